@@ -1,0 +1,3 @@
+from spatialdb.cli import main
+
+main()

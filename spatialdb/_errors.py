@@ -1,0 +1,30 @@
+"""Errors whose message is meant for the user."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class SpatialdbError(Exception):
+    """Something that the user can put right. The message names the cause and the cure."""
+
+
+class TooFewPoints(SpatialdbError):
+    """One period cannot be analysed; the others still can."""
+
+
+class DatabaseBusy(SpatialdbError):
+    """Another program kept the database locked for longer than we wait."""
+
+
+def choices(name: str, known: Iterable[str], most: int = 30) -> str:
+    """The end of a message about an unknown name: the likely one, or else those that exist."""
+    known = list(known)
+    if close := get_close_matches(name.lower(), known, n=1, cutoff=0.75):
+        return f"Did you mean {close[0]}?"
+    if not known:
+        return "There are none yet."
+    return f"Choose from: {', '.join(known[:most])}{', ...' if len(known) > most else '.'}"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,28 @@
+"""How long work tells the user what it is doing."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+Advance = Callable[[float], None]
+
+_log = logging.getLogger("spatialdb")
+
+
+def ignore_progress(amount: float) -> None:
+    """The progress callback of a caller who is not watching."""
+
+
+class Reporter:
+    """Sends notes to the `spatialdb` logger and shows no progress. The command line has its own."""
+
+    def note(self, message: str) -> None:
+        _log.info(message)
+
+    def warn(self, message: str) -> None:
+        _log.warning(message)
+
+    @contextmanager
+    def progress(self, label: str, total: float | None = None) -> Iterator[Advance]:
+        """Yield a function to call with each amount of work done."""
+        yield ignore_progress

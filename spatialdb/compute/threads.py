@@ -1,0 +1,47 @@
+"""Runs units of work on CPU threads.
+
+A method cuts its work into units without regard to the number of threads, and combines the results in the order of
+the units. That is why results do not depend on how many threads there are.
+"""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+from spatialdb._errors import SpatialdbError
+
+Unit = TypeVar("Unit")
+Result = TypeVar("Result")
+
+
+def thread_count() -> int:
+    if setting := os.environ.get("SPATIALDB_THREADS"):
+        if not setting.isdecimal() or int(setting) < 1:
+            raise SpatialdbError(f"SPATIALDB_THREADS must be a whole number above zero, not {setting!r}.")
+        return int(setting)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_parallel(work: Callable[[Unit], Result], units: Iterable[Unit]) -> Iterator[Result]:
+    """Like `map`, and only a few units ahead of the consumer, so that results can be streamed."""
+    threads = thread_count()
+    if threads == 1 or (isinstance(units, list) and len(units) == 1):
+        yield from map(work, units)
+        return
+    pool = ThreadPoolExecutor(threads)
+    running: deque[Future[Result]] = deque()
+    try:
+        for unit in units:
+            running.append(pool.submit(work, unit))
+            if len(running) > 4 * threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def slices(length: int, size: int) -> list[slice]:
+    return [slice(start, min(start + size, length)) for start in range(0, length, size)]

@@ -1,0 +1,1 @@
+"""Private. Coordinate systems, lengths, grids and regions."""

@@ -1,0 +1,112 @@
+"""Study areas and masks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from shapely.affinity import translate
+
+from spatialdb._errors import SpatialdbError
+from spatialdb.geo import sphere
+from spatialdb.geo.arrays import Box, Flags, Floats
+from spatialdb.geo.crs import PLANE, is_geographic, label, metres_per_unit, transform, transform_box
+from spatialdb.geo.frame import Frame
+
+
+@dataclass(frozen=True)
+class Region:
+    """The union of a layer's polygons, in the layer's CRS. Its edges are straight in that CRS."""
+
+    name: str
+    shape: shapely.Geometry
+    crs: str
+
+    def __post_init__(self) -> None:
+        shapely.prepare(self.shape)
+
+    def check_matches(self, data_crs: str) -> None:
+        if (self.crs == PLANE) != (data_crs == PLANE):
+            raise SpatialdbError(
+                f"The layer {self.name} is in CRS {label(self.crs)} and the points are in {label(data_crs)}. A plain "
+                "plane has no place on Earth: add the layer again with the --crs of the points."
+            )
+
+    def covers(self, x: Floats, y: Floats, crs: str) -> Flags:
+        """Which points lie inside or on the boundary."""
+        x, y = transform(x, y, crs, self.crs)
+        own = shapely.from_wkb(self.shape.wkb)  # a prepared shape must not be shared between threads
+        shapely.prepare(own)
+        return shapely.intersects_xy(own, x, y)
+
+    def outline(self) -> tuple[Floats, Floats]:
+        """Points along the boundary, for judging where the region is and how wide."""
+        x, y = shapely.get_coordinates(self._densified(self.shape)).T
+        return x, y
+
+    def projected(self, frame: Frame, near: Box | None = None) -> shapely.Geometry:
+        """The shape in the frame's metres. `near` drops far parts first, which a local frame could not show."""
+        shape = self.shape
+        if self.crs != frame.crs:
+            shape = self._densified(self._near(frame, near) if near and not frame.spherical else shape)
+        shape = shapely.transform(shape, lambda xy: np.column_stack(frame.project(xy[:, 0], xy[:, 1], self.crs)))
+        if not np.isfinite(shapely.get_coordinates(shape)).all():
+            raise SpatialdbError(f"The layer {self.name} reaches beyond what {label(frame.crs)} can show.")
+        if frame.spherical:
+            shape = _cut_at_antimeridian(shape, self.name)
+        return shape if shape.is_valid else union_of(shapely.get_parts(shape))
+
+    def _near(self, frame: Frame, near: Box) -> shapely.Geometry:
+        west, south, east, north = (side / frame.unit for side in near)
+        box = transform_box((west, south, east, north), frame.crs, self.crs)
+        if box is None:
+            return self.shape
+        west, south, east, north = box
+        spans = [(west, east)] if west <= east else [(west, 181.0), (-181.0, east)]
+        return union_of(shapely.intersection(self.shape, [shapely.box(w, south, e, north) for w, e in spans]))
+
+    def _densified(self, shape: shapely.Geometry) -> shapely.Geometry:
+        """With edges of about 10 km at most, which bend by a few metres in another CRS."""
+        return shapely.segmentize(shape, 0.1 if is_geographic(self.crs) else 10_000 / metres_per_unit(self.crs))
+
+
+def union_of(shapes: "np.ndarray | list[shapely.Geometry]") -> shapely.Geometry:
+    """One valid polygon or multipolygon; stray lines and points are dropped."""
+    parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(shapes, method="structure", keep_collapsed=False)))
+    polygons = parts[shapely.get_type_id(parts) == shapely.GeometryType.POLYGON]
+    together = shapely.MultiPolygon(list(polygons))
+    if together.is_valid:  # nothing overlaps, so the costly union is not needed
+        return polygons[0] if len(polygons) == 1 else together
+    return shapely.union_all(polygons)
+
+
+def edges_of(shape: shapely.Geometry) -> Floats:
+    """Rows of x0, y0, x1, y1, with the inside on the left."""
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
+    xy, ring = shapely.get_coordinates(rings, return_index=True)
+    edges = np.hstack([xy[:-1], xy[1:]])[ring[:-1] == ring[1:]]
+    return edges[(edges[:, :2] != edges[:, 2:]).any(axis=1)]
+
+
+def _cut_at_antimeridian(shape: shapely.Geometry, name: str) -> shapely.Geometry:
+    """Mend the polygons that projection onto the world grid has torn across its whole width."""
+    width = 2 * sphere.HALF_WIDTH
+    world = shapely.box(-width / 2, -width, width / 2, width)
+
+    def filled(ring: shapely.Geometry) -> shapely.Geometry:
+        x, y = shapely.get_coordinates(ring).T
+        x = np.unwrap(x, period=width)
+        if abs(x[0] - x[-1]) > width / 2:
+            raise SpatialdbError(f"The layer {name} goes round a pole. Add it in longitude and latitude instead.")
+        whole = union_of([shapely.Polygon(np.column_stack([x, y]))])
+        return union_of([translate(whole, shift) & world for shift in (-width, 0, width)])
+
+    def mended(polygon: shapely.Geometry) -> shapely.Geometry:
+        outer, *holes = rings = shapely.get_rings(polygon)
+        if all(np.abs(np.diff(shapely.get_coordinates(ring)[:, 0])).max() < width / 2 for ring in rings):
+            return polygon
+        return filled(outer) - shapely.union_all([filled(hole) for hole in holes])
+
+    parts = shapely.get_parts(shape)
+    bounds = shapely.bounds(parts)
+    wide = bounds[:, 2] - bounds[:, 0] > width / 2
+    return union_of([*parts[~wide], *map(mended, parts[wide])]) if wide.any() else shape

@@ -1,0 +1,41 @@
+"""Sparse rasters: square tiles on a grid that is anchored at the CRS origin.
+
+Cell (column, row) has its centre at ((column + 0.5) · size, (row + 0.5) · size). Rows count northwards.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spatialdb.geo.arrays import Floats, Ints
+
+TILE = 32  # cells a side. The stored format and the SQL views depend on it.
+
+
+@dataclass(frozen=True)
+class Tiles:
+    tile_x: Ints
+    tile_y: Ints
+    values: Floats  # [tile, row, column]; zero in an empty cell
+    variances: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.tile_x)
+
+    @staticmethod
+    def join(parts: Sequence["Tiles"]) -> "Tiles":
+        if not parts:
+            return Tiles(np.empty(0, np.int64), np.empty(0, np.int64), np.empty((0, TILE, TILE), np.float32))
+        variances = [part.variances for part in parts if part.variances is not None]
+        return Tiles(
+            np.concatenate([part.tile_x for part in parts]),
+            np.concatenate([part.tile_y for part in parts]),
+            np.concatenate([part.values for part in parts]),
+            np.concatenate(variances) if variances else None,
+        )
+
+    def cells(self) -> tuple[Ints, Ints, Floats]:
+        """Column, row and value of each cell that is not empty."""
+        tile, row, column = np.nonzero(self.values)
+        return self.tile_x[tile] * TILE + column, self.tile_y[tile] * TILE + row, self.values[tile, row, column]

@@ -1,0 +1,1 @@
+"""Private. The statistics: arrays in, arrays out. Coordinates and lengths are in metres."""

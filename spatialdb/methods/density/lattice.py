@@ -1,0 +1,160 @@
+"""Surfaces held on a lattice whose spacing follows the bandwidth and not the cell size.
+
+A lattice holds either the surface itself, to be interpolated, or binned points, to be convolved with a Gaussian.
+Both turn into cells by the same two banded matrix products.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from spatialdb.compute.jit import kernel
+from spatialdb.geo.arrays import Box, Flags, Floats, Ints
+from spatialdb.methods.density.chart import widest_shrink
+from spatialdb.methods.density.sources import Sources
+from spatialdb.methods.density.stamps import stamp
+
+Taps = tuple[Ints, Floats]  # for each output, its first node and the weights of the nodes from there
+
+# Binning by cubic B-splines adds a variance of exactly spacing² / 3 wherever the point lies, and no skew. Taking that
+# off the Gaussian leaves an error of fourth order: about 1e-4 of the peak at three nodes a bandwidth.
+_SPREAD = math.sqrt(3**2 - 1 / 3)  # in nodes
+_GAUSSIAN_TAPS = 28
+LAGRANGE_TAPS = 6
+
+
+@dataclass
+class Lattice:
+    """Node [j, i] is at (u0 + i · du, v0 + j · dv)."""
+
+    values: Floats
+    u0: float
+    v0: float
+    du: float
+    dv: float
+    binned: bool
+
+    @staticmethod
+    def covering(box: Box, spacing: float, radius: float, *, binned: bool = False) -> "Lattice":
+        """An empty lattice that can give the surface anywhere in the box; `spacing` is on the ground."""
+        west, south, east, north = box
+        margin = (_GAUSSIAN_TAPS if binned else LAGRANGE_TAPS) // 2 + 1
+        du = spacing / widest_shrink(south - 15 * spacing, north + 15 * spacing, radius)
+        if radius:
+            du = min(du, radius / 8)  # round a pole the surface still varies with longitude
+        shape = (math.ceil((north - south) / spacing) + 2 * margin + 1, math.ceil((east - west) / du) + 2 * margin + 1)
+        return Lattice(np.zeros(shape), west - margin * du, south - margin * spacing, du, spacing, binned)
+
+    def add(self, sources: Sources) -> None:
+        if self.binned:
+            _bin(self.values, self.u0, self.v0, 1 / self.du, sources.u, sources.v, sources.weights)
+        else:
+            stamp(self.values, self.u0, self.du, self.v0 + self.dv * np.arange(len(self.values)), sources)
+
+    def finish(self) -> "Lattice":
+        """Sums need double precision; their results do not."""
+        self.values = self.values.astype(np.float32)
+        return self
+
+    def render(self, out: Floats, us: Floats, vs: Floats) -> None:
+        """Add the surface at (us[i], vs[j]) to out[j, i]."""
+        _render(out, self.values, *self._taps(us, self.u0, self.du), *self._taps(vs, self.v0, self.dv))
+
+    def occupied(self, u_spans: Floats, v_spans: Floats) -> Flags:
+        """[j, i]: whether the surface is anywhere above zero in the box of v_spans[j] and u_spans[i]."""
+        table = np.pad((self.values != 0).cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
+        taps = _GAUSSIAN_TAPS if self.binned else LAGRANGE_TAPS
+        west, east = (self._taps(u_spans[:, side].copy(), self.u0, self.du)[0] + side * taps for side in (0, 1))
+        south, north = (self._taps(v_spans[:, side].copy(), self.v0, self.dv)[0] + side * taps for side in (0, 1))
+        strips = table[north] - table[south]
+        return strips[:, east] > strips[:, west]
+
+    def _taps(self, places: Floats, origin: float, spacing: float) -> Taps:
+        nodes = (places - origin) / spacing
+        return _gaussian_taps(nodes, spacing) if self.binned else _lagrange_taps(nodes)
+
+
+@kernel
+def spline(f: float) -> tuple[float, float, float, float]:
+    """Cubic B-spline weights of the four nodes round a point that is `f` of the way from the second to the third."""
+    g = 1 - f
+    return g * g * g / 6, 2 / 3 - f * f * (1 - f / 2), 2 / 3 - g * g * (1 - g / 2), f * f * f / 6
+
+
+@kernel
+def _bin(values: Floats, u0: float, v0: float, per_node: float, u: Floats, v: Floats, weights: Floats) -> None:
+    rows, columns = values.shape
+    for p in range(len(u)):
+        a, b = (u[p] - u0) * per_node, (v[p] - v0) * per_node
+        if not (1 <= a < columns - 2 and 1 <= b < rows - 2):
+            continue
+        i, j = int(a), int(b)
+        across, along = spline(a - i), spline(b - j)
+        weight = weights[min(p, len(weights) - 1)]
+        for row in range(4):
+            for column in range(4):
+                values[np.uint64(j - 1 + row), np.uint64(i - 1 + column)] += weight * along[row] * across[column]
+
+
+@kernel
+def _gaussian_taps(nodes: Floats, spacing: float) -> Taps:
+    first = np.empty(len(nodes), np.int64)
+    weights = np.empty((len(nodes), _GAUSSIAN_TAPS), np.float32)
+    height = 1 / (math.sqrt(2 * math.pi) * _SPREAD * spacing)
+    for k in range(len(nodes)):
+        first[k] = int(nodes[k]) - _GAUSSIAN_TAPS // 2 + 1
+        for t in range(_GAUSSIAN_TAPS):
+            weights[k, t] = height * math.exp(-0.5 * ((first[k] + t - nodes[k]) / _SPREAD) ** 2)
+    return first, weights
+
+
+@kernel
+def lagrange(f: float) -> tuple[float, float, float, float, float, float]:
+    """Weights of the nodes -2 to 3 at `f`. On a Gaussian the error is 0.07 (spacing / bandwidth)⁶ of the peak."""
+    a, b, c, d, e, g = f + 2, f + 1, f, f - 1, f - 2, f - 3
+    ab, cd, eg = a * b, c * d, e * g
+    return (
+        -b * cd * eg / 120, a * cd * eg / 24, -ab * d * eg / 12, ab * c * eg / 12, -ab * cd * g / 24, ab * cd * e / 120,
+    )  # fmt: skip
+
+
+@kernel
+def _lagrange_taps(nodes: Floats) -> Taps:
+    first = np.empty(len(nodes), np.int64)
+    weights = np.empty((len(nodes), LAGRANGE_TAPS), np.float32)
+    for k in range(len(nodes)):
+        first[k] = int(nodes[k]) - 2
+        taps = lagrange(nodes[k] - int(nodes[k]))
+        for t in range(LAGRANGE_TAPS):
+            weights[k, t] = taps[t]
+    return first, weights
+
+
+@kernel
+def _render(out: Floats, values: Floats, first_u: Ints, taps_u: Floats, first_v: Ints, taps_v: Floats) -> None:
+    """out += V · values · Uᵀ for banded U and V, skipping the lattice rows that are empty."""
+    taps, columns = taps_u.shape[1], len(first_u)
+    south, north = first_v[0], first_v[-1] + taps
+    smoothed = np.empty((north - south, columns), np.float32)
+    filled = np.zeros(north - south, np.bool_)
+    for j in range(south, north):
+        nodes = values[j]
+        filled[j - south] = nodes[first_u[0] : first_u[-1] + taps].any()
+        if filled[j - south]:
+            for i in range(columns):
+                total, first = np.float32(0), np.uint64(first_u[i])
+                for t in range(np.uint64(taps)):
+                    total += taps_u[i, t] * nodes[first + t]
+                smoothed[j - south, i] = total
+    row = np.empty(columns, np.float32)
+    for k in range(len(first_v)):
+        row[:] = 0
+        for t in range(taps):
+            j = first_v[k] + t - south
+            if filled[j]:
+                weight = taps_v[k, t]
+                for i in range(columns):
+                    row[i] += weight * smoothed[j, i]
+        for i in range(columns):
+            out[k, i] += row[i] if row[i] > 0 else 0.0  # interpolation can dip below zero in a kernel's tail

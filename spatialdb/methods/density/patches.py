@@ -1,0 +1,84 @@
+"""Sorts points into the squares that their kernels reach. Empty space costs nothing."""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+
+from spatialdb.compute.jit import kernel
+from spatialdb.compute.threads import in_parallel, slices
+from spatialdb.geo import sphere
+from spatialdb.geo.arrays import Box, Floats, Ints
+from spatialdb.methods.density.chart import half_extent
+
+Key = tuple[int, int]  # column and row of a square
+_CHUNK = 1 << 19
+_STRETCH, _HALF_WIDTH, _HALF_HEIGHT = sphere.STRETCH, sphere.HALF_WIDTH, sphere.HALF_HEIGHT
+
+
+def sort_into_patches(
+    u: Floats, v: Floats, reach: float, side: float, radius: float, within: Box
+) -> dict[Key, list[Ints]]:
+    """For each square of the map, the indices of the points within `reach` of it, in pieces.
+
+    Only squares that touch the box `within` count.
+    """
+    west, south, east, north = (math.floor(edge / side) for edge in within)
+    width, height = east - west + 1, north - south + 1
+
+    def sort(chunk: slice) -> list[tuple[int, Ints]]:
+        keys, members = _entries(u[chunk], v[chunk], reach, side, radius, west, south, east, north)
+        if width * height <= 1 << 16:
+            order = np.argsort(keys.astype(np.uint16), kind="stable")  # a radix sort
+        else:
+            order = np.argsort(keys, kind="stable")
+        keys, members = keys[order], members[order] + np.uint32(chunk.start)
+        starts = np.flatnonzero(np.diff(keys, prepend=-1))
+        return list(zip(keys[starts].tolist(), np.split(members, starts[1:]), strict=False))
+
+    patches = defaultdict(list)
+    if width > 0 and height > 0:
+        for pieces in in_parallel(sort, slices(len(u), _CHUNK)):
+            for key, members in pieces:
+                patches[west + key % width, south + key // width].append(members)
+    return patches
+
+
+@kernel
+def _map_box(u: float, v: float, reach: float, radius: float) -> Box:
+    """The map's box round a kernel. On the sphere it may stick out past the antimeridian."""
+    half_u, half_v = half_extent(v, reach, radius)
+    if not radius:
+        return u - half_u, v - half_v, u + half_u, v + half_v
+    south = math.sin(max((v - half_v) / radius, -math.pi / 2)) * _HALF_HEIGHT
+    north = math.sin(min((v + half_v) / radius, math.pi / 2)) * _HALF_HEIGHT
+    return (u - half_u) * _STRETCH, south, (u + half_u) * _STRETCH, north
+
+
+@kernel
+def _entries(
+    u: Floats, v: Floats, reach: float, side: float, radius: float, west: int, south: int, east: int, north: int
+) -> tuple[Ints, Ints]:
+    """A (square, point) pair for each square that a point reaches."""
+    keys, members = np.empty(2 * len(u), np.int64), np.empty(2 * len(u), np.uint32)
+    per_side, size = 1 / side, 0
+    while True:
+        for p in range(len(u)):
+            x0, y0, x1, y1 = _map_box(u[p], v[p], reach, radius)
+            first_row, last_row = max(math.floor(y0 * per_side), south), min(math.floor(y1 * per_side), north)
+            done = west - 1
+            for turn in range(-1 if radius else 0, 2 if radius else 1):
+                low, high = x0 + turn * 2 * _HALF_WIDTH, x1 + turn * 2 * _HALF_WIDTH
+                if radius and (high < -_HALF_WIDTH or low > _HALF_WIDTH):
+                    continue
+                for column in range(
+                    max(math.floor(low * per_side), done + 1), min(math.floor(high * per_side), east) + 1
+                ):
+                    done = column
+                    for row in range(first_row, last_row + 1):
+                        if size < len(keys):
+                            keys[size], members[size] = (row - south) * (east - west + 1) + column - west, p
+                        size += 1
+        if size <= len(keys):
+            return keys[:size], members[:size]
+        keys, members, size = np.empty(size, np.int64), np.empty(size, np.uint32), 0  # too small: go round again

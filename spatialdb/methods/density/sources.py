@@ -1,0 +1,47 @@
+"""Weighted points with their bandwidths, as the density kernels take them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spatialdb.geo.arrays import Floats, Ints
+from spatialdb.methods.density.kernels import Kernel
+
+
+@dataclass(frozen=True)
+class Sources:
+    """Chart coordinates. A weight or bandwidth that all points share is an array of length 1."""
+
+    u: Floats
+    v: Floats
+    weights: Floats
+    bandwidths: Floats
+    kernel: Kernel
+    radius: float
+
+    def __len__(self) -> int:
+        return len(self.u)
+
+    def take(self, index: Ints | slice) -> "Sources":
+        def pick(values: Floats) -> Floats:
+            return values if len(values) < len(self) else values[index]
+
+        return replace(
+            self, u=self.u[index], v=self.v[index], weights=pick(self.weights), bandwidths=pick(self.bandwidths)
+        )
+
+    def classes(self) -> Iterator[tuple[Ints | slice, "Sources"]]:
+        """Groups whose bandwidths are within a factor √2, so that one lattice suits a whole group."""
+        if len(self.bandwidths) == 1:
+            yield slice(None), self
+            return
+        steps = np.floor(2 * np.log2(self.bandwidths)).astype(np.int16)
+        order = np.argsort(steps, kind="stable")
+        for members in np.split(order, np.flatnonzero(np.diff(steps[order])) + 1):
+            yield members, self.take(members)
+
+
+def as_array(values: Floats | float) -> Floats:
+    """Numba compiles anew for each layout and for read-only arrays, so all kernels get this one kind."""
+    return np.require(np.atleast_1d(values), np.float64, ["C", "W"])

@@ -1,0 +1,150 @@
+"""The intensity at cell centres, as a stream of sparse tiles."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from spatialdb._errors import SpatialdbError
+from spatialdb._report import Advance, ignore_progress
+from spatialdb.compute.jit import kernel
+from spatialdb.compute.threads import in_parallel, slices
+from spatialdb.geo import sphere
+from spatialdb.geo.arrays import Box, Flags, Floats, Ints
+from spatialdb.geo.lengths import format_length, round_length
+from spatialdb.geo.tiles import TILE, Tiles
+from spatialdb.methods.density.kernels import KERNELS
+from spatialdb.methods.density.layers import BLOCK, Grid, NarrowLayer, WideLayer, layer_for
+from spatialdb.methods.density.patches import Key, sort_into_patches
+from spatialdb.methods.density.sources import Sources
+from spatialdb.methods.density.window import Window
+
+MAX_CELLS = 4_000_000_000  # 16 GB of values; all land at 250 m is 2.4 billion
+_MAX_INDEX = 2**30  # columns and rows must stay far from what an integer holds
+KM2 = 1e6
+_WORLD = (-sphere.HALF_WIDTH, -sphere.HALF_HEIGHT, sphere.HALF_WIDTH, sphere.HALF_HEIGHT)
+_EVERY_CELL = np.ones((BLOCK, BLOCK), np.bool_)
+
+
+def intensity(
+    sources: Sources,
+    resolution: float,
+    window: Window | None = None,
+    *,
+    with_variance: bool = False,
+    advance: Advance = ignore_progress,
+) -> Iterator[Tiles]:
+    """Σ w_i K_hi(x - x_i) per km², for the cells whose centre is in the window. `advance` adds up to 1.
+
+    The variance is that under a Poisson process: Σ w_i² K_hi(x - x_i)².
+    """
+    if sources.radius and window is None:
+        window = Window(shapely.box(*_WORLD))
+    grid = Grid(resolution, sources.radius, _bounds(sources, window, resolution))
+    channels = [sources, _squared(sources)] if with_variance else [sources]
+    layers: dict[Key, list[tuple[int, NarrowLayer | WideLayer]]] = defaultdict(list)
+    for channel, weighted in enumerate(channels):
+        for _, group in weighted.classes():
+            layer = layer_for(group, grid)
+            for key in layer.blocks():
+                layers[key].append((channel, layer))
+
+    def draw(key: Key) -> Tiles | None:
+        inside = window.inside(key[0] * BLOCK, key[1] * BLOCK, BLOCK, resolution) if window else _EVERY_CELL
+        if not inside.any():
+            return None
+        sums, axes = np.zeros((len(channels), BLOCK, BLOCK)), grid.axes(key)
+        for channel, layer in layers[key]:
+            layer.draw(key, sums[channel], *axes)
+        columns, rows, values = _cut_into_tiles(sums, inside)
+        columns, rows = columns + key[0] * (BLOCK // TILE), rows + key[1] * (BLOCK // TILE)
+        return Tiles(columns, rows, values[0], values[1] if with_variance else None)
+
+    def draw_several(some: slice) -> Tiles:
+        return Tiles.join([tiles for key in keys[some] if (tiles := draw(key))])
+
+    keys = sorted(layers, key=lambda key: key[::-1])
+    units = slices(len(keys), 8)
+    for tiles in in_parallel(draw_several, units):
+        advance(1 / len(units))
+        if tiles:
+            yield tiles
+
+
+def _squared(sources: Sources) -> Sources:
+    name, narrowing = sources.kernel.squared
+    weights = sources.weights**2 * (sources.kernel.roughness * KM2 / sources.bandwidths**2)
+    return replace(sources, weights=weights, bandwidths=sources.bandwidths * narrowing, kernel=KERNELS[name])
+
+
+def _bounds(sources: Sources, window: Window | None, resolution: float) -> Box:
+    """The part of the map that can have a value."""
+    if sources.radius:
+        west, south, east, north = _WORLD
+    else:
+        widest = float(sources.bandwidths.max())
+        reach = (sources.kernel.reach + 1) * widest + min(resolution, 4 * widest)
+        west, south = sources.u.min() - reach, sources.v.min() - reach
+        east, north = sources.u.max() + reach, sources.v.max() + reach
+    if window:
+        west, south = max(west, window.bounds[0]), max(south, window.bounds[1])
+        east, north = min(east, window.bounds[2]), min(north, window.bounds[3])
+    return float(west), float(south), float(east), float(north)
+
+
+def finest_resolution(sources: Sources, window: Window | None, most_cells: float = MAX_CELLS) -> tuple[float, float]:
+    """The smallest cell that keeps the surface within `most_cells`, and the area that it covers, both roughly."""
+    west, south, east, north = bounds = _bounds(sources, window, 0.0)
+    area = min(max(east - west, 0) * max(north - south, 0), window.area if window else math.inf)
+    step = max(1, len(sources) // 200_000)
+    reached = 0.0
+    for _, group in sources.take(slice(None, None, step)).classes():
+        reach = group.kernel.reach * float(group.bandwidths.max())
+        if max(map(abs, bounds)) / reach < _MAX_INDEX:
+            squares = sort_into_patches(group.u.copy(), group.v.copy(), reach / 2, reach, group.radius, bounds)
+            lone = sum(len(pieces[0]) == 1 for pieces in squares.values())  # these stand for unsampled points too
+            reached += (len(squares) + lone * (step - 1)) * reach**2
+    area = min(area, reached)
+    return max(math.sqrt(area / most_cells), max(map(abs, bounds)) / _MAX_INDEX), area
+
+
+def check_size(sources: Sources, resolution: float, window: Window | None) -> None:
+    """Refuse a grid that could not be stored, before any work is done."""
+    west, south, east, north = bounds = _bounds(sources, window, resolution)
+    area = min(max(east - west, 0) * max(north - south, 0), window.area if window else math.inf)
+    if area / resolution**2 <= MAX_CELLS and max(map(abs, bounds)) / resolution < _MAX_INDEX:
+        return
+    finest, area = finest_resolution(sources, window)
+    if resolution < finest:
+        across, up = (east - west) / resolution, (north - south) / resolution
+        raise SpatialdbError(
+            f"A resolution of {format_length(resolution)} makes a grid of {across:,.0f} x {up:,.0f} cells, about "
+            f"{area / resolution**2:,.0f} of them with a value. That is too large: the limits are {_MAX_INDEX:,} from "
+            f"the origin and {MAX_CELLS:,} with a value. Use a --resolution of "
+            f"{format_length(round_length(finest, up=True))} or more, or a smaller --region."
+        )
+
+
+@kernel
+def _cut_into_tiles(sums: Floats, inside: Flags) -> tuple[Ints, Ints, Floats]:
+    """The tiles of a block that have any value, per km²."""
+    across = BLOCK // TILE
+    columns, rows = np.empty(across * across, np.int64), np.empty(across * across, np.int64)
+    values = np.empty((len(sums), across * across, TILE, TILE), np.float32)
+    kept = 0
+    for row in range(across):
+        for column in range(across):
+            filled = 0
+            for channel in range(len(sums)):
+                for j in range(TILE):
+                    for i in range(TILE):
+                        at = (row * TILE + j, column * TILE + i)
+                        value = np.float32(sums[channel, at[0], at[1]] * KM2 * inside[at])
+                        values[channel, kept, j, i] = value
+                        filled += value > 0 and channel == 0
+            columns[kept], rows[kept] = column, row
+            kept += filled > 0
+    return columns[:kept], rows[:kept], values[:, :kept]

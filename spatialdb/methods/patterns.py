@@ -1,0 +1,58 @@
+"""Simulated point patterns whose truth is known. Coordinates are metres from the pattern's centre."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spatialdb.geo.arrays import Floats
+
+YEAR = 365.25
+
+
+@dataclass(frozen=True)
+class Pattern:
+    xy: Floats
+    days: Floats | None = None  # since the start of the first year
+
+
+def uniform(random: np.random.Generator, count: int, side: float) -> Pattern:
+    return Pattern(random.uniform(-side / 2, side / 2, (count, 2)))
+
+
+def normal(random: np.random.Generator, count: int, sigma: float, centres: Floats) -> Pattern:
+    return Pattern(centres[random.integers(len(centres), size=count)] + random.normal(0, sigma, (count, 2)))
+
+
+def clustered(random: np.random.Generator, count: int, side: float, clusters: int = 200) -> Pattern:
+    """Clusters of very different sizes on a tenth of uniform background, all within the square."""
+    centres = random.uniform(-side / 2, side / 2, (clusters, 2))
+    shares = 1 / np.arange(1, clusters + 1)
+    spreads = side / 40 * shares**0.3
+    which = random.choice(clusters, count, p=shares / shares.sum())
+    xy = centres[which] + random.normal(size=(count, 2)) * spreads[which, None]
+    stray = (random.random(count) < 0.1) | (np.abs(xy) > side / 2).any(axis=1)
+    xy[stray] = random.uniform(-side / 2, side / 2, (stray.sum(), 2))
+    return Pattern(xy)
+
+
+# Centre and spread in sides of the square, and the share of the points in the first and the second year.
+_TOWN = np.array([
+    (0.02, -0.02, 0.11, 0.36, 0.36),
+    (-0.22, 0.20, 0.05, 0.14, 0.14),
+    (0.25, -0.25, 0.04, 0.10, 0.10),
+    (0.27, 0.22, 0.035, 0.00, 0.12),  # appears
+    (-0.26, -0.22, 0.035, 0.12, 0.00),  # vanishes
+])  # fmt: skip
+NEW_CLUSTER, LOST_CLUSTER = _TOWN[3, :2], _TOWN[4, :2]
+
+
+def changing(random: np.random.Generator, count: int, side: float) -> Pattern:
+    """Two years. In the second, a cluster in the south-west is gone and one in the north-east is new."""
+    days = random.uniform(0, 2 * 365, count)
+    shares = np.cumsum(_TOWN[:, 3:], axis=0).T[(days >= 365).astype(int)]
+    which = (random.random(count)[:, None] > shares).sum(axis=1)
+    xy = random.uniform(-0.5, 0.5, (count, 2))
+    members = np.flatnonzero(which < len(_TOWN))
+    cluster = _TOWN[which[members]]
+    xy[members] = cluster[:, :2] + random.normal(size=(len(members), 2)) * cluster[:, 2:3]
+    return Pattern(xy * side, days)
