@@ -1,0 +1,63 @@
+"""What all figures share: their look, their titles and how they are saved."""
+
+import math
+import warnings
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from spatialdb._errors import SpatialdbError
+from spatialdb.formats.output import replacing
+
+INK, FAINT = "#22272e", "#6b7480"
+_ENDINGS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+MOST_PANELS = 36
+
+
+def check_ending(path: Path) -> None:
+    if path.suffix.lower() not in _ENDINGS:
+        raise SpatialdbError(f"A figure's name must end in {', '.join(_ENDINGS)}, and {path.name} does not.")
+
+
+def new_figure(
+    title: str, subtitle: str, panels: int, size: tuple[float, float], columns: int | None = None, spare: float = 0.0
+) -> tuple[Figure, list[Axes]]:
+    """`size` is one panel's, in inches; `spare` is extra width, for a colour bar."""
+    if panels > MOST_PANELS:
+        raise SpatialdbError(
+            f"{panels} panels are too many for one figure. Name at most {MOST_PANELS} runs, like 1-12."
+        )
+    if columns is None:  # about as wide as a screen, with few gaps
+        ideal = math.sqrt(panels * 1.7 * size[1] / size[0])
+        columns = min(range(1, panels + 1), key=lambda n: abs(math.log(n / ideal)) + 0.25 * (-panels % n))
+    rows = math.ceil(panels / columns)
+    width, height = max(columns * size[0] + spare, 6.4), rows * size[1] + 0.8
+    figure = Figure(figsize=(width, height), dpi=130)
+    figure.set_layout_engine("constrained", rect=(0.005, 0.005, 0.99, 1 - 0.8 / height))
+    # Names are the user's text, so a dollar sign in one must not start a formula.
+    figure.text(0.15 / width, 1 - 0.36 / height, title, size=14, weight="bold", color=INK, parse_math=False)
+    figure.text(
+        0.15 / width, 1 - 0.62 / height, subtitle[:1].upper() + subtitle[1:], size=9.5, color=FAINT, parse_math=False
+    )
+    axes = list(np.ravel(figure.subplots(rows, columns)))
+    for unused in axes[panels:]:
+        unused.remove()
+    for axis in axes[:panels]:
+        axis.tick_params(labelsize=8, colors=FAINT, length=2.5)
+        for spine in axis.spines.values():
+            spine.set_color("#c9ced6")
+    return figure, axes[:panels]
+
+
+def label(axis: Axes, title: str, x: str = "", y: str = "") -> None:
+    axis.set_title(title, loc="left", size=10, color=INK, parse_math=False)
+    axis.set_xlabel(x, size=9, color=INK, parse_math=False)
+    axis.set_ylabel(y, size=9, color=INK, parse_math=False)
+
+
+def save(figure: Figure, path: Path) -> None:
+    with replacing(path) as draft, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(draft)

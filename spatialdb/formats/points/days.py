@@ -1,0 +1,122 @@
+"""Reads dates that are written in any way but plain ISO. It sees each distinct day once, not each row."""
+
+import datetime
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from spatialdb._errors import SpatialdbError
+
+ORDERS = ("dmy", "mdy", "ymd")
+_MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+_FILLERS = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|of|t")
+_RANGE = re.compile(r"(\d{4}(?:-\d\d){0,2}) ?/ ?((?:\d{4}|\d\d)(?:-\d\d){0,2})")
+_EXCEL_EPOCH = datetime.date(1899, 12, 30)
+
+
+@dataclass(frozen=True)
+class Day:
+    """`start` is the first day of the span that the text names; `precision` is day, month or year."""
+
+    start: datetime.date
+    precision: str = "day"
+
+
+def read_days(texts: Iterable[str], order: str | None, column: str) -> dict[str, Day]:
+    """The texts that can be read. Day and month are told apart by the whole column, never value by value."""
+    texts = list(texts)
+    readings = {
+        one: {text: day for text in texts if (day := _read(text, one))} for one in ([order] if order else ORDERS)
+    }
+    best = max(readings.values(), key=len)
+    for other in readings.values():
+        if only_other := [text for text in other if text not in best]:
+            only_best = next(text for text in best if text not in other)
+            raise SpatialdbError(
+                f"The dates in {column} mix day-first and month-first, as in {only_best} and {only_other[0]}. Correct "
+                "them, or say which is right with --date-format dmy or mdy; the others are then left undated."
+            )
+        if len(other) == len(best) and (unclear := [text for text in best if best[text] != other[text]]):
+            first, second = (f"{day.start.day} {day.start:%B %Y}" for day in (best[unclear[0]], other[unclear[0]]))
+            raise SpatialdbError(
+                f"The dates in {column} are ambiguous: {unclear[0]} could be {first} or {second}. "
+                "Say which with --date-format dmy or --date-format mdy."
+            )
+    return best
+
+
+def is_range(text: str) -> bool:
+    match = _RANGE.fullmatch(text.strip())
+    return match is not None and ("-" in text or len(match[2]) == 4)  # 2019/06 is a month
+
+
+def _read(text: str, order: str) -> Day | None:
+    text = text.strip().lower()
+    try:
+        return _read_range(text) if is_range(text) else _read_single(text, order)
+    except (ValueError, OverflowError):  # no such day
+        return None
+
+
+def _read_range(text: str) -> Day | None:
+    """An ISO range belongs to the smallest of day, month and year that holds all of it."""
+    first, last = ([int(number) for number in end.split("-")] for end in text.replace(" ", "").split("/"))
+    if last[0] < 100:  # the end may leave out what it shares with the start
+        last = first[: len(first) - len(last)] + last
+    shared = next((n for n, (a, b) in enumerate(zip(first, last, strict=False)) if a != b), min(len(first), len(last)))
+    return _span(*first[:shared]) if shared else None
+
+
+def _span(year: int, month: int | None = None, day: int | None = None) -> Day:
+    if month is None:
+        return Day(datetime.date(year, 1, 1), "year")
+    return Day(datetime.date(year, month, 1), "month") if day is None else Day(datetime.date(year, month, day))
+
+
+def _read_single(text: str, order: str) -> Day | None:
+    text = re.sub(r"^(\d{4})\.0$", r"\1", re.sub("[年月日]", " ", text))  # pandas writes years as 2019.0
+    if re.fullmatch(r"\d{5}([.,]\d+)?", text):
+        serial = int(text[:5])
+        return Day(_EXCEL_EPOCH + datetime.timedelta(serial)) if 10_000 <= serial < 80_000 else None
+    if re.fullmatch(r"\d{8}", text):
+        return _span(int(text[:4]), int(text[4:6]), int(text[6:])) if 1500 <= int(text[:4]) < 2200 else None
+    if week := re.fullmatch(r"(\d{4})-?w(\d\d)-?([1-7])", text):
+        return Day(datetime.date.fromisocalendar(*map(int, week.groups())))
+    numbers = re.findall(r"\d+", text)
+    words = [word for word in re.findall(r"[^\W\d]+", text) if not _FILLERS.fullmatch(word)]
+    if words:
+        months = [n for n, month in enumerate(_MONTHS, 1) if len(words[0]) >= 3 and month.startswith(words[0])]
+        return _with_month_name(numbers, months[0]) if months and len(words) == 1 else None
+    return _from_numbers(numbers, order, dashes="-" in text)
+
+
+def _with_month_name(numbers: list[str], month: int) -> Day | None:
+    if [len(number) for number in numbers] == [4]:
+        return _span(int(numbers[0]), month)
+    if len(numbers) != 2:
+        return None
+    year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]
+    return _span(_full_year(year), month, int(day))
+
+
+def _from_numbers(numbers: list[str], order: str, *, dashes: bool) -> Day | None:
+    if not 1 <= len(numbers) <= 3:
+        return None
+    if len(numbers[0]) == 4:
+        return _span(*map(int, numbers))
+    if len(numbers) == 2:
+        return _span(int(numbers[1]), int(numbers[0])) if len(numbers[1]) == 4 else None
+    if len(numbers) == 1 or (order == "ymd" and not (dashes and len(numbers[2]) <= 2)):
+        return None
+    parts = dict(zip(order, numbers, strict=True))
+    return _span(_full_year(parts["y"]), int(parts["m"]), int(parts["d"]))
+
+
+def _full_year(digits: str) -> int:
+    """A two-digit year is the latest one that is not after next year."""
+    if len(digits) == 4:
+        return int(digits)
+    if len(digits) != 2:
+        raise ValueError(digits)
+    latest = datetime.date.today().year + 1
+    return latest - (latest - int(digits)) % 100

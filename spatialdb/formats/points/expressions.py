@@ -1,0 +1,138 @@
+"""DuckDB expressions that turn a source's columns into typed values. Nulls stand for what cannot be read."""
+
+import re
+
+from spatialdb._errors import SpatialdbError
+from spatialdb.formats.points.days import ORDERS
+from spatialdb.formats.points.source import literal
+
+KINDS = ("bigint", "double", "boolean", "date", "timestamp")  # in order of preference; the rest is text
+
+_MISSING = "('', 'NA', 'N/A', 'n/a', 'na', 'NULL', 'null', 'None', 'NaN', 'nan', 'NaT', '#N/A', '\\N', '-', '.', '?')"
+# Not 007, which is a code, nor 15E30, nor more whole digits than a double holds.
+_NUMBER = r"[-+]?(((0|[1-9]\d{0,14})\.\d*|\.\d+)([eE][-+]?\d+)?|(0|[1-9]\d{0,14})(e[-+]?\d+|E[-+]\d+)?)"
+_ZONE = r"(?:\s*(?:Z|(?-i:[A-Z]{3,4})\b))?(?:\s*[-+]\d\d(?::?\d\d)?\b)?(?:\s*\([^)]*\))?"
+_CLOCK = rf"(?i)(?:T|,?\s+)(?:at\s+)?(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?(?:\s*([AP])\.?M\b\.?)?{_ZONE}"
+_ANGLE = (
+    r"""(?i)^([NSEW-]?)\s*(\d+(?:\.\d+)?)\s*[°º˚:]?\s*"""
+    r"""(?:\b(\d+(?:\.\d+)?)\s*['′’´:]?\s*(?:\b(\d+(?:\.\d+)?)\s*(?:"|″|”|''|′′)?)?)?\s*([NSEW]?)$"""
+)
+_WKT = r"(?i)^(?:SRID=(\d+);)?\s*(?:MULTI)?POINT\s*Z?M?\s*\(+\s*([^\s()]+)\s+([^\s(),]+)[^,]*$"
+
+
+def text(column: str) -> str:
+    """Without padding, which in files from spreadsheets includes no-break spaces."""
+    return f"nullif(trim({column}), '')"
+
+
+def present(column: str) -> str:
+    """Like `text`, and null for the marks of a missing value. Text columns keep those: NA is also Namibia."""
+    return f"(case when trim({column}) not in {_MISSING} then trim({column}) end)"
+
+
+def with_decimal_point(value: str, decimal: str) -> str:
+    """Digit groups go only where they cannot be taken for decimals."""
+    value = f"replace({value}, '−', '-')"
+    if decimal == ",":
+        grouped = r"[-+]?\d{1,3}(([ \x{A0}\x{202F}]\d{3})+(,\d+)?|(\.\d{3})+,\d+|(\.\d{3}){2,})"
+        ungrouped = rf"regexp_replace({value}, '[. \x{{A0}}\x{{202F}}]', '', 'g')"
+        return (
+            f"replace(case when regexp_full_match({value}, '{grouped}') then {ungrouped} "
+            rf"when regexp_full_match({value}, '[-+]?[1-9]\d{{0,2}}\.\d{{3}}') then 'unclear' "
+            f"else {value} end, ',', '.')"
+        )
+    grouped = r"[-+]?\d{1,3}((,\d{3})+\.\d+|(,\d{3}){2,}|([ ''\x{A0}\x{202F}]\d{3})+(\.\d+)?)"
+    ungrouped = rf"regexp_replace({value}, '[, ''\x{{A0}}\x{{202F}}]', '', 'g')"
+    return f"(case when regexp_full_match({value}, '{grouped}') then {ungrouped} else {value} end)"
+
+
+def number(column: str, decimal: str) -> str:
+    written = f"try_cast({with_decimal_point(present(column), decimal)} as double)"
+    return written if decimal == "," else f"coalesce(try_cast({column} as double), {written})"  # lazy, so fast
+
+
+def coordinate(column: str, decimal: str, hemispheres: str) -> str:
+    """A number, or degrees, minutes and seconds. `hemispheres` is EW or NS."""
+    parts = f"regexp_extract(replace(trim({column}), ',', '.'), {literal(_ANGLE)}, ['a', 'd', 'm', 's', 'z'])"
+    side = f"upper({parts}.a || {parts}.z)"
+    minutes, seconds = (f"coalesce(try_cast({parts}.{part} as double), 0)" for part in "ms")
+    sign = f"case when {side} in ('', '{hemispheres[0]}') then 1 when {side} in ('-', '{hemispheres[1]}') then -1 end"
+    size = f"try_cast({parts}.d as double) + {minutes} / 60 + {seconds} / 3600"
+    marked = f"regexp_matches({column}, '(?i)[°º˚:NSEW]|\\d +\\d')"
+    angle = f"case when {marked} and {minutes} < 60 and {seconds} <= 60 then ({sign}) * ({size}) end"
+    return f"coalesce({number(column, decimal)}, {angle})"
+
+
+def wkt_part(column: str, part: str) -> str:
+    """`part` is srid, x or y."""
+    return f"try_cast(regexp_extract(trim({column}), {literal(_WKT)}, {('srid', 'x', 'y').index(part) + 1}) as double)"
+
+
+def is_kind(column: str, kind: str, decimal: str) -> str:
+    """A condition: the text is missing, or is a value of this kind."""
+    value = present(column)
+    digits = with_decimal_point(value, decimal)
+    test = {
+        "bigint": rf"regexp_full_match({value}, '[-+]?(0|[1-9]\d*)') and try_cast({value} as bigint) is not null",
+        "double": f"regexp_full_match({digits}, '{_NUMBER}') and isfinite(try_cast({digits} as double))",
+        "boolean": f"lower({value}) in ('true', 'false')",
+        "date": rf"regexp_full_match({value}, '[1-9]\d{{3}}-\d\d-\d\d') and try_cast({value} as date) is not null",
+        "timestamp": (
+            rf"regexp_full_match({value}, '[1-9]\d{{3}}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?') "
+            f"and try_cast({value} as timestamp) is not null"
+        ),
+    }[kind]
+    return f"({value} is null or coalesce({test}, false))"
+
+
+def as_kind(column: str, kind: str, decimal: str) -> str:
+    if kind == "varchar":
+        return text(column)
+    return finite(number(column, decimal)) if kind == "double" else f"try_cast(trim({column}) as {kind})"
+
+
+def finite(value: str) -> str:
+    return f"nullif(nullif(nullif({value}, 'nan'::double), 'inf'::double), '-inf'::double)"
+
+
+def quick_time(value: str, date_format: str | None) -> str:
+    """The times that SQL reads by itself. An offset is dropped, not applied: the local time stands."""
+    if date_format in ("unix", "unix-ms"):
+        microseconds = f"try_cast({value} as double) * {1e3 if date_format == 'unix-ms' else 1e6}"
+        return in_calendar(f"try(make_timestamp(try_cast({microseconds} as bigint)))")
+    if date_format and date_format not in ORDERS:
+        if "%" not in date_format:
+            raise SpatialdbError(
+                f"--date-format {date_format} is not known. Use dmy, mdy, ymd, unix, unix-ms or a pattern like %d/%m/%Y."
+            )
+        if re.search("%[zZ]", date_format):
+            value, date_format = f"regexp_replace({value}, '{_ZONE}$', '')", re.sub(r"\s*%[zZ]", "", date_format)
+        return f"try_strptime({value}, {literal(date_format)})"
+    iso = rf"regexp_full_match({value}, '\d{{4}}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(Z| UTC|[-+]\d\d:\d\d)?')"
+    return (
+        f"(case when {value} like '0000%' then null when {value} like '____-__-__' then try_cast({value} as date) "
+        f"when {iso} then try_cast(left({value}, 19) as timestamp) end)::timestamp"
+    )
+
+
+def in_calendar(time: str) -> str:
+    return f"(case when year({time}) between 1 and 9999 then {time}::timestamp end)"
+
+
+def day_text(value: str) -> str:
+    """What is left of a time without its clock and zone."""
+    compact = r"regexp_replace(" + value + r", '^(\d{8})T\d+.*|^(\d{5})[.,]\d+$', '\1\2')"
+    return f"trim(regexp_replace({compact}, {literal(_CLOCK)}, ' ', 'g'))"
+
+
+def seconds_of_day(value: str) -> str:
+    parts = f"regexp_extract({value}, {literal(_CLOCK)}, ['h', 'm', 's', 'half'])"
+    hour = f"try_cast({parts}.h as double)"
+    hour = f"case upper({parts}.half) when 'A' then {hour} % 12 when 'P' then {hour} % 12 + 12 else {hour} end"
+    clock = f"({hour}) * 3600 + try_cast({parts}.m as double) * 60 + coalesce(try_cast({parts}.s as double), 0)"
+    compact = " + ".join(
+        rf"try_cast(regexp_extract({value}, '^\d{{8}}T(\d\d)(\d\d)(\d\d)', {group}) as double) * {size}"
+        for group, size in ((1, 3600), (2, 60), (3, 1))
+    )
+    serial = rf"round(try_cast('.' || regexp_extract({value}, '^\d{{5}}[.,](\d+)$', 1) as double) * 86400)"
+    return f"least(coalesce({clock}, {compact}, {serial}, 0), 86399.999999)"

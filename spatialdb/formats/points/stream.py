@@ -1,0 +1,160 @@
+"""The second pass over surveyed sources: typed rows, in the columns of a dataset's table."""
+
+import csv
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from spatialdb._errors import SpatialdbError
+from spatialdb.formats.points import expressions as sql
+from spatialdb.formats.points.columns import DATE_PRECISION, database_names
+from spatialdb.formats.points.source import Rows
+from spatialdb.formats.points.survey import REASONS, Survey
+from spatialdb.formats.tables import FORMULA
+from spatialdb.geo.crs import is_geographic
+
+ARROW_TYPES = {
+    "bigint": pa.int64(),
+    "double": pa.float64(),
+    "boolean": pa.bool_(),
+    "date": pa.date32(),
+    "timestamp": pa.timestamp("us"),
+    "varchar": pa.string(),
+}
+_BATCH_CELLS = 2_000_000
+_WKB_POINT = np.dtype([("order", "u1"), ("kind", "<u4"), ("x", "<f8"), ("y", "<f8")])
+
+
+def widest(first: str | None, second: str | None) -> str | None:
+    """The kind of column that holds the values of both kinds. None is a column with no values."""
+    kinds = {first, second} - {None}
+    if len(kinds) < 2:
+        return first or second
+    return "double" if kinds == {"bigint", "double"} else "timestamp" if kinds == {"date", "timestamp"} else "varchar"
+
+
+def kept_columns(found: Survey) -> dict[int, str]:
+    """The source's other columns, with their new names. The time and weight stay too if not all could be read."""
+    roles, counts = found.roles, found.counts
+    exact_times = all(text in found.days and found.days[text].precision == "day" for text in counts["days"])
+    only_years = roles.time is not None and all(re.fullmatch(r"\d{4}", text) for text in counts["days"])
+    used_up = {
+        roles.time if exact_times or (only_years and not counts["quick"]) else None,
+        roles.weight if counts["weighted"] == counts["reason0"] else None,
+    } - {roles.id}
+    unnamed_and_empty = {
+        index for index, kind in found.kinds.items() if kind is None and not found.source.headers[index]
+    }
+    return database_names(found.source.headers, [i for i in found.kinds if i not in used_up | unnamed_and_empty])
+
+
+def column_kinds(found: Survey) -> dict[str, str | None]:
+    kinds = {name: found.kinds[index] for index, name in kept_columns(found).items()}
+    if any(day.precision == "month" for day in found.days.values()):
+        kinds[DATE_PRECISION] = "varchar"
+    return kinds
+
+
+def point_batches(
+    found: Survey, kinds: dict[str, str], engine: duckdb.DuckDBPyConnection
+) -> Iterator[dict[str, pa.Array]]:
+    """The usable rows in file order: x, y, geom, observed_at, year, weight, and a column for each of `kinds`."""
+    columns = {name: index for index, name in kept_columns(found).items()}
+    others = [_value(found, columns.get(name), kind) for name, kind in kinds.items()]
+    x = "case when px > 180 then px - 360 else px end" if is_geographic(found.crs) else "px"
+    query = (
+        f"select {', '.join([x, 'py', 'pw', 'quick', 'day', 'seconds', *others])} from {found.parsed} where reason = 0"
+    )
+    calendar = _Calendar(found)
+    for batch in engine.execute(query).to_arrow_reader(min(1 << 17, _BATCH_CELLS // (len(others) + 7))):
+        xs, ys, weight, quick, day, seconds, *rest = batch.columns
+        observed_at, year, precision = calendar.times(quick, day, seconds)
+        own = {
+            "x": xs,
+            "y": ys,
+            "geom": _points_as_wkb(xs, ys),
+            "observed_at": observed_at,
+            "year": year,
+            "weight": weight,
+        }
+        values = own | dict(zip(kinds, rest, strict=True))
+        yield values | {DATE_PRECISION: precision} if DATE_PRECISION in kinds else values
+
+
+def _value(found: Survey, index: int | None, kind: str) -> str:
+    if index is None:
+        return f"null::{kind}"
+    if found.source.textual:
+        return sql.as_kind(f"c{index}", kind, found.decimal)
+    return sql.finite(f"c{index}::double") if kind == "double" else f"c{index}::{kind}"
+
+
+class _Calendar:
+    """Looks up the days that SQL could not read."""
+
+    def __init__(self, found: Survey) -> None:
+        days = found.days.values()
+        self._texts = pa.array(list(found.days), pa.string())
+        self._years = pa.array([day.start.year for day in days], pa.int32())
+        self._precisions = pa.array([day.precision if day.precision == "month" else None for day in days], pa.string())
+        starts = pa.array([None if day.precision == "year" else day.start for day in days], pa.date32())
+        self._starts = starts.cast(pa.timestamp("us"))
+
+    def times(self, quick: pa.Array, day: pa.Array, seconds: pa.Array) -> tuple[pa.Array, pa.Array, pa.Array]:
+        years = pc.year(quick).cast(pa.int32())
+        if day.null_count == len(day):
+            return quick, years, day
+        which = pc.index_in(day, self._texts)
+        precision = self._precisions.take(which)
+        clock = pc.if_else(precision.is_valid(), 0, pc.round(pc.multiply(seconds, 1e6)).cast(pa.int64()))
+        slow = pc.add(self._starts.take(which), clock.cast(pa.duration("us")))
+        return pc.coalesce(quick, slow), pc.coalesce(years, self._years.take(which)), precision
+
+
+def _points_as_wkb(x: pa.Array, y: pa.Array) -> pa.Array:
+    points = np.ones(len(x), _WKB_POINT)  # 1 means little-endian, and also Point
+    points["x"], points["y"] = x.to_numpy(), y.to_numpy()
+    offsets = np.arange(len(x) + 1, dtype=np.int32) * np.int32(_WKB_POINT.itemsize)
+    return pa.Array.from_buffers(pa.binary(), len(x), [None, pa.py_buffer(offsets), pa.py_buffer(points)])
+
+
+def check_ids(found: Survey, engine: duckdb.DuckDBPyConnection) -> None:
+    """Each usable row needs an id of its own."""
+    index = found.roles.id
+    assert index is not None
+    value = _value(found, index, found.kinds[index] or "varchar")
+    query = f"select {value} as id, count(*) from {found.parsed} where reason = 0 group by id having count(*) > 1 or id is null"
+    for repeated, count in engine.execute(f"{query} order by id limit 1").fetchall():
+        problem = f"is empty in {count:,} rows" if repeated is None else f"has the value {repeated} in {count:,} rows"
+        raise SpatialdbError(
+            f"The --id column {found.title(index)} of {found.source.name} {problem}. Ids must be unique."
+        )
+
+
+def write_rejects(path: Path, surveys: list[Survey], engine: duckdb.DuckDBPyConnection) -> None:
+    """One row for each rejected row: its file, line and reason, then its fields as they were."""
+
+    def inert(cell: object) -> object:
+        runnable = isinstance(cell, str) and re.match(FORMULA, cell) and not re.fullmatch(r"[-+][\d.,]+", cell)
+        return f"'{cell}" if runnable else cell
+
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(map(inert, ["file", "line", "reason", *(surveys[0].source.headers if surveys else [])]))
+        for found in surveys:
+            reasons = engine.execute(f"select reason from {found.parsed}").fetchnumpy()["reason"]
+            rows = found.source.numbered_rows(found.way) if found.source.numbered_rows else _numbered(found, engine)
+            for code, (line, row) in zip(reasons.tolist(), rows, strict=True):
+                if code in REASONS:
+                    writer.writerow(map(inert, [found.source.name, line, REASONS[code], *row]))
+
+
+def _numbered(found: Survey, engine: duckdb.DuckDBPyConnection) -> Rows:
+    result = engine.execute(f"select * exclude (overflow) from {found.source.relations[found.way]}")
+    for number, row in enumerate(iter(result.fetchone, None), 1):
+        yield number, list(row[: len(found.source.headers)])

@@ -1,0 +1,112 @@
+"""Turns a text file in any encoding into UTF-8 with one kind of line ending."""
+
+import codecs
+import hashlib
+import tempfile
+from pathlib import Path
+
+from spatialdb._errors import SpatialdbError
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_BLOCK = 1 << 22
+
+
+def digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def as_utf8(path: Path, name: str, encoding: str | None, scratch: Path, notes: list[str]) -> Path:
+    """The file itself where it is plain already, else a copy."""
+    with path.open("rb") as file:
+        start = file.read(1 << 16)
+    chosen = _marked(start) or _known(encoding) or _unmarked_utf16(start)
+    if b"\0" in start and not (chosen or "").startswith(("utf-16", "utf-32")):
+        raise SpatialdbError(f"{name} is not a text table, nor another format that can be loaded; see docs/input.md.")
+    if chosen in (None, "utf-8"):
+        valid, tidy = _inspect(path)
+        if valid and tidy:
+            return path
+        chosen = chosen or ("utf-8" if valid else _legacy_code_page(path, name, notes))
+    copy = Path(tempfile.mkdtemp(dir=scratch)) / path.name
+    try:
+        with path.open(encoding=chosen) as original, copy.open("w", encoding="utf-8", newline="\n") as file:
+            while block := original.read(_BLOCK):
+                file.write(block.replace("\x1a", "").replace("\0", ""))  # DOS ends files with Ctrl-Z
+    except UnicodeError:
+        raise SpatialdbError(f"{name} is not valid {chosen} text. Name its encoding with --encoding.") from None
+    return copy
+
+
+def _marked(start: bytes) -> str | None:
+    return next((encoding for mark, encoding in _MARKS if start.startswith(mark)), None)
+
+
+def _known(encoding: str | None) -> str | None:
+    if encoding is None:
+        return None
+    try:
+        "".encode(encoding)
+    except LookupError:
+        raise SpatialdbError(f"--encoding {encoding} is not known. Try utf-8, utf-16, cp1252 or shift_jis.") from None
+    return codecs.lookup(encoding).name
+
+
+def _unmarked_utf16(start: bytes) -> str | None:
+    """Digits and delimiters leave every other byte zero."""
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) < max(even, odd) / 10:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _inspect(path: Path) -> tuple[bool, bool]:
+    """Whether the file is valid UTF-8, and whether all its lines end the same way, in LF or CR LF."""
+    returns = feeds = pairs = 0
+    odd_bytes = False
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    with path.open("rb") as file:
+        while block := file.read(_BLOCK):
+            if block.endswith(b"\r"):
+                block += file.read(1)
+            try:
+                decoder.decode(block, final=not file.peek(1))
+            except UnicodeDecodeError:
+                return False, False
+            odd_bytes |= b"\0" in block or b"\x1a" in block
+            if b"\r" in block:
+                returns, pairs, feeds = (
+                    returns + block.count(b"\r"),
+                    pairs + block.count(b"\r\n"),
+                    feeds + block.count(b"\n"),
+                )
+            else:
+                feeds += b"\n" in block
+    return True, not odd_bytes and (returns == 0 or returns == pairs == feeds)
+
+
+def _legacy_code_page(path: Path, name: str, notes: list[str]) -> str:
+    """Windows-1252 if the text reads as Western European in it. A file cannot say which code page it is in."""
+    with path.open("rb") as file:
+        odd = bytearray()
+        while len(odd) < 20_000 and (block := file.read(_BLOCK)):
+            odd += b"\n".join(line[:2000] for line in block.splitlines() if not line.isascii())[:20_000]
+    text = odd.decode("cp1252", errors="replace")
+    accented = [index for index, letter in enumerate(text) if not letter.isascii()]
+    # Western words have an accent here and there. Cyrillic, Greek or Japanese read this way is all accents.
+    in_runs = sum(len(run := text[i : i + 3]) == 3 and not any(map(str.isascii, run)) for i in accented)
+    example = text[max(accented[0] - 10, 0) : accented[0] + 10].replace("\n", " ") if accented else ""
+    partly_utf8 = not odd.decode("utf-8", errors="ignore").isascii() and "Ã" in text
+    if "\ufffd" in text or in_runs > len(accented) / 5 or partly_utf8:
+        raise SpatialdbError(
+            f"{name} is not UTF-8, and does not read as Western European text either ({example!r}). "
+            "Name its code page with --encoding, such as cp1251, cp1250, shift_jis or gbk."
+        )
+    notes.append(f"{name} is not UTF-8 and was read as Windows-1252. If {example!r} looks wrong, give --encoding.")
+    return "cp1252"

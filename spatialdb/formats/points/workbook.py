@@ -1,0 +1,48 @@
+"""Copies one sheet of a workbook into a CSV file, so that it is read like any other table."""
+
+import csv
+import datetime
+from pathlib import Path
+from tempfile import mkdtemp
+
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
+
+from spatialdb._errors import SpatialdbError, choices
+from spatialdb.formats.points.columns import names_coordinates
+from spatialdb.formats.points.options import ReadOptions
+
+
+def sheet_as_csv(path: Path, name: str, options: ReadOptions, scratch: Path) -> Path:
+    copy = Path(mkdtemp(dir=scratch)) / "sheet.csv"
+    try:
+        with path.open("rb") as original, copy.open("w", encoding="utf-8", newline="") as file:
+            book = CalamineWorkbook.from_filelike(original)
+            rows = book.get_sheet_by_name(_choose_sheet(book, name, options)).to_python(skip_empty_area=False)
+            csv.writer(file, lineterminator="\n").writerows([_text(cell) for cell in row] for row in rows)
+    except CalamineError as error:
+        raise SpatialdbError(f"{name} cannot be read as a workbook: {error}") from None
+    return copy
+
+
+def _choose_sheet(book: CalamineWorkbook, name: str, options: ReadOptions) -> str:
+    titles = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    if options.sheet is not None:
+        if options.sheet not in titles:
+            raise SpatialdbError(f"{name} has no sheet {options.sheet}. {choices(options.sheet, titles)}")
+        return options.sheet
+    tops = {title: book.get_sheet_by_name(title).to_python(nrows=50) for title in titles}
+    filled = [title for title in titles if tops[title]]
+    with_points = [t for t in filled if any(names_coordinates(list(map(str, row)), options) for row in tops[t])]
+    if not filled:
+        raise SpatialdbError(f"{name} is empty.")
+    if len(with_points or filled) > 1:
+        raise SpatialdbError(f"{name} has several sheets. Pick one with --sheet. {choices('', with_points or filled)}")
+    return (with_points or filled)[0]
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
+        return str(int(cell))  # a workbook has no whole numbers
+    if isinstance(cell, datetime.date | datetime.time):
+        return cell.isoformat()
+    return str(cell).replace("\r\n", "\n").replace("\r", "\n").replace("\0", "")

@@ -1,0 +1,124 @@
+"""The catalogue of datasets."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+import sqlalchemy as sa
+
+from spatialdb.geo.crs import PLANE
+from spatialdb.geo.frame import centre, probes
+from spatialdb.store import names, schema
+from spatialdb.store.database import Session, now, quoted
+
+_KINDS = {
+    "bigint": ("bigint", "integer", "smallint", "tinyint", "uinteger", "usmallint", "utinyint"),
+    "double": ("double", "double precision", "real", "float", "decimal", "numeric", "hugeint", "ubigint"),
+    "boolean": ("boolean",),
+    "date": ("date",),
+    "timestamp": ("timestamp", "timestamp without time zone", "timestamp_s", "timestamp_ms", "timestamp_ns"),
+    "timestamptz": ("timestamp with time zone",),
+    "varchar": ("varchar", "text", "character", "character varying", "uuid", "enum"),
+    "geometry": ("geometry",),
+    "geography": ("geography",),
+}
+_KIND_OF = {name: kind for kind, group in _KINDS.items() for name in group}
+
+
+def column_kinds(session: Session, table: str) -> dict[str, str]:
+    """For each column of a table in sdb_points, one of the kinds that both databases share, or `other`."""
+    types = session.backend.column_types(session.connection, schema.POINTS, table)
+    return {column: _KIND_OF.get(name, "other") for column, name in types.items()}
+
+
+@dataclass(frozen=True)
+class Dataset:
+    name: str
+    link_sql: str | None
+    crs: str
+    srid: int
+    n_points: int
+    first_year: int | None
+    last_year: int | None
+    weighted: bool
+    id_column: str | None
+    indexed: bool
+    home_lon: float | None
+    home_lat: float | None
+    updated_at: Any
+
+    @property
+    def table_name(self) -> str:
+        return self.name.lower()  # so that SQL finds it unquoted on both databases
+
+    @property
+    def home(self) -> tuple[float, float] | None:
+        return None if self.home_lon is None or self.home_lat is None else (self.home_lon, self.home_lat)
+
+
+def find(session: Session, name: str) -> Dataset | None:
+    row = names.find(session, schema.datasets, name)
+    return Dataset(*row) if row else None
+
+
+def require(session: Session, name: str) -> Dataset:
+    return Dataset(*names.require(session, schema.datasets, name, "dataset"))
+
+
+def lock(session: Session, name: str) -> None:
+    session.lock(f"dataset {name}")
+
+
+def listing(session: Session) -> pa.Table:
+    c = schema.datasets.c
+    kind = sa.case((c.link_sql.is_(None), "loaded"), else_="linked").label("kind")
+    columns = (c.name.label("dataset"), kind, c.n_points, c.first_year, c.last_year, c.weighted, c.crs, c.updated_at)
+    return session.table(sa.select(*columns).order_by(c.name))
+
+
+def describe_points(session: Session, name: str, crs: str, previous: Dataset | None, **facts: Any) -> Dataset:
+    """Write the catalogue's row for a table or view that is in place."""
+    table = quoted(schema.POINTS, name.lower())
+    count, first, last = session.sql(f"select count(*), min(year), max(year) from {table}").one()
+    home = previous.home if previous and previous.crs == crs else None
+    lon, lat = home or _centre(session, name, crs, count) or (None, None)
+    dataset = Dataset(
+        name,
+        crs=crs,
+        n_points=count,
+        first_year=first,
+        last_year=last,
+        home_lon=lon,
+        home_lat=lat,
+        updated_at=now(),
+        **facts,
+    )
+    session.execute(sa.delete(schema.datasets).where(schema.datasets.c.name == name))
+    session.execute(sa.insert(schema.datasets).values(vars(dataset)))
+    return dataset
+
+
+def _centre(session: Session, name: str, crs: str, count: int) -> tuple[float, float] | None:
+    if crs == PLANE or not count:
+        return None
+    table = sa.table(name.lower(), sa.column("x", sa.Double), sa.column("y", sa.Double), schema=schema.POINTS)
+    # A sample that is the same on both databases: the coordinates' own late digits pick it.
+    scrambled = (table.c.x + table.c.y) * 7919.317
+    sample = sa.select(table).where(scrambled - sa.func.floor(scrambled) < 20_000 / count)
+    points = session.backend.fetch_numbers(session.connection, sample, table)
+    if not len(points["x"]):
+        points = session.backend.fetch_numbers(session.connection, sa.select(table), table)
+    return centre(*probes(points["x"], points["y"], crs))
+
+
+def remove_points(session: Session, dataset: Dataset) -> None:
+    """Its runs stay."""
+    kind = "view" if dataset.link_sql else "table"
+    session.sql(f"drop {kind} if exists {quoted(schema.POINTS, dataset.table_name)}")
+    session.execute(sa.delete(schema.loads).where(schema.loads.c.dataset == dataset.name))
+
+
+def forget(session: Session, dataset: Dataset) -> None:
+    """The tables behind a link are not touched."""
+    remove_points(session, dataset)
+    session.execute(sa.delete(schema.datasets).where(schema.datasets.c.name == dataset.name))

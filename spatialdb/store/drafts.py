@@ -1,0 +1,64 @@
+"""Runs that are computed and not yet stored."""
+
+import uuid
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import sqlalchemy as sa
+
+from spatialdb.store import schema
+from spatialdb.store.spool import Held, Spool
+
+_ARROW_TYPES = [
+    (sa.BigInteger, pa.int64()),
+    (sa.Integer, pa.int32()),
+    (sa.Double, pa.float64()),
+    (sa.Boolean, pa.bool_()),
+    (sa.Date, pa.date32()),
+    (sa.DateTime, pa.timestamp("us")),
+    (sa.Text, pa.string()),
+]
+
+
+@dataclass
+class Draft:
+    """`row` is the run's row, but for its id, version and time."""
+
+    row: dict[str, Any]
+    spool: Spool
+    tables: dict[str, list[Held]] = field(default_factory=lambda: defaultdict(list))
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return self.row["summary"]
+
+    def add(self, table: str, /, **columns: Any) -> None:
+        """Add rows to a result table. A single value serves every row, and NaN is stored as null."""
+        rows = max((len(values) for values in columns.values() if np.ndim(values)), default=1)
+        types = schema.result_tables()[table].c
+        arrays = {name: _array(values, rows, types[name].type) for name, values in columns.items()}
+        self.tables[table].append(self.spool.hold(pa.record_batch(arrays)))
+
+    def batches(self, table: str) -> Iterator[pa.RecordBatch]:
+        return (held() for held in self.tables.get(table, ()))
+
+
+@dataclass
+class Batch:
+    """The runs of one command."""
+
+    drafts: list[Draft]
+    key: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+
+def _array(values: Any, rows: int, kind: Any) -> pa.Array:
+    if isinstance(kind, sa.ARRAY):
+        return pa.FixedSizeListArray.from_arrays(pa.array(values.reshape(-1)), values[0].size)
+    arrow_type = next((arrow for ours, arrow in _ARROW_TYPES if isinstance(kind, ours)), pa.binary())
+    if np.ndim(values):
+        return pa.array(values, arrow_type, from_pandas=True)
+    return pa.repeat(pa.scalar(values, arrow_type, from_pandas=True), rows)

@@ -1,0 +1,125 @@
+"""Pulls the selected points of a dataset out of the database, as arrays."""
+
+import functools
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+
+from spatialdb.geo.arrays import Box
+from spatialdb.store import datasets, schema
+from spatialdb.store.backend import Columns
+from spatialdb.store.database import Session
+from spatialdb.store.datasets import Dataset
+
+UNDATED = -(2**31)  # the period of a point whose date is too vague for it
+_NAN = sa.literal_column("cast('NaN' as float8)", sa.Double)
+
+
+@dataclass(frozen=True)
+class Query:
+    """`extras` may name weight, days (since 1970) and point_id. Unless `by` is all, each point gets its `period`."""
+
+    where: str | None = None
+    years: Sequence[int] = ()
+    by: str = "all"
+    box: Box | None = None  # in the dataset's CRS; points outside it may or may not come back
+    extras: Collection[str] = ()
+
+
+def is_dated(session: Session, dataset: Dataset) -> bool:
+    if dataset.first_year is not None:
+        return True
+    return (
+        bool(
+            session.rows(
+                sa.select(sa.true()).select_from(_table(dataset)).where(sa.column("year").is_not(None)).limit(1)
+            )
+        )
+        if dataset.link_sql
+        else False
+    )
+
+
+def years_present(session: Session, dataset: Dataset) -> list[int]:
+    year = sa.column("year", sa.Integer)
+    return [
+        row[0]
+        for row in session.rows(
+            sa.select(year).select_from(_table(dataset)).where(year.is_not(None)).distinct().order_by(year)
+        )
+    ]
+
+
+def extract(session: Session, dataset: Dataset, query: Query) -> Columns:
+    """Missing weights and days are NaN. A period is 2019, 201906 or, for ISO weeks, 201923."""
+    return session.backend.fetch_numbers(session.connection, statement(session, dataset, query), _table(dataset))
+
+
+def count(session: Session, dataset: Dataset, query: Query) -> int:
+    """The points that match, wherever they are. The catalogue answers where it can, to save a full scan."""
+    if not (query.where or query.years or dataset.link_sql):
+        return dataset.n_points
+    tests = _conditions(session, dataset, query, datasets.column_kinds(session, dataset.table_name))
+    return session.rows(sa.select(sa.func.count()).select_from(_table(dataset)).where(*tests))[0][0]
+
+
+def statement(session: Session, dataset: Dataset, query: Query) -> sa.Select[Any]:
+    kinds = datasets.column_kinds(session, dataset.table_name)
+    x, y = sa.column("x", sa.Double), sa.column("y", sa.Double)
+    extras = {
+        "weight": sa.func.coalesce(sa.column("weight", sa.Double), _NAN),
+        "days": sa.func.coalesce(
+            sa.cast(_part("epoch", _exact_time(kinds)), sa.Double).op("/")(86_400.0), _NAN, type_=sa.Double
+        ),
+        "point_id": sa.column("point_id", sa.BigInteger),
+    }
+    columns = [x, y, *(extras[name].label(name) for name in query.extras)]
+    if query.by != "all":
+        columns.append(sa.func.coalesce(_period(query.by, kinds), UNDATED, type_=sa.Integer).label("period"))
+    tests = _conditions(session, dataset, query, kinds)
+    if query.box:
+        west, south, east, north = query.box
+        if west > east:  # across the antimeridian
+            tests += [sa.or_(x >= west, x <= east), y.between(south, north)]
+        elif dataset.indexed:
+            tests.append(session.backend.touches(sa.column("geom"), query.box))
+        else:
+            tests += [x.between(west, east), y.between(south, north)]
+    return sa.select(*columns).select_from(_table(dataset)).where(*tests)
+
+
+def _table(dataset: Dataset) -> sa.TableClause:
+    return sa.table(sa.quoted_name(dataset.table_name, True), schema=schema.POINTS)
+
+
+def _conditions(session: Session, dataset: Dataset, query: Query, kinds: dict[str, str]) -> list[Any]:
+    tests: list[Any] = []
+    if query.where is not None:
+        from spatialdb.store.where import compile_where
+
+        folding = functools.cache(lambda: session.backend.folding_collation(session.connection))
+        tests.append(compile_where(query.where, kinds, folding))
+    if query.years:
+        # A week belongs whole to its ISO year, or the first and last would be cut short.
+        year = _part("isoyear", _exact_time(kinds)) if query.by == "week" else sa.column("year", sa.Integer)
+        tests.append(year.in_(query.years))
+    return tests
+
+
+def _exact_time(kinds: dict[str, str]) -> Any:
+    """Null where only the month is known."""
+    time = sa.column("observed_at", sa.DateTime)
+    return sa.case((sa.column("date_precision").is_(None), time)) if "date_precision" in kinds else time
+
+
+def _part(name: str, time: Any) -> Any:
+    return sa.func.date_part(sa.literal_column(f"'{name}'"), time, type_=sa.Double)
+
+
+def _period(by: str, kinds: dict[str, str]) -> Any:
+    if by == "year":
+        return sa.column("year", sa.Integer)
+    time = _exact_time(kinds) if by == "week" else sa.column("observed_at", sa.DateTime)
+    return sa.cast(_part("isoyear" if by == "week" else "year", time) * 100 + _part(by, time), sa.Integer)

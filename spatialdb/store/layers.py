@@ -1,0 +1,85 @@
+"""Polygons, lines and rasters that are kept in the database."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+import shapely
+import sqlalchemy as sa
+
+from spatialdb._errors import SpatialdbError
+from spatialdb.geo.region import Region, union_of
+from spatialdb.store import names, schema
+from spatialdb.store.database import Session, now
+
+if TYPE_CHECKING:
+    from spatialdb.formats.layers import LayerData
+
+_PART_BYTES = 1 << 23
+
+
+def add(session: Session, name: str, data: "LayerData", *, replace: bool) -> None:
+    session.lock(f"layer {name}")
+    if previous := names.find(session, schema.layers, name):
+        if not replace:
+            raise SpatialdbError(f"There is a layer {previous.name} already. Choose another name, or use --replace.")
+        name = previous.name
+        drop(session, name)
+    srid = session.backend.srid(session.connection, data.crs, session.report)
+    row = {"name": name, "kind": data.kind, "crs": data.crs, "srid": srid, "size": data.size, "updated_at": now()}
+    session.execute(sa.insert(schema.layers).values(row))
+    if data.features is not None:
+        features = data.features.append_column("layer", pa.repeat(name, data.size))
+        features = features.append_column("feature_id", pa.array(np.arange(1, data.size + 1)))
+        session.backend.insert(session.connection, schema.layer_features, features.to_batches(50_000))
+    else:
+        session.backend.insert(session.connection, schema.layer_rasters, _raster_parts(name, data))
+
+
+def _raster_parts(name: str, data: "LayerData") -> Iterator[pa.RecordBatch]:
+    assert data.geotiff is not None
+    with data.geotiff.open("rb") as file:
+        for number, part in enumerate(iter(lambda: file.read(_PART_BYTES), b"")):
+            yield pa.record_batch({"layer": [name], "part": pa.array([number], pa.int32()), "geotiff": [part]})
+
+
+def drop(session: Session, name: str) -> None:
+    session.lock(f"layer {name}")
+    name = names.require(session, schema.layers, name, "layer").name
+    for table in (schema.layer_features, schema.layer_rasters):
+        session.execute(sa.delete(table).where(table.c.layer == name))
+    session.execute(sa.delete(schema.layers).where(schema.layers.c.name == name))
+
+
+def listing(session: Session) -> pa.Table:
+    c = schema.layers.c
+    return session.table(sa.select(c.name.label("layer"), c.kind, c.size, c.crs, c.updated_at).order_by(c.name))
+
+
+def require(session: Session, name: str, *kinds: str) -> sa.Row[Any]:
+    layer = names.require(session, schema.layers, name, "layer")
+    if layer.kind not in kinds:
+        holds = "a raster" if layer.kind == "raster" else layer.kind
+        raise SpatialdbError(
+            f"The layer {layer.name} holds {holds}, and here it must be of the kind {' or '.join(kinds)}."
+        )
+    return layer
+
+
+def shapes(session: Session, name: str) -> np.ndarray:
+    c = schema.layer_features.c
+    as_wkb = sa.Function("st_asbinary", sa.column("geom"), type_=sa.LargeBinary)
+    rows = session.rows(sa.select(as_wkb).where(c.layer == name).order_by(c.feature_id))
+    return shapely.from_wkb(np.array([bytes(wkb) for (wkb,) in rows], dtype=object))
+
+
+def region(session: Session, name: str) -> Region:
+    layer = require(session, name, "polygons")
+    return Region(layer.name, union_of(shapes(session, layer.name)), layer.crs)
+
+
+def region_if_present(session: Session, name: str | None) -> Region | None:
+    """For drawing a run whose layer may be gone."""
+    layer = names.find(session, schema.layers, name) if name else None
+    return region(session, layer.name) if layer and layer.kind == "polygons" else None

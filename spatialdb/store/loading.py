@@ -1,0 +1,207 @@
+"""Loads points into a dataset's table, through a staging table, so that a load is whole or absent."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import replace as with_changes
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import sqlalchemy as sa
+from geoalchemy2 import Geometry
+
+from spatialdb._errors import SpatialdbError
+from spatialdb._records import Loaded
+from spatialdb.formats.output import replacing
+from spatialdb.formats.points.columns import OWN_COLUMNS
+from spatialdb.formats.points.options import ReadOptions
+from spatialdb.formats.points.reader import PointReader, read_points
+from spatialdb.formats.points.stream import widest
+from spatialdb.geo.crs import label
+from spatialdb.store import datasets, schema
+from spatialdb.store.database import Session, Store, now, quoted
+from spatialdb.store.datasets import Dataset
+from spatialdb.store.names import check_name
+
+_TYPES: dict[str, Any] = {
+    "bigint": sa.BigInteger,
+    "double": sa.Double,
+    "boolean": sa.Boolean,
+    "date": sa.Date,
+    "timestamp": sa.DateTime,
+    "varchar": sa.Text,
+}
+_STAGING = "_loading "  # no dataset's name has a space
+
+
+def load(
+    store: Store, name: str, inputs: Sequence[Any], options: ReadOptions, *, replace: bool, rejects: Path | None
+) -> Loaded:
+    check_name(name, "dataset")
+    with store.reading() as session:
+        known = None if replace else datasets.find(session, name)
+        digests = _digests(session, known)
+    if known:
+        _check_fits(known, options)
+        options = with_changes(options, id=options.id or known.id_column)
+    with ExitStack() as stack:
+        draft = stack.enter_context(replacing(rejects)) if rejects else None
+        reader = stack.enter_context(read_points(inputs, options, known and known.crs, digests, store.report))
+        if draft:
+            reader.write_rejects(draft)
+        if known and not reader.surveys:
+            return Loaded(known.name, known.crs, added=0, total=known.n_points)
+        with store.writing() as session:
+            return _store(session, name, reader, options, replace)
+
+
+def _digests(session: Session, dataset: Dataset | None) -> set[str]:
+    if dataset is None:
+        return set()
+    return {row.digest for row in session.rows(sa.select(schema.loads).where(schema.loads.c.dataset == dataset.name))}
+
+
+def _check_fits(dataset: Dataset, options: ReadOptions) -> None:
+    if dataset.link_sql:
+        raise SpatialdbError(f"{dataset.name} is a link to a query. Load under another name, or use --replace.")
+    if dataset.weighted != bool(options.weight):
+        cure = "Name the column with --weight" if dataset.weighted else "Leave --weight out"
+        raise SpatialdbError(
+            f"The points of {dataset.name} are {'' if dataset.weighted else 'un'}weighted. {cure}, or use --replace."
+        )
+    if options.id and not dataset.id_column:
+        raise SpatialdbError(
+            f"{dataset.name} was loaded without --id, so rows cannot be matched. Use --replace with --id."
+        )
+
+
+def _store(session: Session, name: str, reader: PointReader, options: ReadOptions, replace: bool) -> Loaded:
+    datasets.lock(session, name)
+    previous = datasets.find(session, name)
+    name = previous.name if previous else name
+    existing = None if replace else previous
+    if existing:
+        _check_fits(existing, options)
+        if reader.crs != existing.crs:
+            raise SpatialdbError(
+                f"{name} is in {label(existing.crs)}, and these points in {label(reader.crs)}. A dataset has one CRS: "
+                "load them under another name, or use --replace."
+            )
+        loaded = _digests(session, existing)  # again, as another command may have loaded them meanwhile
+        reader.surveys = [found for found in reader.surveys if found.source.digest not in loaded]
+        if not reader.surveys:
+            return Loaded(name, existing.crs, added=0, total=existing.n_points)
+
+    table, stage = quoted(schema.POINTS, name.lower()), quoted(schema.POINTS, _STAGING + name.lower())
+    srid = existing.srid if existing else session.backend.srid(session.connection, reader.crs, session.report)
+    old_kinds = datasets.column_kinds(session, name.lower()) if existing else {}
+    kinds = {column: widest(old_kinds.get(column), kind) or "varchar" for column, kind in reader.kinds.items()}
+    last_id = session.sql(f"select max(point_id) from {table}").scalar() if existing else None
+    _stage(session, _STAGING + name.lower(), reader, kinds, srid, (last_id or 0) + 1)
+
+    id_column, updated = existing.id_column if existing else reader.id_column, 0
+    with session.report.progress("Indexing"):
+        if id_column and len(reader.surveys) > 1:
+            _check_unique(session, stage, id_column)
+        if existing:
+            _widen(session, name, old_kinds, kinds)
+            if id_column and reader.id_column:
+                updated = _supersede(session, table, stage, id_column, reader.id_column)
+            columns = ", ".join(map(quoted, (*OWN_COLUMNS, *kinds)))
+            session.sql(f"insert into {table} ({columns}) select {columns} from {stage}")
+            session.sql(f"drop table {stage}")
+        else:
+            if previous:
+                datasets.remove_points(session, previous)
+            session.sql(f"alter table {stage} rename to {quoted(name.lower())}")
+            session.backend.index_points(session.connection, table, quoted(_index_name(name)))
+        facts = {
+            "link_sql": None,
+            "srid": srid,
+            "weighted": bool(options.weight),
+            "id_column": id_column,
+            "indexed": True,
+        }
+        dataset = datasets.describe_points(session, name, reader.crs, existing, **facts)
+    for found in reader.surveys:
+        entry = {"source": found.source.name, "digest": found.source.digest, "n_points": found.counts["reason0"]}
+        session.execute(sa.insert(schema.loads).values(dataset=name, loaded_at=now(), **entry))
+    added = reader.count("reason0") - updated
+    return Loaded(
+        name, reader.crs, added, dataset.n_points, updated, reader.undated(), reader.rejected(), reader.columns_used()
+    )
+
+
+def _index_name(dataset: str) -> str:
+    return f"{dataset.lower()} geom"
+
+
+def _stage(session: Session, name: str, reader: PointReader, kinds: dict[str, str], srid: int, first_id: int) -> None:
+    leftovers = sa.text("select tablename from pg_catalog.pg_tables where schemaname = :schema").bindparams(
+        schema=schema.POINTS
+    )
+    for (leftover,) in session.rows(leftovers):  # of a load that was killed; those under way are not visible
+        if leftover.startswith(_STAGING):
+            session.sql(f"drop table {quoted(schema.POINTS, leftover)}")
+    own = (
+        sa.BigInteger,
+        sa.Double,
+        sa.Double,
+        Geometry("POINT", srid, spatial_index=False),
+        sa.DateTime,
+        sa.Integer,
+        sa.Double,
+    )
+    types = dict(zip(OWN_COLUMNS, own, strict=True)) | {column: _TYPES[kind] for column, kind in kinds.items()}
+    columns = (sa.Column(sa.quoted_name(column, True), kind) for column, kind in types.items())
+    table = sa.Table(name, sa.MetaData(), *columns, schema=schema.POINTS)
+    session.execute(sa.schema.CreateTable(table))
+    with session.report.progress("Loading", reader.count("reason0")) as advance:
+
+        def batches() -> Iterator[pa.RecordBatch]:
+            for batch in reader.batches(kinds, first_id):
+                yield batch
+                advance(batch.num_rows)
+
+        session.backend.fill_new(session.connection, table, batches())
+
+
+def _widen(session: Session, name: str, old_kinds: dict[str, str], kinds: dict[str, str]) -> None:
+    """Give the table the columns and types that the new rows need."""
+    changed = {column: kind for column, kind in kinds.items() if old_kinds.get(column) != kind}
+    if not changed:
+        return
+    table = quoted(schema.POINTS, name.lower())
+    session.sql(f"drop index if exists {quoted(schema.POINTS, _index_name(name))}")  # DuckDB alters no indexed table
+    for column, kind in changed.items():
+        sql_type = _TYPES[kind]().compile(session.connection.dialect)
+        if column in old_kinds:
+            session.report.note(f"The column {column} becomes {sql_type.lower()}, to hold the new values.")
+            session.sql(
+                f"alter table {table} alter {quoted(column)} type {sql_type} using cast({quoted(column)} as {sql_type})"
+            )
+        else:
+            session.sql(f"alter table {table} add {quoted(column)} {sql_type}")
+    session.backend.index_points(session.connection, table, quoted(_index_name(name)))
+
+
+def _check_unique(session: Session, stage: str, id_column: str) -> None:
+    query = f"select {quoted(id_column)} from {stage} group by 1 having count(*) > 1 limit 1"
+    if repeated := session.sql(query).first():
+        raise SpatialdbError(
+            f"The id {repeated[0]} is in more than one file. Load them one at a time, the newest last."
+        )
+
+
+def _supersede(session: Session, table: str, stage: str, id_column: str, given: str) -> int:
+    """Delete the rows that the new ones replace, and hand their point_id on."""
+    if given != id_column:
+        raise SpatialdbError(f"The dataset's ids are in {id_column}, not in {given}. Leave --id out, or use --replace.")
+    column = quoted(id_column)
+    matched = session.sql(f"select count(*) from {stage} as new join {table} as old using ({column})").scalar_one()
+    session.sql(
+        f"update {stage} as new set point_id = old.point_id from {table} as old "
+        f"where old.{column} = new.{column} and old.point_id <> new.point_id"
+    )
+    session.sql(f"delete from {table} where {column} in (select {column} from {stage})")
+    return matched

@@ -1,0 +1,84 @@
+"""Brings a database to this release's schema: Alembic for the tables, then the files in sql/ for the views."""
+
+import tomllib
+from pathlib import Path
+from string import Template
+
+import sqlalchemy as sa
+
+from spatialdb._errors import SpatialdbError
+from spatialdb.store.backend import Backend
+from spatialdb.store.schema import STORE
+
+_PACKAGE = Path(__file__).parent.parent
+ROOT = _PACKAGE / "_shipped" if (_PACKAGE / "_shipped").is_dir() else _PACKAGE.parent  # a wheel, or a checkout
+# From the file names, since importing Alembic would slow every command down.
+REVISIONS = sorted(path.name.split("_")[0] for path in (ROOT / "migrations" / "versions").glob("[0-9]*.py"))
+_RUNS_OF = {"sdb": "sdb_store.current_runs", "sdb_history": "sdb_store.runs"}
+
+
+def revision(connection: sa.Connection, backend: Backend) -> str | None:
+    """None for a database that spatialdb has not written to."""
+    exists = "select 1 from pg_catalog.pg_tables where schemaname = :schema and tablename = 'alembic_version'"
+    if not connection.execute(sa.text(exists), {"schema": STORE}).first():
+        return None
+    found = connection.exec_driver_sql(f"select version_num from {STORE}.alembic_version").scalar()
+    if found not in REVISIONS:
+        raise SpatialdbError(
+            f"{backend.label} was written by a newer release of spatialdb: its format is {found}, and this release "
+            f"knows up to {REVISIONS[-1]}. Upgrade spatialdb to open it."
+        )
+    return found
+
+
+def upgrade(connection: sa.Connection, backend: Backend, target: str = REVISIONS[-1]) -> None:
+    """Within the caller's transaction."""
+    from alembic import command, config
+
+    backend.lock(connection, "schema")
+    if revision(connection, backend) == target:  # another command was quicker
+        return
+    _run_file(connection, f"{backend.kind}/setup.sql")
+    settings = config.Config(attributes={"connection": connection})
+    settings.set_main_option("script_location", str(ROOT / "migrations").replace("%", "%%"))
+    command.upgrade(settings, target)
+    if target == REVISIONS[-1]:
+        _install_views(connection, backend)
+
+
+def _install_views(connection: sa.Connection, backend: Backend) -> None:
+    """They are replaced and never dropped, so users' own views and grants on them survive."""
+    _run_file(connection, f"{backend.kind}/primitives.sql")
+    _run_file(connection, "catalog.sql")
+    for path in sorted((ROOT / "sql" / "results").glob("*.sql")):
+        for schema, runs in _RUNS_OF.items():
+            _run_file(connection, f"results/{path.name}", schema=schema, runs=runs)
+    for path in sorted((ROOT / "sql" / "changes").glob("*.sql")):
+        _run_file(connection, f"changes/{path.name}")
+    _run_file(connection, f"{backend.kind}/functions.sql")
+    _comment(connection, backend)
+
+
+def run_sql(connection: sa.Connection, text: str) -> sa.CursorResult[tuple[object, ...]]:
+    """As it is: neither a colon nor a per cent sign means a parameter."""
+    return connection.exec_driver_sql(text, execution_options={"no_parameters": True})
+
+
+def _run_file(connection: sa.Connection, name: str, **values: str) -> None:
+    text = (ROOT / "sql" / name).read_text(encoding="utf-8")
+    run_sql(connection, Template(text).substitute(values) if values else text)
+
+
+def _comment(connection: sa.Connection, backend: Backend) -> None:
+    glossary = tomllib.loads((ROOT / "sql" / "comments.toml").read_text(encoding="utf-8"))
+    views = "select schemaname, viewname from pg_catalog.pg_views where schemaname in ('sdb', 'sdb_history')"
+    statements = []
+    for schema, view in run_sql(connection, views).all():
+        own = glossary["views"].get(view)
+        if own is None:  # a user's own
+            continue
+        comments = {f"view {schema}.{view}": own["about"] + (" Every version." if schema == "sdb_history" else "")}
+        for column in backend.column_types(connection, str(schema), str(view)):
+            comments[f'column {schema}.{view}."{column}"'] = own.get(column) or glossary["columns"][column]
+        statements += ["comment on {} is '{}'".format(on, text.replace("'", "''")) for on, text in comments.items()]
+    run_sql(connection, ";\n".join(statements))

@@ -1,0 +1,111 @@
+"""Bulk reads from PostgreSQL."""
+
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import psycopg
+import sqlalchemy as sa
+
+from spatialdb.compute.threads import thread_count
+from spatialdb.store import pgbinary
+from spatialdb.store.backend import Columns
+
+Driver = psycopg.Connection[Any]
+_Statement = tuple[bytes, Any]
+_SENDERS = {float: ("float8send", ">f8"), int: ("int8send", ">i8")}
+PAGES_A_PART = 2048
+
+
+def driver(connection: sa.Connection) -> Driver:
+    return connection.connection.driver_connection  # type: ignore[return-value]
+
+
+def _compile(connection: sa.Connection, query: sa.Select[Any]) -> _Statement:
+    compiled = query.compile(connection, compile_kwargs={"render_postcompile": True})
+    return str(compiled).encode(), compiled.params
+
+
+def fetch_numbers(
+    connection: sa.Connection, query: sa.Select[Any], table: sa.TableClause, open_another: Callable[[], Driver]
+) -> Columns:
+    """The server packs each column into one binary value, since psycopg would hand over COPY's rows one by one."""
+    senders = {column.name: _SENDERS[column.type.python_type] for column in query.selected_columns}
+
+    def packed(part: sa.Select[Any]) -> _Statement:
+        rows = part.subquery()
+        columns = [sa.func.string_agg(sa.Function(send, rows.c[name]), b"") for name, (send, _) in senders.items()]
+        return _compile(connection, sa.select(*columns))
+
+    name = connection.dialect.identifier_preparer.format_table(table)
+    answers = _share_out(connection, name, [packed(part) for part in _split(connection, query, name)], open_another)
+    return {
+        column: np.concatenate([np.frombuffer(answer[index] or b"", kind) for answer in answers], dtype=kind[1:])
+        for index, (column, (_, kind)) in enumerate(senders.items())
+    }
+
+
+def _split(connection: sa.Connection, query: sa.Select[Any], table: str) -> list[sa.Select[Any]]:
+    """Into ranges of pages, where the planner expects to read the whole of a large table."""
+    size = "select pg_relation_size(cast(:name as regclass)) / current_setting('block_size')::int"
+    pages = connection.execute(sa.text(size), {"name": table}).scalar_one()
+    if pages <= PAGES_A_PART:
+        return [query]
+    text, values = _compile(connection, query)
+    if "Index Cond" in str(driver(connection).execute(b"explain " + text, values).fetchall()):
+        return [query]
+    starts = range(0, pages, PAGES_A_PART)
+    return [query.where(sa.text(f"ctid >= '({at},0)' and ctid < '({at + PAGES_A_PART},0)'")) for at in starts]
+
+
+def _share_out(
+    connection: sa.Connection, table: str, statements: list[_Statement], open_another: Callable[[], Driver]
+) -> list[Any]:
+    """One row for each statement, from several connections that share a snapshot, as pg_dump's do."""
+    waiting = deque(enumerate(statements))
+    answers: list[Any] = [None] * len(statements)
+
+    def work(raw: Driver) -> None:
+        with suppress(IndexError):
+            while True:
+                index, statement = waiting.popleft()
+                answers[index] = raw.execute(*statement, binary=True).fetchone()
+
+    def assist(snapshot: str) -> None:
+        try:
+            raw = open_another()
+        except psycopg.OperationalError:  # no connection to spare; the others do the work
+            return
+        with raw, suppress(psycopg.errors.LockNotAvailable):
+            raw.execute(
+                f"set transaction isolation level repeatable read; set transaction snapshot '{snapshot}'".encode()
+            )
+            # Waiting here, behind a writer who waits for the first connection, would never end.
+            raw.execute(f"lock table {table} in access share mode nowait".encode())
+            work(raw)
+
+    assistants = min(thread_count(), len(statements), 8) - 1
+    snapshot = connection.execute(sa.select(sa.func.pg_export_snapshot())).scalar_one() if assistants else ""
+    with ThreadPoolExecutor(max(assistants, 1)) as pool:
+        started = [pool.submit(assist, snapshot) for _ in range(assistants)]
+        try:
+            work(driver(connection))
+        finally:
+            waiting.clear()
+        for future in started:
+            future.result()
+    return answers
+
+
+def fetch_floats(connection: sa.Connection, query: sa.Select[Any], width: int) -> tuple[Columns, np.ndarray]:
+    *keys, arrays = query.selected_columns
+    numbers, reals = [np.empty((0, len(keys)), np.int64)], [np.empty((0, width), np.float32)]
+    with driver(connection).cursor("arrays", binary=True) as cursor:
+        cursor.execute(*_compile(connection, query.with_only_columns(*keys, sa.func.array_send(arrays))))
+        while rows := cursor.fetchmany(2048):
+            numbers.append(np.array([row[:-1] for row in rows], np.int64))
+            reals.append(pgbinary.decode_real_arrays(b"".join(row[-1] for row in rows), width))
+    return dict(zip([key.name for key in keys], np.concatenate(numbers).T, strict=True)), np.concatenate(reals)

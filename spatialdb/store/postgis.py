@@ -1,0 +1,174 @@
+"""PostgreSQL with PostGIS."""
+
+import hashlib
+import os
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psycopg
+import pyarrow as pa
+import sqlalchemy as sa
+from psycopg.conninfo import conninfo_to_dict
+from psycopg.copy import QueuedLibpqWriter
+
+from spatialdb._errors import SpatialdbError
+from spatialdb._report import Reporter
+from spatialdb.geo.arrays import Box
+from spatialdb.geo.crs import PLANE, definition, epsg_code
+from spatialdb.store import pgbinary, pgfetch, pgresults
+from spatialdb.store.backend import Backend, Columns
+from spatialdb.store.pgfetch import Driver, driver
+
+_OWN_SRIDS = (910_000, 990_000)
+
+
+class PostGIS(Backend):
+    kind = "postgis"
+
+    def __init__(self, url: str) -> None:
+        url = re.sub(r"^postgres(ql)?(\+\w+)?://", "postgresql://", url, flags=re.IGNORECASE)
+        try:
+            given = conninfo_to_dict(url)
+        except psycopg.Error:
+            given = None
+        # libpq's complaints, and a host name cut from the wrong place, would both show the password.
+        if given is None or "@" in re.sub(r"^[^/@]*@|[?&]\w+=[^&]*", "", url.removeprefix("postgresql://")):
+            raise SpatialdbError(
+                "The database URL is not valid. Write it as postgresql://user:password@host:5432/database, "
+                "with %40 for @, %2F for / and %25 for % in the password."
+            )
+        self._settings: dict[str, Any] = {"connect_timeout": 10, "application_name": "spatialdb"} | given
+        user, host, port, name = (given.get(key, "") for key in ("user", "host", "port", "dbname"))
+        self.label = f"postgresql://{user and f'{user}@'}{host}{port and f':{port}'}/{name}"
+        state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
+        self.pending = state / "spatialdb" / hashlib.sha256(self.label.encode()).hexdigest()[:16]
+        self._engine = sa.create_engine("postgresql+psycopg://", creator=self.open, poolclass=sa.NullPool)
+
+    def open(self) -> Driver:
+        raw = psycopg.connect(**self._settings | {"client_encoding": "utf8"}, prepare_threshold=None)
+        # Compiling a plan takes longer than it saves on these queries.
+        raw.execute("set jit = off; set timezone = 'UTC'; set extra_float_digits = 1; set datestyle = ISO")
+        raw.commit()
+        return raw
+
+    @contextmanager
+    def connect(self, *, write: bool, report: Reporter) -> Iterator[sa.Connection]:
+        try:
+            with self._engine.connect() as connection:
+                # A reader sees one moment throughout. A writer must see what was committed while it waited for a lock.
+                yield connection if write else connection.execution_options(isolation_level="REPEATABLE READ")
+        except (sa.exc.DBAPIError, psycopg.Error) as error:
+            cause = error.orig if isinstance(error, sa.exc.DBAPIError) else error
+            message = str(cause).strip()
+            if isinstance(cause, psycopg.OperationalError) and (cause.sqlstate or "08")[:2] in ("08", "57"):
+                message = f"No connection to {self.label}: {message.splitlines()[0]}"
+            raise SpatialdbError(message) from None
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    def lock(self, connection: sa.Connection, name: str) -> None:
+        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(sa.func.hashtextextended(f"spatialdb {name}", 0))))
+
+    def column_types(self, connection: sa.Connection, schema: str, table: str) -> dict[str, str]:
+        query = sa.text(
+            "select attname, format_type(atttypid, null) from pg_attribute where attnum > 0 and not attisdropped "
+            "and attrelid = (quote_ident(:schema) || '.' || quote_ident(:table))::regclass order by attnum"
+        )
+        return {
+            name: kind.split(".")[-1] for name, kind in connection.execute(query, {"schema": schema, "table": table})
+        }
+
+    def fetch_numbers(self, connection: sa.Connection, query: sa.Select[Any], table: sa.TableClause) -> Columns:
+        return pgfetch.fetch_numbers(connection, query, table, self.open)
+
+    def fetch_floats(self, connection: sa.Connection, query: sa.Select[Any], width: int) -> tuple[Columns, np.ndarray]:
+        return pgfetch.fetch_floats(connection, query, width)
+
+    def insert(
+        self, connection: sa.Connection, table: sa.TableClause, batches: Iterable[pa.RecordBatch], options: str = ""
+    ) -> None:
+        batches = (batch for batch in batches if batch.num_rows)
+        if (batch := next(batches, None)) is None:
+            return
+        quote = connection.dialect.identifier_preparer
+        json_columns = {column.name for column in table.columns if isinstance(column.type, sa.JSON)}
+        names = ", ".join(map(quote.quote_identifier, batch.schema.names))
+        statement = f"copy {quote.format_table(table)} ({names}) from stdin (format binary{options})"
+        cursor = driver(connection).cursor()
+        # A thread sends while this one encodes.
+        with cursor.copy(statement.encode(), writer=QueuedLibpqWriter(cursor)) as copy:
+            copy.write(pgbinary.HEADER)
+            while batch is not None:
+                copy.write(memoryview(pgbinary.encode(batch, json_columns)))
+                batch = next(batches, None)
+            copy.write(pgbinary.TRAILER)
+
+    def fill_new(self, connection: sa.Connection, table: sa.TableClause, batches: Iterable[pa.RecordBatch]) -> None:
+        self.insert(connection, table, batches, ", freeze")  # or the first reader would rewrite every page
+
+    def index_points(self, connection: sa.Connection, table: str, index: str) -> None:
+        connection.exec_driver_sql("set local maintenance_work_mem = '256MB'")
+        connection.exec_driver_sql(f"create index {index} on {table} using gist (geom)")
+        connection.exec_driver_sql(f"analyze {table}")
+
+    def touches(self, geom: sa.ColumnElement[Any], box: Box) -> sa.ColumnElement[bool]:
+        return geom.bool_op("&&")(sa.Function("st_makeenvelope", *map(float, box)))
+
+    def srid(self, connection: sa.Connection, crs: str, report: Reporter) -> int:
+        """A CRS that PostGIS lacks is added to spatial_ref_sys, since it caches only transformations by SRID."""
+        if crs == PLANE:
+            return 0
+        known = sa.text("select srid from spatial_ref_sys where srid = :srid")
+        if (code := epsg_code(crs)) and connection.execute(known, {"srid": code}).first():
+            return code
+        if not connection.execute(sa.select(sa.func.has_table_privilege("spatial_ref_sys", "insert"))).scalar():
+            report.warn("lon and lat will be slow to query. To cure that, grant this role INSERT on spatial_ref_sys.")
+            return 0
+        add = sa.text(
+            "insert into spatial_ref_sys (srid, auth_name, srtext) values (:srid, 'spatialdb', :wkt) on conflict do nothing"
+        )
+        stored = sa.text("select srtext from spatial_ref_sys where srid = :srid")
+        wkt = definition(crs).to_wkt("WKT1_GDAL") or ""
+        first, last = _OWN_SRIDS
+        start = first + int(hashlib.sha256(wkt.encode()).hexdigest(), 16) % (last - first)
+        for srid in range(start, start + 100) if 0 < len(wkt) <= 2048 else ():
+            connection.execute(add, {"srid": srid, "wkt": wkt})
+            if connection.execute(stored, {"srid": srid}).scalar() == wkt:
+                return srid
+        return 0
+
+    def crs_of(self, connection: sa.Connection, geom: str, rows: str) -> str | None:
+        query = (
+            "select case when upper(auth_name) = 'EPSG' then 'EPSG:' || auth_srid else srtext end from spatial_ref_sys "
+            f"where srid = (select st_srid({geom}) from {rows} where {geom} is not null limit 1)"
+        )
+        return connection.exec_driver_sql(query, execution_options={"no_parameters": True}).scalar()
+
+    def folding_collation(self, connection: sa.Connection) -> str:
+        query = (
+            "select name from unnest(array['pg_c_utf8', 'C.utf8', 'und-x-icu', 'en_US.utf8']) with ordinality as c (name, n) "
+            "where getdatabaseencoding() = 'UTF8' and to_regcollation(quote_ident(name)) is not null order by n"
+        )
+        return connection.exec_driver_sql(query).scalar() or "default"
+
+    def needs_write_access(self, script: str) -> bool:
+        return False  # any connection may write
+
+    def check_single_query(self, connection: sa.Connection, query: str) -> None:
+        raw = driver(connection)
+        parsed = raw.pgconn.prepare(b"", query.encode())
+        if parsed.status != psycopg.pq.ExecStatus.COMMAND_OK:
+            raise SpatialdbError(f"--sql takes one SELECT statement: {parsed.get_error_message()}")
+
+    def run_script(self, connection: sa.Connection, script: str) -> pa.Table:
+        connection.commit()
+        driver(connection).autocommit = True  # the server still runs the statements of one message as one transaction
+        return self.query(connection, script)
+
+    def query(self, connection: sa.Connection, text: str) -> pa.Table:
+        return pgresults.query_to_arrow(driver(connection), text)

@@ -1,0 +1,147 @@
+"""Stores, finds and removes runs."""
+
+import dataclasses
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pyarrow as pa
+import sqlalchemy as sa
+
+from spatialdb._errors import SpatialdbError, choices
+from spatialdb._records import Run
+from spatialdb.store import datasets, names, schema
+from spatialdb.store.database import Session, now, quoted
+from spatialdb.store.drafts import Batch
+
+_RUNS = schema.runs
+_SERIES = ("analysis", "dataset", "name", "period")
+_later = _RUNS.alias("later")
+IS_CURRENT = ~sa.exists().where(*(_later.c[key] == _RUNS.c[key] for key in _SERIES), _later.c.version > _RUNS.c.version)
+
+
+def save(session: Session, batch: Batch) -> list[Run]:
+    """Each run becomes the next version of its series. Saving a batch again changes nothing."""
+    first = batch.drafts[0].row
+    datasets.lock(session, first["dataset"])
+    datasets.require(session, first["dataset"])  # it may have been dropped while we computed
+    if stored := select(session, _RUNS.c.batch == batch.key):
+        return stored
+    same_series = [_RUNS.c[key] == first[key] for key in _SERIES[:-1]]
+    newest = sa.select(_RUNS.c.period, sa.func.max(_RUNS.c.version)).where(*same_series).group_by(_RUNS.c.period)
+    versions = {row[0]: row[1] for row in session.rows(newest)}
+    srid = session.backend.srid(session.connection, first["crs"], session.report)
+    ids = [session.rows(sa.select(schema.run_ids.next_value()))[0][0] for _ in batch.drafts]
+    shared = {"batch": batch.key, "srid": srid, "created_at": now()}
+    rows = [
+        draft.row | shared | {"run_id": run_id, "version": versions.get(draft.row["period"], 0) + 1}
+        for run_id, draft in zip(ids, batch.drafts, strict=True)
+    ]
+    session.connection.execute(sa.insert(_RUNS), rows)
+    parts = sum(len(held) for draft in batch.drafts for held in draft.tables.values())
+    with session.report.progress("Storing", parts) as advance:
+
+        def numbered(table: str) -> Iterator[pa.RecordBatch]:
+            for run_id, draft in zip(ids, batch.drafts, strict=True):
+                for part in draft.batches(table):
+                    yield part.append_column("run_id", pa.repeat(pa.scalar(run_id, pa.int64()), part.num_rows))
+                    advance(1)
+
+        for name, table in schema.result_tables().items():
+            session.backend.insert(session.connection, table, numbered(name))
+    return select(session, _RUNS.c.batch == batch.key)
+
+
+def select(session: Session, *conditions: Any) -> list[Run]:
+    columns = [IS_CURRENT if field.name == "is_current" else _RUNS.c[field.name] for field in dataclasses.fields(Run)]
+    return [Run(*row) for row in session.rows(sa.select(*columns).where(*conditions).order_by(_RUNS.c.run_id))]
+
+
+def listing(session: Session, dataset: str | None, analysis: str | None, *, current: bool) -> list[Run]:
+    conditions: list[Any] = [IS_CURRENT] if current else []
+    if dataset is not None:
+        conditions.append(_RUNS.c.dataset == datasets.require(session, dataset).name)
+    if analysis is not None:
+        conditions.append(_RUNS.c.analysis == analysis)
+    return select(session, *conditions)
+
+
+def by_ids(session: Session, ids: Sequence[int]) -> list[Run]:
+    found = {run.run_id: run for run in select(session, _RUNS.c.run_id.in_([n for n in ids if abs(n) < 2**31]))}
+    if missing := [run_id for run_id in ids if run_id not in found]:
+        raise SpatialdbError(f"There is no run {missing[0]}. `spatialdb runs` lists them.")
+    return [found[run_id] for run_id in dict.fromkeys(ids)]
+
+
+def resolve(session: Session, text: str) -> list[Run]:
+    """`7`, `7,9`, `7-9`, or a dataset's name for the runs of the last command on it."""
+    if re.fullmatch(r"\d{1,9}(,\d{1,9})*", text):
+        return by_ids(session, [int(number) for number in text.split(",")])
+    if span := re.fullmatch(r"(\d{1,9})-(\d{1,9})", text):
+        found = select(session, _RUNS.c.run_id.between(int(span[1]), int(span[2])))
+    elif dataset := names.find(session, schema.datasets, text):
+        last = sa.select(_RUNS.c.batch).where(_RUNS.c.dataset == dataset.name).order_by(_RUNS.c.run_id.desc()).limit(1)
+        found = [run for (batch,) in session.rows(last) for run in select(session, _RUNS.c.batch == batch)]
+    else:
+        raise SpatialdbError(f"{text} is neither a run's number nor a dataset. `spatialdb runs` lists the runs.")
+    if not found:
+        raise SpatialdbError(f"There are no runs for {text}. `spatialdb runs` lists the runs.")
+    return found
+
+
+def pair(session: Session, analysis: str, dataset: str, name: str, periods: tuple[str, str]) -> tuple[Run, Run]:
+    """The current runs of two periods of a series, the earlier first."""
+    current = listing(session, dataset, analysis, current=True)
+    if not current:
+        raise SpatialdbError(f"{dataset} has no {analysis} runs yet. Run: spatialdb {analysis} {dataset}")
+    series = {run.period: run for run in current if run.name == name}
+    if not series:
+        known = sorted({run.name for run in current})
+        raise SpatialdbError(f"{dataset} has no {analysis} series with the --name {name}. {choices(name, known)}")
+    for period in periods:
+        if period not in series:
+            raise SpatialdbError(
+                f"{dataset} has no {analysis} run for {period}. Its periods: {', '.join(sorted(series))}."
+            )
+    first, second = sorted(periods)
+    if first == second or len(first) != len(second):
+        raise SpatialdbError(f"Compare two different years, months or weeks, not {periods[0]} and {periods[1]}.")
+    return series[first], series[second]
+
+
+def results(session: Session, table: sa.Table, run: Run, *order: str) -> Sequence[sa.Row[Any]]:
+    return session.rows(sa.select(table).where(table.c.run_id == run.run_id).order_by(*order))
+
+
+def delete(session: Session, condition: Any) -> int:
+    ids = [run_id for (run_id,) in session.rows(sa.select(_RUNS.c.run_id).where(condition))]
+    for table in (*schema.result_tables().values(), _RUNS) if ids else ():
+        session.execute(sa.delete(table).where(table.c.run_id.in_(ids)))
+    return len(ids)
+
+
+def drop(session: Session, ids: Sequence[int]) -> None:
+    """The version before a dropped one becomes current again."""
+    for dataset in sorted({run.dataset for run in by_ids(session, ids)}):
+        datasets.lock(session, dataset)
+    delete(session, _RUNS.c.run_id.in_(ids))
+
+
+def drop_dataset(session: Session, name: str) -> None:
+    datasets.lock(session, name)
+    dataset = datasets.require(session, name)
+    delete(session, _RUNS.c.dataset == dataset.name)
+    datasets.forget(session, dataset)
+
+
+def view_rows(session: Session, view: str, runs: Sequence[Run], level: int | None = None) -> pa.Table:
+    """These runs' rows of a public view, whatever their version, in the order of its first columns."""
+    columns = session.backend.column_types(session.connection, "sdb_history", view)
+    if level is not None and "level" not in columns:
+        raise SpatialdbError(f"The view {view} has no levels. Leave --level out.")
+    where = f"run_id in ({', '.join(str(run.run_id) for run in runs)})" + (
+        "" if level is None else f" and level = {level:d}"
+    )
+    keys = ["run_id", *list(columns)[7:10]]
+    order = ", ".join(quoted(key) for key in keys if columns[key] != "geometry")
+    return session.backend.query(session.connection, f"select * from sdb_history.{view} where {where} order by {order}")

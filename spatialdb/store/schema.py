@@ -1,0 +1,96 @@
+"""The private tables, as the newest migration leaves them. Users query the views in sql/ instead."""
+
+from typing import Any
+
+import sqlalchemy as sa
+from geoalchemy2 import Geometry
+from sqlalchemy.dialects.postgresql import JSONB
+
+STORE, POINTS = "sdb_store", "sdb_points"
+Json = sa.JSON().with_variant(JSONB, "postgresql")
+metadata = sa.MetaData(schema=STORE)
+run_ids = sa.Sequence("run_ids", metadata=metadata)
+
+
+def _table(name: str, /, **columns: Any) -> sa.Table:
+    return sa.Table(name, metadata, *(sa.Column(column, kind) for column, kind in columns.items()))
+
+
+datasets = _table(
+    "datasets",
+    name=sa.Text,
+    link_sql=sa.Text,  # null for loaded points
+    crs=sa.Text,
+    srid=sa.Integer,
+    n_points=sa.BigInteger,
+    first_year=sa.Integer,
+    last_year=sa.Integer,
+    weighted=sa.Boolean,
+    id_column=sa.Text,
+    indexed=sa.Boolean,  # whether geom is stored, and so can have a spatial index
+    home_lon=sa.Double,  # the centre of the dataset's equal-area projection, fixed at the first load
+    home_lat=sa.Double,
+    updated_at=sa.DateTime,
+)
+loads = _table("loads", dataset=sa.Text, source=sa.Text, digest=sa.Text, n_points=sa.BigInteger, loaded_at=sa.DateTime)
+
+layers = _table(
+    "layers", name=sa.Text, kind=sa.Text, crs=sa.Text, srid=sa.Integer, size=sa.BigInteger, updated_at=sa.DateTime
+)
+layer_features = _table(
+    "layer_features", layer=sa.Text, feature_id=sa.BigInteger, properties=Json, geom=Geometry(spatial_index=False)
+)
+layer_rasters = _table("layer_rasters", layer=sa.Text, part=sa.Integer, geotiff=sa.LargeBinary)
+
+runs = _table(
+    "runs",
+    run_id=sa.BigInteger,
+    batch=sa.Text,  # shared by the runs of one command
+    analysis=sa.Text,
+    dataset=sa.Text,
+    name=sa.Text,
+    period=sa.Text,
+    period_kind=sa.Text,
+    year=sa.Integer,
+    version=sa.Integer,
+    n_points=sa.BigInteger,
+    crs=sa.Text,
+    srid=sa.Integer,
+    unit=sa.Double,  # metres in a unit of the CRS
+    parameters=Json,
+    summary=Json,
+    input_fingerprint=sa.Text,
+    device=sa.Text,
+    seconds=sa.Double,
+    software_version=sa.Text,
+    created_at=sa.DateTime,
+)
+
+# Every table with a run_id but `runs` is a result table.
+surfaces = _table(
+    "surfaces",
+    run_id=sa.BigInteger,
+    level=sa.Integer,
+    kernel=sa.Text,
+    bandwidth_method=sa.Text,
+    bandwidth=sa.Double,
+    alpha=sa.Double,
+    resolution=sa.Double,
+    log_likelihood=sa.Double,
+    peak=sa.Double,
+    total_weight=sa.Double,
+    smoothing=sa.Text,  # equal for surfaces that were smoothed alike
+)
+density_tiles = _table(
+    "density_tiles",
+    run_id=sa.BigInteger,
+    level=sa.Integer,
+    tile_x=sa.Integer,
+    tile_y=sa.Integer,
+    intensities=sa.ARRAY(sa.REAL),
+    variances=sa.ARRAY(sa.REAL),  # null for the period `all`, which is never compared
+)
+
+
+def result_tables() -> dict[str, sa.Table]:
+    return {table.name: table for table in metadata.tables.values() if "run_id" in table.c and table is not runs}

@@ -1,0 +1,283 @@
+"""Compiles a `--where` condition. It is parsed, checked and rebuilt, so none of its text reaches the database.
+
+Only what is listed here exists, and each part is built to mean the same on both databases.
+"""
+
+import datetime
+import logging
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+import sqlglot
+from sqlglot import exp
+
+from spatialdb._errors import SpatialdbError, choices
+from spatialdb.formats.points.columns import snake_case
+
+MAX_LENGTH, MAX_DEPTH = 100_000, 30
+_WHOLE, _NUMBER, _TEXT, _TIME, _FLAG, _NULL = "whole number", "number", "text", "date", "condition", "null"
+_OF_COLUMN = {
+    "bigint": _WHOLE,
+    "double": _NUMBER,
+    "varchar": _TEXT,
+    "boolean": _FLAG,
+    "date": _TIME,
+    "timestamp": _TIME,
+    "timestamptz": _TIME,
+}
+_COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
+    exp.EQ: operator.eq,
+    exp.NEQ: operator.ne,
+    exp.LT: operator.lt,
+    exp.LTE: operator.le,
+    exp.GT: operator.gt,
+    exp.GTE: operator.ge,
+    exp.NullSafeEQ: lambda a, b: a.is_not_distinct_from(b),
+    exp.NullSafeNEQ: lambda a, b: a.is_distinct_from(b),
+}
+_ARITHMETIC = {exp.Add: "+", exp.Sub: "-", exp.Mul: "*", exp.Div: "/"}
+_OF_NUMBERS = {exp.Abs: "abs", exp.Floor: "floor", exp.Ceil: "ceil"}
+_DATE_PARTS = ("year", "quarter", "month", "week", "day", "doy", "dow", "isodow", "hour", "minute")
+_FUNCTIONS = (
+    "abs, ceil, floor, round, lower, upper, trim, length, coalesce, nullif, extract, year, month, day, hour, date"
+)
+
+logging.getLogger("sqlglot").setLevel(logging.ERROR)
+
+
+@dataclass(frozen=True)
+class _Value:
+    sql: Any
+    kind: str
+    written: str | None = None  # of a quoted literal, which may turn out to be a date or a number
+
+
+def _refuse(problem: str) -> SpatialdbError:
+    return SpatialdbError(f"--where: {problem}")
+
+
+def compile_where(text: str, columns: dict[str, str], folding: Callable[[], str]) -> sa.ColumnElement[bool]:
+    """`columns` gives each column's kind; `folding` names a collation that knows letter case."""
+    if len(text) > MAX_LENGTH:
+        raise _refuse(f"the condition is longer than the limit of {MAX_LENGTH:,} characters.")
+    if "\0" in text:
+        raise _refuse("the condition holds a NUL character.")
+    try:
+        statements = [statement for statement in sqlglot.parse(text, dialect="postgres") if statement]
+    except RecursionError:
+        raise _refuse(f"the condition is nested deeper than the limit of {MAX_DEPTH} levels.") from None
+    except sqlglot.errors.SqlglotError as error:
+        near = next(
+            (f" near {found['highlight']!r}" for found in getattr(error, "errors", []) if found["highlight"]), ""
+        )
+        raise _refuse(
+            f"""cannot read the condition{near}. Write it like "year >= 2015 and species = 'moose'"."""
+        ) from None
+    if len(statements) != 1:
+        raise _refuse("give one condition, with no second statement.")
+    return _Compiler(columns, folding).of_kind(statements[0], _FLAG)
+
+
+class _Compiler:
+    def __init__(self, columns: dict[str, str], folding: Callable[[], str]) -> None:
+        self._columns, self._folding, self._depth = columns, folding, 0
+
+    def of_kind(self, node: Any, *kinds: str) -> Any:
+        value = self._coerced(self.value(node), kinds[-1])
+        if value.kind not in (*kinds, _NULL):
+            raise _refuse(f"{node.sql()[:80]} is of the kind {value.kind}, where the kind {kinds[-1]} is needed.")
+        return sa.cast(sa.null(), _SQL_TYPES[kinds[-1]]) if value.kind == _NULL else value.sql
+
+    def value(self, node: Any) -> _Value:
+        self._depth += 1
+        if self._depth > MAX_DEPTH:
+            raise _refuse(f"the condition is nested deeper than the limit of {MAX_DEPTH} levels.")
+        if isinstance(node, exp.Query) or node.args.get("query"):
+            raise _refuse("a subquery is not allowed. Use `spatialdb link` to make a dataset of any query.")
+        value = self._leaf(node) or self._logic(node) or self._number(node) or self._text(node) or self._time(node)
+        if value is None:
+            raise _refuse(f"{node.sql('postgres')[:80]} is not allowed. The functions are: {_FUNCTIONS}.")
+        self._depth -= 1
+        return value
+
+    def _leaf(self, node: Any) -> _Value | None:
+        match node:
+            case exp.Paren():
+                return self.value(node.this)
+            case exp.Null():
+                return _Value(sa.null(), _NULL)
+            case exp.Boolean():
+                return _Value(sa.true() if node.this else sa.false(), _FLAG)
+            case exp.Literal() if node.is_string:
+                return _Value(sa.literal(node.this, sa.Text), _TEXT, node.this)
+            case exp.Literal():
+                return self._coerced(_Value(None, _TEXT, node.this), _NUMBER)
+            case exp.Column() if not node.table:
+                return self._column(node)
+            case exp.Coalesce() | exp.Nullif():
+                values, kind = self._alike(node, [node.this, *(node.expressions or filter(None, [node.expression]))])
+                return _Value(sa.Function(node.key, *values), kind)
+            case exp.Case() if not node.this:
+                branches = node.args["ifs"]
+                values, kind = self._alike(
+                    node, [*(b.args["true"] for b in branches), node.args.get("default") or exp.Null()]
+                )
+                tests = [self.of_kind(branch.this, _FLAG) for branch in branches]
+                return _Value(sa.case(*zip(tests, values, strict=False), else_=values[-1]), kind)
+        return None
+
+    def _column(self, node: Any) -> _Value:
+        name = next((n for n in (node.name, node.name.lower(), snake_case(node.name)) if n in self._columns), None)
+        if name is None:
+            hint = (
+                " Text goes in 'single quotes'." if node.this.args.get("quoted") or node.arg_key == "expression" else ""
+            )
+            raise _refuse(f"there is no column {node.name}. {choices(node.name, self._columns)}{hint}")
+        if (kind := _OF_COLUMN.get(self._columns[name])) is None:
+            raise _refuse(f"the column {name} cannot be tested. For a place, use x and y, or --region.")
+        column = sa.column(sa.quoted_name(name, True), _SQL_TYPES[kind])
+        return _Value(sa.cast(column, sa.Text) if kind == _TEXT else column, kind)
+
+    def _coerced(self, value: _Value, kind: str) -> _Value:
+        """A quoted literal as the kind that it is compared with."""
+        if value.written is None or kind in (_TEXT, _NULL):
+            return value
+        try:
+            if kind == _TIME:
+                moment = datetime.datetime.fromisoformat(value.written).replace(tzinfo=None)
+                return _Value(sa.literal(moment, sa.DateTime), _TIME)
+            if kind == _FLAG:
+                return _Value({"true": sa.true(), "false": sa.false()}[value.written.lower()], _FLAG)
+            if value.written.lstrip("-").isdecimal() and abs(int(value.written)) < 2**63:
+                return _Value(sa.literal(int(value.written), sa.BigInteger), _WHOLE)
+            return _Value(sa.literal(float(value.written), sa.Double), _NUMBER)
+        except (ValueError, KeyError):
+            example = " Write it like '2019-06-30'." if kind == _TIME else ""
+            raise _refuse(f"{value.written!r} is not a {kind.removeprefix('whole ')}.{example}") from None
+
+    def _alike(self, whole: Any, nodes: list[Any]) -> tuple[list[Any], str]:
+        values = [self.value(node) for node in nodes]
+        wanted = next((value.kind for value in values if value.written is None and value.kind != _NULL), _TEXT)
+        values = [self._coerced(value, wanted) for value in values]
+        kinds = {value.kind for value in values} - {_NULL} or {wanted}
+        if len(kinds) > 1 and kinds != {_WHOLE, _NUMBER}:
+            mixed = " with ".join(sorted(kinds))
+            raise _refuse(f"{whole.sql()[:80]} mixes {mixed}. Text and dates go in 'single quotes'.")
+        kind = _NUMBER if len(kinds) > 1 else kinds.pop()
+        return [sa.cast(sa.null(), _SQL_TYPES[kind]) if value.kind == _NULL else value.sql for value in values], kind
+
+    def _logic(self, node: Any) -> _Value | None:
+        match node:
+            case exp.And() | exp.Or():
+                combine = sa.and_ if isinstance(node, exp.And) else sa.or_
+                test = combine(*(self.of_kind(part, _FLAG) for part in node.flatten()))
+            case exp.Not():
+                test = sa.not_(self.of_kind(node.this, _FLAG))
+            case exp.Is() if isinstance(node.expression, exp.Null):
+                test = self.value(node.this).sql.is_(None)
+            case exp.Is() if isinstance(node.expression, exp.Boolean):
+                test = sa.Grouping(self.of_kind(node.this, _FLAG)).is_(
+                    sa.true() if node.expression.this else sa.false()
+                )
+            case exp.In() if node.expressions:
+                (first, *others), _ = self._alike(node, [node.this, *node.expressions])
+                test = first.op("IN", is_comparison=True)(sa.tuple_(*others))
+            case exp.Between() if not node.args.get("symmetric"):
+                first, low, high = self._ordered(node, [node.this, node.args["low"], node.args["high"]])
+                test = first.between(low, high)
+            case exp.Like() | exp.ILike():
+                test = self._like(node)
+            case _ if type(node) in _COMPARISONS:
+                test = _COMPARISONS[type(node)](*self._ordered(node, [node.this, node.expression]))
+            case _:
+                return None
+        return _Value(sa.not_(test) if node.args.get("negate") else test, _FLAG)
+
+    def _ordered(self, whole: Any, nodes: list[Any]) -> list[Any]:
+        """Text sorts by code point, whatever the database's locale."""
+        values, kind = self._alike(whole, nodes)
+        if kind == _FLAG:
+            return [sa.cast(value, sa.Integer) for value in values]
+        return [value.collate("C") for value in values] if kind == _TEXT else values
+
+    def _like(self, node: Any) -> Any:
+        if not (isinstance(node.expression, exp.Literal) and node.expression.is_string):
+            raise _refuse("LIKE takes a pattern in single quotes.")
+        text, pattern = self.of_kind(node.this, _TEXT), sa.literal(node.expression.this.replace("!", "!!"), sa.Text)
+        if isinstance(node, exp.ILike):
+            text, pattern = self._recased("lower", text), self._recased("lower", pattern)
+        return text.like(pattern, escape="!")  # or PostgreSQL alone would take a backslash for an escape
+
+    def _recased(self, function: str, text: Any) -> Any:
+        return sa.Function(function, text.collate(self._folding()), type_=sa.Text).collate("C")
+
+    def _real(self, node: Any) -> Any:
+        return sa.cast(self.of_kind(node, _WHOLE, _NUMBER), sa.Double)
+
+    def _number(self, node: Any) -> _Value | None:
+        """Arithmetic is in doubles, so 1 / 2 is 0.5; dividing by zero gives null."""
+        match node:
+            case exp.Neg():
+                return _Value(-self.of_kind(node.this, _WHOLE, _NUMBER), _WHOLE if node.this.is_int else _NUMBER)
+            case exp.Mod():
+                left, right = (
+                    sa.cast(self.of_kind(side, _WHOLE), sa.BigInteger) for side in (node.this, node.expression)
+                )
+                return _Value(sa.func.mod(left, sa.func.nullif(right, 0), type_=sa.BigInteger), _WHOLE)
+            case exp.Round() if (digits := node.args.get("decimals") or exp.Literal.number(0)).is_int and abs(
+                digits.to_py()
+            ) < 16:
+                if node.this.find(exp.Round):  # each one repeats its argument
+                    raise _refuse("round cannot be nested.")
+                number, scale = self._real(node.this), sa.literal(10.0 ** digits.to_py(), sa.Double)
+                size = sa.func.floor(sa.func.abs(number).op("*")(scale).op("+")(0.5))  # halves go away from zero
+                return _Value(
+                    sa.cast(size.op("*")(sa.func.sign(number)).self_group().op("/")(scale), sa.Double), _NUMBER
+                )
+            case _ if type(node) in _OF_NUMBERS and not node.args.get("decimals"):
+                return _Value(sa.Function(_OF_NUMBERS[type(node)], self._real(node.this), type_=sa.Double), _NUMBER)
+            case _ if type(node) in _ARITHMETIC:
+                left, right = self._real(node.this), self._real(node.expression)
+                right = sa.func.nullif(right, 0.0) if isinstance(node, exp.Div) else right
+                return _Value(sa.cast(left.op(_ARITHMETIC[type(node)])(right), sa.Double), _NUMBER)
+        return None
+
+    def _text(self, node: Any) -> _Value | None:
+        match node:
+            case exp.Lower() | exp.Upper():
+                return _Value(self._recased(node.key, self.of_kind(node.this, _TEXT)), _TEXT)
+            case exp.Trim() if not node.expression and not node.args.get("position"):
+                return _Value(sa.func.trim(self.of_kind(node.this, _TEXT), " ", type_=sa.Text), _TEXT)
+            case exp.Length():
+                return _Value(sa.func.length(self.of_kind(node.this, _TEXT), type_=sa.BigInteger), _WHOLE)
+        return None
+
+    def _time(self, node: Any) -> _Value | None:
+        match node:
+            case exp.Extract() if node.name.lower() in _DATE_PARTS:
+                part, moment = node.name.lower(), node.expression
+            case exp.Year() | exp.Month() | exp.Day() | exp.Hour():
+                part, moment = node.key, node.this
+            case exp.Anonymous() if node.name.lower() in _DATE_PARTS and len(node.expressions) == 1:
+                part, moment = node.name.lower(), node.expressions[0]
+            case exp.Date() | exp.Cast() if node.this and (node.key == "date" or node.to.is_type("date")):
+                return _Value(sa.cast(self.of_kind(node.this, _TIME), sa.Date), _TIME)
+            case exp.Cast() if node.to.is_type("timestamp"):
+                return _Value(self.of_kind(node.this, _TIME), _TIME)
+            case _:
+                return None
+        return _Value(
+            sa.cast(sa.extract(part, sa.cast(self.of_kind(moment, _TIME), sa.DateTime)), sa.BigInteger), _WHOLE
+        )
+
+
+_SQL_TYPES: dict[str, Any] = {
+    _WHOLE: sa.BigInteger,
+    _NUMBER: sa.Double,
+    _TEXT: sa.Text,
+    _TIME: sa.DateTime,
+    _FLAG: sa.Boolean,
+}
