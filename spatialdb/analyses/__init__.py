@@ -1,0 +1,9 @@
+"""Private. One module an analysis.
+
+The command line is built from these modules, so they import NumPy and its kin only inside their methods.
+"""
+
+from spatialdb.analyses.analysis import Analysis
+from spatialdb.analyses.kde import Kde
+
+ANALYSES: dict[str, type[Analysis]] = {analysis.command: analysis for analysis in (Kde,)}

@@ -1,0 +1,62 @@
+"""What every analysis is: its parameters, declared once, and a method that computes."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from spatialdb._errors import SpatialdbError, choices
+from spatialdb.analyses.fields import Years, option
+
+if TYPE_CHECKING:
+    from spatialdb.analyses.study import Study
+    from spatialdb.store.database import Session
+
+
+class Analysis(BaseModel):
+    """A subclass's docstring is its command's help, and its fields are its options."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    command: ClassVar[str]
+    report: ClassVar[str]  # its module in `reports`
+    by_year: ClassVar[bool] = True  # the default for dated points
+    wide: ClassVar[bool] = False  # whether it can work on the sphere
+    needs: ClassVar[tuple[str, ...]] = ("weight",)  # beside x and y: weight, days, point_id
+
+    where: str | None = option(None, "One SQL condition on the dataset's columns.", "EXPR")
+    region: str | None = option(None, "The study area. Points outside it are left out and counted.", "LAYER")
+    by: Literal["year", "month", "week", "all"] | None = option(None, "One run for each such period.")
+    year: Years = option([], "Only this year. May repeat.", "N")
+    distinct: bool = option(False, "One point a location within a period.")
+    unweighted: bool = option(False, "Ignore the dataset's weights.")
+    crs: str | None = option(None, "Compute in this projected CRS.", "CRS")
+    name: str = option("default", "The series that the runs belong to.", "NAME", pattern=r"^[^\x00-\x1f]{1,100}$")
+    seed: int = option(0, "Seeds whatever is random. Equal inputs and seed give equal results.", "N", ge=0, lt=2**63)
+
+    @classmethod
+    def parse(cls, options: dict[str, Any]) -> Self:
+        try:
+            return cls(**options)
+        except ValidationError as error:
+            first = error.errors()[0]
+            field = str(first["loc"][0]) if first["loc"] else None
+            if first["type"] == "extra_forbidden":
+                message = f"{cls.command} has no such option. {choices(field or '', cls.model_fields)}"
+            elif first["type"] == "string_pattern_mismatch":
+                message = "give 1 to 100 characters on one line."
+            else:
+                message = (
+                    first["msg"].removeprefix("Value error, ").replace("Input should", f"{first['input']!r} should")
+                    + "."
+                )
+            raise SpatialdbError(f"--{field.replace('_', '-')}: {message}" if field else message) from None
+
+    def read_layers(self, session: Session) -> dict[str, Any]:
+        """What `compute` needs from the database beside the points and the region. It is let go before that."""
+        return {}
+
+    def compute(self, study: Study) -> None:
+        """Fill in one `study.run(sample)` for each of `study.samples`."""
+        raise NotImplementedError

@@ -1,0 +1,45 @@
+"""The kinds of parameter. A field takes what people write, and holds plain numbers."""
+
+from typing import TYPE_CHECKING, Annotated, Any, Generic, TypeVar
+
+from pydantic import BeforeValidator, Field
+
+from spatialdb.geo.lengths import parse_length
+
+Given = TypeVar("Given")
+Held = TypeVar("Held")
+
+
+def option(default: Any, help: str, metavar: str | None = None, **limits: Any) -> Any:
+    """A parameter, which is also an option of the command."""
+    return Field(default, description=help, json_schema_extra={"metavar": metavar}, **limits)
+
+
+def optional_length(value: Any) -> float | None:
+    return None if value is None else parse_length(value)
+
+
+def as_list(value: Any) -> list[Any]:
+    """From one value, several, or text with commas."""
+    values = [value] if isinstance(value, str | int | float) else list(value or ())
+    return [
+        part.strip() if isinstance(part, str) else part
+        for v in values
+        for part in (v.split(",") if isinstance(v, str) else [v])
+    ]
+
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+    class Parsed(Generic[Given, Held]):
+        """Tells type checkers that a field is set with one type and read as another."""
+
+        def __get__(self, instance: object, owner: object) -> Held: ...
+        def __set__(self, instance: object, value: Given) -> None: ...
+
+    OptionalLength = Parsed[str | float | None, float | None]
+    Years = Parsed[int | Iterable[int], list[int]]
+else:
+    OptionalLength = Annotated[float | None, BeforeValidator(optional_length)]
+    Years = Annotated[list[Annotated[int, Field(ge=1, le=9999)]], BeforeValidator(as_list)]

@@ -1,0 +1,57 @@
+"""The one way that every analysis runs: select, extract, compute, store."""
+
+from contextlib import closing
+
+from spatialdb._errors import SpatialdbError
+from spatialdb._records import Run
+from spatialdb._version import VERSION
+from spatialdb.analyses.analysis import Analysis
+from spatialdb.analyses.selection import periods, select
+from spatialdb.store.database import Store
+from spatialdb.store.drafts import Batch
+from spatialdb.store.pending import save_or_keep
+from spatialdb.store.spool import Spool
+
+
+def run(store: Store, dataset: str, analysis: Analysis) -> list[Run]:
+    """The database is held while reading and while storing, not in between."""
+    with closing(Spool()) as spool:
+        return save_or_keep(store, compute(store, dataset, analysis, spool))
+
+
+def compute(store: Store, dataset: str, analysis: Analysis, spool: Spool) -> Batch:
+    report = store.report
+    with store.reading() as session:
+        layers = analysis.read_layers(session)
+        selection = select(session, dataset, analysis)
+
+    from spatialdb.analyses.framing import frame_for
+    from spatialdb.analyses.study import Study, sample_of
+    from spatialdb.compute.jit import on_first_compilation
+
+    with on_first_compilation(lambda: report.note("Compiling kernels. They are kept, so later runs start faster.")):
+        with report.progress("Preparing points"):
+            groups = periods(selection, analysis, report)
+            frame = frame_for(selection, groups.values(), analysis, report)
+            samples = [sample_of(period, groups.pop(period), selection.dataset.crs, frame) for period in list(groups)]
+        shared = {
+            "analysis": analysis.command,
+            "dataset": selection.dataset.name,
+            "name": analysis.name,
+            "period_kind": selection.query.by,
+            "crs": frame.crs,
+            "unit": frame.unit,
+            "parameters": analysis.model_dump(mode="json") | {"by": selection.query.by},
+            "device": "cpu",
+            "software_version": VERSION,
+        }
+        study = Study(samples, frame, selection.region, layers, report, shared, spool)
+        analysis.compute(study)
+    reasons = [f"{', '.join(skipped)}: {reason}." for reason, skipped in study.skipped.items()]
+    if not study.drafts:
+        raise SpatialdbError(
+            f"Nothing to analyse in {selection.dataset.name}. " + " ".join(f"Period {text}" for text in reasons)
+        )
+    for reason in reasons:
+        report.warn(f"Skipped {reason}")
+    return Batch([study.drafts[sample] for sample in study.samples])

@@ -1,0 +1,20 @@
+"""Stored runs for people: in words, as figures and as files. One module for each kind of result.
+
+A module has `VIEWS`, the views that hold its results, the main one first, and these functions:
+
+    headline(run) -> the run's main figures by name, as text
+    plot(session, runs, level) -> a figure
+    compare(session, before, after, level) -> a Comparison
+    plot_change(session, before, after, level) -> a figure
+
+It may have `words(run)`, for findings that need a sentence, and `export`, for files that are not plain tables.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from spatialdb.analyses import ANALYSES
+
+
+def report_of(analysis: str) -> Any:
+    return import_module(f"{__name__}.{ANALYSES[analysis].report}")

@@ -1,0 +1,149 @@
+"""Runs of `kde`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+
+from spatialdb._errors import SpatialdbError
+from spatialdb._records import Comparison, Run
+from spatialdb.analyses.reports import rasters, wording
+from spatialdb.formats import tables
+from spatialdb.geo.frame import Frame
+from spatialdb.geo.lengths import format_length
+from spatialdb.geo.tiles import TILE
+from spatialdb.methods.density.change import SIGNIFICANT, strongest_apart
+from spatialdb.store import surfaces
+from spatialdb.store.database import Session
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+VIEWS = ("density_cells", "surfaces")
+ENDINGS = (".tif", ".tiff")
+_LISTED = 4
+
+
+def headline(run: Run) -> dict[str, str]:
+    summary = run.summary
+    return {
+        "bandwidth": format_length(summary["bandwidth"]),
+        "cell": format_length(summary["resolution"]),
+        "peak /km²": wording.number(summary["peak"]),
+        "at": wording.place(*(summary.get(f"peak_{axis}") for axis in ("x", "y", "lon", "lat"))),
+    }
+
+
+def plot(session: Session, runs: list[Run], level: int | None) -> "Figure":
+    from spatialdb.formats.figures import maps
+
+    chosen = [rasters.surface_of(session, run, level) for run in runs]
+    panels = [
+        rasters.panel(session, run, surface, f"{wording.period(run, runs)} · {run.n_points:,} points")
+        for run, surface in zip(runs, chosen, strict=True)
+    ]
+    return maps.density_maps(panels, f"Density of {runs[0].dataset}", rasters.describe(chosen))
+
+
+def plot_change(session: Session, before: Run, after: Run, level: int | None) -> "Figure":
+    from spatialdb.formats.figures import maps
+
+    pair = rasters.paired_surfaces(session, before, after, level)
+    title = f"Change in {after.dataset}, {before.period} to {after.period}"
+    counts = f"{before.n_points:,} points, then {after.n_points:,} · {rasters.describe(pair[:1])}"
+    return maps.change_maps(*rasters.change_panels(session, before, after, pair), title, counts)
+
+
+def compare(session: Session, before: Run, after: Run, level: int | None) -> Comparison:
+    pair = rasters.paired_surfaces(session, before, after, level)
+    resolution = pair[0].resolution
+    cells = {"tested": 0, "up": 0, "down": 0}
+    extremes = [np.empty((0, 5))]
+    for found in rasters.changes(session, before, after, pair):
+        cells["tested"] += int(np.isfinite(found.z).sum())
+        cells["up"] += int((found.z > SIGNIFICANT).sum())
+        cells["down"] += int((found.z < -SIGNIFICANT).sum())
+        difference, tile = (found.after - found.before).reshape(-1, TILE * TILE), np.arange(len(found.z))
+        for places in (difference.argmax(axis=1), difference.argmin(axis=1)):
+            row, column = np.divmod(places, TILE)
+            x, y = (
+                (tiles * TILE + at + 0.5) * resolution for tiles, at in ((found.tile_x, column), (found.tile_y, row))
+            )
+            extremes.append(
+                np.column_stack([x, y, *(values[tile, row, column] for values in (found.before, found.after, found.z))])
+            )
+    x, y, first, second, z = np.vstack(extremes).T
+    apart = 4 * max(pair[0].bandwidth, resolution)
+    listed = [i for sign in (1, -1) for i in strongest_apart(x, y, sign * (second - first), apart, _LISTED)]
+    measures = {"intensity_from": first, "intensity_to": second, "difference": second - first, "z": z}
+    table = pa.table(
+        wording.coordinates(Frame(after.crs), x[listed], y[listed])
+        | {name: pa.array(values[listed], from_pandas=True) for name, values in measures.items()}
+    )
+    summary = {f"area_{name}_km2": count * resolution**2 / 1e6 for name, count in cells.items()}
+    return Comparison(before, after, _in_words(before, after, summary, rasters.describe(pair[:1])), summary, table)
+
+
+def _in_words(before: Run, after: Run, areas: dict[str, float], smoothing: str) -> str:
+    tested, up, down = (areas[f"area_{name}_km2"] for name in ("tested", "up", "down"))
+    evidence = (
+        f"Allowing for that, density rose significantly (z > {SIGNIFICANT}) on {wording.number(up)} km² and fell on "
+        f"{wording.number(down)} km²: {(up + down) / tested:.0%} of the {wording.number(tested)} km² with enough points "
+        "to test, where chance alone gives about 5%."
+        if tested
+        else "No place has enough points to test the change; a wider --bandwidth would pool more."
+    )
+    return f"{wording.totals(before, after)} {evidence}\nThe largest rises and falls, in points per km² ({smoothing}):"
+
+
+def export(session: Session, runs: list[Run], path: Path, view: str | None, level: int | None) -> bool:
+    """Cells go straight from their tiles, a strip at a time. Returns False for the other views."""
+    if path.suffix.lower() in ENDINGS:
+        if view not in (None, "density_cells"):
+            raise SpatialdbError(f"A GeoTIFF holds density_cells, not {view}. Export that as CSV or Parquet.")
+        _export_raster(session, runs, path, level)
+    elif (view or VIEWS[0]) == "density_cells":
+        tables.write_table(path, (part for run in runs for part in _cells(session, run, level)))
+    else:
+        return False
+    return True
+
+
+def _export_raster(session: Session, runs: list[Run], path: Path, level: int | None) -> None:
+    from spatialdb.formats.geotiff import write_geotiff
+
+    if len(runs) > 1:
+        listed = ", ".join(f"{run.run_id} ({run.period})" for run in runs)
+        raise SpatialdbError(f"A GeoTIFF holds one run. Pick one of: {listed}.")
+    (run,) = runs
+    surface = rasters.surface_of(session, run, level)
+    extent = surfaces.extent(session, run.run_id, surface.level)
+    if extent is None:
+        raise SpatialdbError(f"The surface of run {run.run_id} is empty.")
+    tags: dict[str, Any] = {key: getattr(run, key) for key in ("run_id", "dataset", "period", "version")}
+    tags |= {"kernel": surface.kernel, "bandwidth_m": surface.bandwidth}
+    strips = rasters.strips(session, run, surface.level)
+    write_geotiff(path, strips, extent, surface.resolution, Frame(run.crs), "intensity", "points per km2", tags)
+
+
+def _cells(session: Session, run: Run, level: int | None) -> Iterator[pa.Table]:
+    """The rows of sdb_history.density_cells."""
+    frame = Frame(run.crs)
+    kinds = {"run_id": pa.int64(), "year": pa.int32(), "version": pa.int32(), "level": pa.int32()}
+    for surface in rasters.surfaces_of(session, run, level):
+        shared = {
+            key: getattr(run, key) for key in ("run_id", "analysis", "dataset", "name", "period", "year", "version")
+        }
+        shared["level"] = surface.level
+        for tiles in rasters.strips(session, run, surface.level, tiles_each=1024):
+            column, row, intensity = tiles.cells()
+            x, y = (column + 0.5) * surface.resolution, (row + 0.5) * surface.resolution
+            lon, lat = (pa.array(values, from_pandas=True) for values in frame.lonlat(x, y))
+            constant = {
+                key: pa.repeat(pa.scalar(value, kinds.get(key, pa.string())), len(x)) for key, value in shared.items()
+            }
+            places = {"x": x / frame.unit, "y": y / frame.unit, "lon": lon, "lat": lat}
+            values = intensity.astype(float)
+            yield pa.table(constant | places | {"intensity": values, "density": values / surface.total_weight})

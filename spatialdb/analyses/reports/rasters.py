@@ -1,0 +1,100 @@
+"""Stored surfaces on their way into figures, files and comparisons. None is ever in memory whole."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from spatialdb._errors import SpatialdbError
+from spatialdb._records import Run
+from spatialdb.analyses.reports.actions import cannot_pair
+from spatialdb.formats.figures.overview import Overview, Panel
+from spatialdb.geo.frame import Frame
+from spatialdb.geo.lengths import format_length
+from spatialdb.geo.tiles import Tiles
+from spatialdb.methods.density.change import Change, Period, change
+from spatialdb.store import layers, runs, schema, surfaces
+from spatialdb.store.database import Session
+
+if TYPE_CHECKING:
+    from spatialdb.geo.region import Region
+
+Surface = Any  # a row of sdb_store.surfaces
+
+
+def surfaces_of(session: Session, run: Run, level: int | None) -> list[Surface]:
+    """All the run's surfaces, or that of one level."""
+    found = list(runs.results(session, schema.surfaces, run, "level"))
+    if level is not None and level not in (levels := [surface.level for surface in found]):
+        raise SpatialdbError(f"Run {run.run_id} has no level {level}. Its levels: {', '.join(map(str, levels))}.")
+    return [surface for surface in found if level in (None, surface.level)]
+
+
+def surface_of(session: Session, run: Run, level: int | None) -> Surface:
+    found = surfaces_of(session, run, level)
+    if len(found) > 1:
+        raise SpatialdbError(
+            f"Run {run.run_id} has levels {', '.join(str(s.level) for s in found)}. Pick one with --level."
+        )
+    return found[0]
+
+
+def describe(chosen: Sequence[Surface]) -> str:
+    first = chosen[0]
+    if len({(surface.smoothing, surface.resolution) for surface in chosen}) > 1:
+        return "bandwidths or cells differ between the runs"
+    method = f"{first.bandwidth_method} " if first.bandwidth_method in ("adaptive", "knn") else ""
+    return f"{first.kernel} kernel, {method}bandwidth {format_length(first.bandwidth)}, cell {format_length(first.resolution)}"
+
+
+def paired_surfaces(session: Session, before: Run, after: Run, level: int | None) -> list[Surface]:
+    first, second = pair = [surface_of(session, run, level) for run in (before, after)]
+    if first.smoothing != second.smoothing:
+        what = "kernel" if first.kernel != second.kernel else "bandwidth"
+        texts = [s.kernel if what == "kernel" else f"{s.bandwidth:.6g}m ({s.bandwidth_method})" for s in pair]
+        raise cannot_pair(before, after, what, *texts)
+    if first.resolution != second.resolution:
+        raise cannot_pair(before, after, "resolution", *(f"{surface.resolution:g}m" for surface in pair))
+    return pair
+
+
+def strips(session: Session, run: Run, level: int, tiles_each: int = 8192) -> Iterator[Tiles]:
+    for strip in surfaces.strips(session, [run.run_id], level, tiles_each):
+        yield surfaces.read_tiles(session, run.run_id, level, strip)
+
+
+def changes(session: Session, before: Run, after: Run, pair: Sequence[Surface]) -> Iterator[Change]:
+    level = pair[0].level
+    for strip in surfaces.strips(session, [before.run_id, after.run_id], level, 4096):
+        first, second = (
+            Period(
+                surfaces.read_tiles(session, run.run_id, level, strip, with_variance=True),
+                run.n_points,
+                surface.total_weight,
+            )
+            for run, surface in zip((before, after), pair, strict=True)
+        )
+        yield change(first, second)
+
+
+def outline_of(session: Session, run: Run) -> "Region | None":
+    return layers.region_if_present(session, run.parameters.get("region") or run.parameters.get("mask"))
+
+
+def panel(session: Session, run: Run, surface: Surface, title: str) -> Panel:
+    overview = Overview(surface.resolution, surfaces.count(session, run.run_id, surface.level))
+    for tiles in strips(session, run, surface.level):
+        overview.add(tiles.tile_x, tiles.tile_y, tiles.values)
+    return Panel(title, overview, Frame(run.crs), outline_of(session, run))
+
+
+def change_panels(session: Session, before: Run, after: Run, pair: Sequence[Surface]) -> tuple[Panel, Panel]:
+    tiles = sum(surfaces.count(session, run.run_id, pair[0].level) for run in (before, after))
+    difference, score = (Overview(pair[0].resolution, tiles) for _ in range(2))
+    for found in changes(session, before, after, pair):
+        difference.add(found.tile_x, found.tile_y, found.after - found.before)
+        score.add(found.tile_x, found.tile_y, np.nan_to_num(found.z))
+    frame, outline = Frame(after.crs), outline_of(session, after)
+    return Panel("Difference in intensity", difference, frame, outline), Panel(
+        "Evidence that the share of points changed", score, frame, outline
+    )

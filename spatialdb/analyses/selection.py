@@ -1,0 +1,145 @@
+"""Select and extract: from an analysis's options to the points of each period, as they are stored."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spatialdb._errors import SpatialdbError, counted
+from spatialdb._report import Reporter
+from spatialdb.analyses.analysis import Analysis
+from spatialdb.compute.threads import in_parallel, slices
+from spatialdb.geo.crs import transform_box
+from spatialdb.geo.region import Region
+from spatialdb.store import datasets, extraction, layers
+from spatialdb.store.backend import Columns
+from spatialdb.store.database import Session
+from spatialdb.store.datasets import Dataset
+from spatialdb.store.extraction import UNDATED, Query
+
+
+@dataclass
+class Selection:
+    dataset: Dataset
+    region: Region | None
+    query: Query
+    columns: Columns
+    matching: int  # points that pass the filters, in the region or not
+    years: list[int]  # of the dataset; looked up only when nothing matches
+
+
+def select(session: Session, name: str, analysis: Analysis) -> Selection:
+    """All that needs the database."""
+    dataset = datasets.require(session, name)
+    region = layers.region(session, analysis.region) if analysis.region is not None else None
+    if region:
+        region.check_matches(dataset.crs)
+    dated = extraction.is_dated(session, dataset)
+    if not dated and (analysis.year or analysis.by not in (None, "all")):
+        asked = f"--year {analysis.year[0]}" if analysis.year else f"--by {analysis.by}"
+        raise SpatialdbError(f"{dataset.name} has no dates, so {asked} cannot apply. Load it with --time.")
+    query = Query(
+        where=analysis.where,
+        years=analysis.year,
+        by=analysis.by or ("year" if dated and analysis.by_year else "all"),
+        box=transform_box(region.shape.bounds, region.crs, dataset.crs) if region else None,
+        extras=[need for need in analysis.needs if need != "weight" or (dataset.weighted and not analysis.unweighted)],
+    )
+    with session.report.progress("Reading points"):
+        columns = extraction.extract(session, dataset, query)
+        matching = extraction.count(session, dataset, query) if query.box else len(columns["x"])
+    years = extraction.years_present(session, dataset) if analysis.year and not matching else []
+    return Selection(dataset, region, query, columns, max(matching, len(columns["x"])), years)
+
+
+def periods(selection: Selection, analysis: Analysis, report: Reporter) -> dict[str, Columns]:
+    """The points of each period, in order of time. Takes the columns out of the selection, to free their memory."""
+    columns, selection.columns = selection.columns, {}
+    dataset, query = selection.dataset, selection.query
+    if not selection.matching:
+        raise SpatialdbError(_nothing_matches(selection))
+    if region := selection.region:
+        parts = in_parallel(
+            lambda s: region.covers(columns["x"][s], columns["y"][s], dataset.crs), slices(len(columns["x"]), 1 << 19)
+        )
+        columns = _take(columns, np.concatenate([np.empty(0, bool), *parts]))
+        if not len(columns["x"]):
+            raise SpatialdbError(
+                f"None of the {selection.matching:,} selected points lies in {region.name}. Check the CRS of both, "
+                "and that x and y are not swapped."
+            )
+        if outside := selection.matching - len(columns["x"]):
+            report.note(f"Left out {counted(outside, 'point')} outside {region.name}.")
+    if "weight" in columns:
+        columns = _weighted(columns, report)
+    groups = _split(columns, query.by, report)
+    if absent := [
+        year for year in query.years if query.by != "all" and not any(p.startswith(f"{year:04}") for p in groups)
+    ]:
+        report.warn(f"Skipped {', '.join(map(str, absent))}: no points.")
+    return {period: _distinct(points) if analysis.distinct else points for period, points in groups.items()}
+
+
+def _nothing_matches(selection: Selection) -> str:
+    query = selection.query
+    years = " or ".join(map(str, query.years))
+    if query.years and not set(query.years) & set(selection.years):
+        known = f"Its years run from {selection.years[0]} to {selection.years[-1]}." if selection.years else ""
+        return f"{selection.dataset.name} has no points in {years}. {known}"
+    filters = (f" in {years}" if years else "") + (f" where {query.where}" if query.where else "")
+    return f"{selection.dataset.name} has no points{filters}."
+
+
+def _take(columns: Columns, which: np.ndarray) -> Columns:
+    if which.dtype == bool and which.all():
+        return columns
+    return {name: values[which] for name, values in columns.items()}
+
+
+def _weighted(columns: Columns, report: Reporter) -> Columns:
+    weights = columns["weight"]
+    if (weights < 0).any() or np.isinf(weights).any():
+        raise SpatialdbError("Some weights are negative or infinite. Correct them, or use --unweighted.")
+    if missing := int(np.isnan(weights).sum()):
+        if missing == len(weights):
+            raise SpatialdbError("None of the selected points has a weight. Use --unweighted.")
+        report.warn(f"Left out {counted(missing, 'point')} with no weight. --unweighted would keep them.")
+    return _take(columns, ~np.isnan(weights))
+
+
+def _split(columns: Columns, by: str, report: Reporter) -> dict[str, Columns]:
+    if by == "all":
+        return {"all": columns}
+    keys = columns.pop("period")
+    dated = keys != UNDATED
+    if not dated.any():
+        raise SpatialdbError(
+            f"None of the selected points has a date that names its {by}. Use a longer --by, or --by all."
+        )
+    if not dated.all():
+        report.note(f"Left out {counted(int((~dated).sum()), 'point')} whose {by} is not known.")
+        columns, keys = _take(columns, dated), keys[dated]
+    first, last = int(keys.min()), int(keys.max())
+    if first == last:
+        return {_period_name(first, by): columns}
+    offsets = (keys - first).astype(np.uint16 if last - first < 1 << 16 else np.int64)  # 16 bits sort by radix
+    counts = np.bincount(offsets)
+    present = np.flatnonzero(counts)
+    members = np.split(np.argsort(offsets, kind="stable"), np.cumsum(counts[present])[:-1])
+    return {
+        _period_name(first + int(key), by): _take(columns, which) for key, which in zip(present, members, strict=True)
+    }
+
+
+def _period_name(key: int, by: str) -> str:
+    return f"{key:04}" if by == "year" else f"{key // 100:04}-{'W' if by == 'week' else ''}{key % 100:02}"
+
+
+def _distinct(columns: Columns) -> Columns:
+    """A location keeps its earliest point, and the mean of its weights."""
+    order = np.lexsort([columns[name] for name in ("point_id", "days", "y", "x") if name in columns])
+    x, y = columns["x"][order], columns["y"][order]
+    starts = np.flatnonzero(np.r_[True, (x[1:] != x[:-1]) | (y[1:] != y[:-1])])
+    kept = _take(columns, order[starts])
+    if "weight" in columns:
+        kept["weight"] = np.add.reduceat(columns["weight"][order], starts) / np.diff(starts, append=len(order))
+    return kept

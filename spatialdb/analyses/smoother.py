@@ -1,0 +1,176 @@
+"""The steps of a density surface that `kde` and `hotspots` share: bandwidth, grid, edge correction, tiles."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import shapely
+
+from spatialdb._errors import SpatialdbError, TooFewPoints
+from spatialdb.analyses.kde import Smoothing
+from spatialdb.analyses.study import Sample, Study
+from spatialdb.geo import sphere
+from spatialdb.geo.arrays import Floats
+from spatialdb.geo.crs import PLANE
+from spatialdb.geo.lengths import format_length, round_length
+from spatialdb.geo.region import edges_of, union_of
+from spatialdb.geo.tiles import TILE, Tiles
+from spatialdb.methods.density import surface
+from spatialdb.methods.density.bandwidth import rule_of_thumb
+from spatialdb.methods.density.chart import to_chart
+from spatialdb.methods.density.edge import chart_edges, mass_inside
+from spatialdb.methods.density.kernels import KERNELS
+from spatialdb.methods.density.sources import Sources, as_array
+from spatialdb.methods.density.window import Window
+from spatialdb.store.drafts import Draft
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A bandwidth, and how it came about."""
+
+    method: str
+    bandwidth: float
+    each: Floats | None = None  # where every point has its own
+    alpha: float | None = None
+    log_likelihood: float | None = None
+    resolution: float = math.nan
+
+    @property
+    def bandwidths(self) -> Floats:
+        return as_array(self.bandwidth if self.each is None else self.each)
+
+
+Plan = dict[Sample, Choice]
+
+
+class Smoother:
+    def __init__(self, study: Study, options: Smoothing, kernel: str) -> None:
+        self._study, self._options, self._kernel = study, options, kernel
+        self._radius = sphere.RADIUS if study.frame.spherical else 0.0
+        self._points: dict[Sample, Sources] = {}
+        self._window: Window | None = None
+        self._window_reach = -1.0
+        corrected = study.shape is not None and options.edge_correction
+        self._edges = chart_edges(edges_of(study.shape), self._radius) if corrected else None
+        if mask := study.layers.get("mask"):
+            mask.check_matches(study.frame.crs)
+        for sample in study.samples:
+            with study.run(sample):
+                if sample.weights is not None and not sample.weights.any():
+                    raise TooFewPoints("all its weights are zero")
+                weights = as_array(1.0 if sample.weights is None else sample.weights)
+                u, v = to_chart(sample.x, sample.y, self._radius)
+                self._points[sample] = Sources(u, v, weights, as_array(math.nan), KERNELS[kernel], self._radius)
+
+    def choose(self, bandwidth: str | float) -> Plan:
+        """One bandwidth for all periods, or change would be confounded with smoothing."""
+        study = self._study
+        if not isinstance(bandwidth, str):
+            return {sample: Choice("fixed", bandwidth) for sample in study.samples}
+        plan = {}
+        for sample in study.samples:
+            with study.run(sample):
+                points = self._points[sample]
+                plan[sample] = Choice("rot", rule_of_thumb(points.u, points.v, self._radius))
+        if self._options.bandwidth_per_period or not plan:
+            return plan
+        shared = _tidy(math.exp(np.mean([math.log(choice.bandwidth) for choice in plan.values()])))
+        return {sample: replace(choice, bandwidth=shared) for sample, choice in plan.items()}
+
+    def plan(self, choices: Plan, resolution: float | None, *, fit_region: bool = True) -> Plan:
+        """Settle the grid, and refuse it now if it is too large."""
+        if not choices:
+            return choices
+        kernel = KERNELS[self._kernel]
+        self._set_window(kernel.reach * max(float(choice.bandwidths.max()) for choice in choices.values()))
+        sources = {sample: self._sources(sample, choice) for sample, choice in choices.items()}
+        narrow = min(float(np.quantile(choice.bandwidths, 0.1)) for choice in choices.values())
+        if resolution is None:
+            resolution = round_length(narrow * kernel.spread / 4)
+            if fit_region and self._window:  # so that the outline is not a staircase
+                resolution = min(resolution, round_length(math.sqrt(self._window.area) / 100))
+        elif narrow < resolution:
+            self._study.report.warn(
+                f"The bandwidth ({format_length(narrow)}) is below the cell size ({format_length(resolution)}), so "
+                "points between cell centres hardly count. Use a finer --resolution or a wider bandwidth."
+            )
+        for each in sources.values():
+            surface.check_size(each, resolution, self._window)
+        return {sample: replace(choice, resolution=resolution) for sample, choice in choices.items()}
+
+    def draw(self, sample: Sample, run: Draft, choice: Choice, level: int = 0) -> dict[str, Any]:
+        """Compute and record a surface, and return its summary."""
+        peak, cells, place = 0.0, 0, (math.nan, math.nan)
+        for tiles in self.tiles(sample, choice, level):
+            variances = {} if tiles.variances is None else {"variances": tiles.variances}
+            run.add(
+                "density_tiles",
+                level=level,
+                tile_x=tiles.tile_x,
+                tile_y=tiles.tile_y,
+                intensities=tiles.values,
+                **variances,
+            )
+            cells += int(np.count_nonzero(tiles.values.view(np.int32)))
+            tile, row, column = np.unravel_index(tiles.values.argmax(), tiles.values.shape)
+            if tiles.values[tile, row, column] > peak:
+                peak = float(tiles.values[tile, row, column])
+                place = (tiles.tile_x[tile] * TILE + column + 0.5, tiles.tile_y[tile] * TILE + row + 0.5)
+        if not cells:
+            self._study.report.warn(
+                f"The surface for {sample.period} is empty: no cell's centre is near a point and inside the area."
+            )
+        facts = {"bandwidth": choice.bandwidth, "resolution": choice.resolution, "peak": peak}
+        run.add(
+            "surfaces", level=level, kernel=self._kernel, bandwidth_method=choice.method, alpha=choice.alpha,
+            log_likelihood=choice.log_likelihood, smoothing=self._smoothing(choice),
+            total_weight=float(len(sample) if sample.weights is None else sample.weights.sum()), **facts,
+        )  # fmt: skip
+        return facts | {"cells": cells} | (self._locate(place, choice.resolution) if cells else {})
+
+    def tiles(self, sample: Sample, choice: Choice, level: int) -> Iterator[Tiles]:
+        title = f"Density {sample.period}" + (f", level {level}" if level else "")
+        with self._study.report.progress(title, 1) as advance:
+            sources = self._sources(sample, choice)
+            if self._edges is not None:
+                sources = replace(sources, weights=sources.weights / mass_inside(sources, self._edges))
+            compared = sample.period != "all"
+            yield from surface.intensity(
+                sources, choice.resolution, self._window, with_variance=compared, advance=advance
+            )
+
+    def _sources(self, sample: Sample, choice: Choice) -> Sources:
+        return replace(self._points[sample], bandwidths=choice.bandwidths)
+
+    def _smoothing(self, choice: Choice) -> str:
+        return f"{self._kernel} {choice.bandwidth:.9g}"
+
+    def _locate(self, cell: tuple[float, float], resolution: float) -> dict[str, float]:
+        frame = self._study.frame
+        x, y = (np.array([index * resolution]) for index in cell)
+        if frame.crs == PLANE:
+            return {"peak_x": x.item(), "peak_y": y.item()}
+        lon, lat = frame.lonlat(x, y)
+        return {"peak_lon": round(lon.item(), 6), "peak_lat": round(lat.item(), 6)}
+
+    def _set_window(self, reach: float) -> None:
+        study, mask = self._study, self._study.layers.get("mask")
+        if reach <= self._window_reach:
+            return
+        shape, self._window_reach = study.shape, reach
+        if mask:
+            west, south = (min(getattr(s, axis).min() for s in study.samples) - 1.3 * reach for axis in "xy")
+            east, north = (max(getattr(s, axis).max() for s in study.samples) + 1.3 * reach for axis in "xy")
+            near = mask.projected(study.frame, near=(west, south, east, north))
+            shape = near if shape is None else union_of([shapely.intersection(near, shape)])
+            if shape.is_empty:
+                raise SpatialdbError(f"The mask {mask.name} does not cover any of the points' surroundings.")
+        self._window = None if shape is None else Window(shape)
+
+
+def _tidy(length: float) -> float:
+    """To six digits, which the order of the points cannot move, so that a repeated command pairs with the first."""
+    return float(f"{length:.6g}")

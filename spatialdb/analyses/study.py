@@ -1,0 +1,99 @@
+"""What an analysis is given, and where it leaves its results."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+
+from spatialdb._errors import SpatialdbError, TooFewPoints
+from spatialdb._report import Reporter
+from spatialdb.compute.threads import in_parallel, slices
+from spatialdb.geo.arrays import Floats, Ints
+from spatialdb.geo.crs import label
+from spatialdb.geo.frame import Frame
+from spatialdb.geo.region import Region
+from spatialdb.methods.fingerprint import fingerprint
+from spatialdb.store.backend import Columns
+from spatialdb.store.drafts import Draft
+from spatialdb.store.spool import Spool
+
+
+@dataclass(eq=False)
+class Sample:
+    """The points of one period, in the metres of the study's frame."""
+
+    period: str
+    x: Floats
+    y: Floats
+    weights: Floats | None
+    days: Floats | None  # since 1970; NaN for an undated point
+    ids: Ints | None
+    fingerprint: str
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+
+def fingerprint_of(columns: Columns) -> str:
+    return fingerprint([columns[name] for name in ("x", "y", "weight", "days") if name in columns])
+
+
+def sample_of(period: str, columns: Columns, crs: str, frame: Frame) -> Sample:
+    """Projects the columns in place."""
+    digest = fingerprint_of(columns)
+    x, y = (np.require(columns[axis], np.float64, ["C", "W"]) for axis in "xy")
+
+    def project(part: slice) -> bool:
+        x[part], y[part] = frame.project(x[part], y[part], crs)
+        return bool(np.isfinite(x[part]).all() and np.isfinite(y[part]).all())
+
+    if (crs != frame.crs or frame.unit != 1) and not all(in_parallel(project, slices(len(x), 1 << 18))):
+        raise SpatialdbError(
+            f"Some points lie where {label(frame.crs)} cannot show them. Leave them out with --where or --region."
+        )
+    return Sample(period, x, y, columns.get("weight"), columns.get("days"), columns.get("point_id"), digest)
+
+
+@dataclass
+class Study:
+    samples: list[Sample]
+    frame: Frame
+    region: Region | None
+    layers: dict[str, Any]  # from `Analysis.read_layers`
+    report: Reporter
+    shared: dict[str, Any]  # the columns that all its runs have in common
+    spool: Spool
+    drafts: dict[Sample, Draft] = field(default_factory=dict)
+    skipped: dict[str, list[str]] = field(default_factory=dict)  # periods, by reason
+
+    @cached_property
+    def shape(self) -> shapely.Geometry | None:
+        """The region in the frame's metres."""
+        return self.region.projected(self.frame) if self.region else None
+
+    @contextmanager
+    def run(self, sample: Sample) -> Iterator[Draft]:
+        """Work on a sample's run; this may be entered more than once. `TooFewPoints` drops the sample."""
+        if sample not in self.drafts:
+            year = None if sample.period == "all" else int(sample.period[:4])
+            own = {
+                "period": sample.period,
+                "year": year,
+                "n_points": len(sample),
+                "input_fingerprint": sample.fingerprint,
+            }
+            self.drafts[sample] = Draft(self.shared | own | {"summary": {}, "seconds": 0.0}, self.spool)
+        started = time.perf_counter()
+        try:
+            yield self.drafts[sample]
+        except TooFewPoints as reason:
+            self.skipped.setdefault(str(reason), []).append(sample.period)
+            self.samples = [other for other in self.samples if other is not sample]
+            del self.drafts[sample]
+        else:
+            self.drafts[sample].row["seconds"] += time.perf_counter() - started

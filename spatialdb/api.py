@@ -1,0 +1,261 @@
+"""The Python API: `connect`, then one method for each command. Heavy libraries load on first use."""
+
+from __future__ import annotations
+
+import inspect
+import os
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Concatenate, Literal, ParamSpec, Self
+
+from spatialdb._errors import SpatialdbError, choices
+from spatialdb._records import Comparison, Loaded, Run
+from spatialdb._report import Reporter
+from spatialdb.analyses import ANALYSES, Analysis, Kde
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+    from spatialdb.store.database import Store
+
+_Options = ParamSpec("_Options")
+_Path = str | os.PathLike[str]
+_Runs = int | str | Run | Sequence[int | Run]
+
+
+def connect(target: _Path | None = None) -> Database:
+    """Use a DuckDB file or a `postgresql://` URL. The default is `$SPATIALDB_URL`, then `./spatialdb.duckdb`.
+
+    Nothing is opened yet, and nothing stays open between calls. Notes and warnings go to the `spatialdb` logger.
+    """
+    return Database(target)
+
+
+def simulate(pattern: str = "change", *, points: int = 10_000, seed: int = 0) -> pa.Table:
+    """Draw a seeded point pattern that `Database.load` takes as it is."""
+    from spatialdb.analyses import simulation
+
+    return simulation.simulate(pattern, points, seed)
+
+
+def _method_for(model: Callable[_Options, Analysis]) -> Callable[Concatenate[Database, str, _Options], list[Run]]:
+    """A method whose keywords are the model's fields, for type checkers and `help` alike."""
+    analysis: Any = model
+
+    def method(self: Database, dataset: str, **options: Any) -> list[Run]:
+        return self._analyse(dataset, analysis.parse(options))
+
+    keywords = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=field.default)
+        for name, field in analysis.model_fields.items()
+    ]
+    first = list(inspect.signature(method).parameters.values())[:2]
+    described = "\n".join(f"{name}: {field.description}" for name, field in analysis.model_fields.items())
+    method.__doc__ = f"{analysis.__doc__.splitlines()[0]}\n\n{described}"
+    method.__name__ = analysis.command.replace("-", "_")
+    method.__signature__ = inspect.signature(method).replace(parameters=first + keywords)  # type: ignore[attr-defined]
+    return method  # type: ignore[return-value]
+
+
+class Database:
+    """Get one from `connect`. A mistake raises `SpatialdbError` and changes nothing.
+
+    Where a method takes runs, give a `Run`, its id, a list of either, or a dataset's name for the runs of the last
+    command on it.
+    """
+
+    _report = Reporter()
+
+    def __init__(self, target: _Path | None = None) -> None:
+        self._target = os.environ.get("SPATIALDB_URL") or "spatialdb.duckdb" if target is None else os.fspath(target)
+
+    @cached_property
+    def _store(self) -> Store:
+        from spatialdb.store.database import Store
+
+        return Store(self._target, self._report)
+
+    def __repr__(self) -> str:
+        return f"<spatialdb.Database {self._store.backend.label}>"
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Free the embedded engine's memory. The object can still be used."""
+        if "_store" in vars(self):
+            self._store.backend.close()
+
+    def load(
+        self,
+        dataset: str,
+        *sources: Any,
+        x: str | None = None,
+        y: str | None = None,
+        time: str | None = None,
+        weight: str | None = None,
+        id: str | None = None,
+        crs: str | int | None = None,
+        replace: bool = False,
+        date_format: str | None = None,
+        encoding: str | None = None,
+        delimiter: str | None = None,
+        decimal: str | None = None,
+        sheet: str | None = None,
+        layer: str | None = None,
+        rejects: _Path | None = None,
+    ) -> Loaded:
+        """Append points from files, Arrow tables or data frames. The usual columns are found by name."""
+        from spatialdb.formats.points.options import ReadOptions
+        from spatialdb.store import loading
+
+        if not sources:
+            raise SpatialdbError("Give a file or a data frame to load.")
+        options = ReadOptions(
+            x, y, time, weight, id, _text(crs), date_format, encoding, delimiter, decimal, sheet, layer
+        )
+        rejects = None if rejects is None else Path(rejects)
+        return loading.load(self._store, dataset, sources, options, replace=replace, rejects=rejects)
+
+    def link(
+        self,
+        dataset: str,
+        sql: str,
+        *,
+        x: str | None = None,
+        y: str | None = None,
+        time: str | None = None,
+        weight: str | None = None,
+        id: str | None = None,
+        crs: str | int | None = None,
+        replace: bool = False,
+    ) -> Loaded:
+        """Make a dataset of a query over your own tables. Nothing is copied, so it follows their changes."""
+        from spatialdb.formats.points.options import ReadOptions
+        from spatialdb.store import linking
+
+        with self._store.writing() as session:
+            return linking.link(session, dataset, sql, ReadOptions(x, y, time, weight, id, _text(crs)), replace=replace)
+
+    def add_layer(
+        self, name: str, source: Any, *, crs: str | int | None = None, replace: bool = False, layer: str | None = None
+    ) -> None:
+        """Store polygons, lines or a raster, from a file or from Shapely geometries."""
+        from spatialdb.formats.layers import read_layer
+        from spatialdb.store import layers, names
+
+        names.check_name(name, "layer")
+        with read_layer(source, _text(crs), layer, self._report) as data, self._store.writing() as session:
+            layers.add(session, name, data, replace=replace)
+
+    kde = _method_for(Kde)
+
+    def _analyse(self, dataset: str, analysis: Analysis) -> list[Run]:
+        from spatialdb.analyses import pipeline
+
+        return pipeline.run(self._store, dataset, analysis)
+
+    def compare(
+        self,
+        analysis: str,
+        dataset: str,
+        period_from: str | int,
+        period_to: str | int,
+        *,
+        name: str = "default",
+        level: int | None = None,
+    ) -> Comparison:
+        """Report what changed between the current runs of two periods."""
+        from spatialdb.analyses.reports import actions
+
+        periods = (str(period_from).upper(), str(period_to).upper())
+        return actions.compare(self._store, analysis, dataset, periods, name, level)
+
+    def datasets(self) -> pa.Table:
+        from spatialdb.store import datasets
+
+        with self._store.reading() as session:
+            return datasets.listing(session)
+
+    def layers(self) -> pa.Table:
+        from spatialdb.store import layers
+
+        with self._store.reading() as session:
+            return layers.listing(session)
+
+    def runs(self, dataset: str | None = None, *, analysis: str | None = None, current: bool = False) -> list[Run]:
+        """Every version of every run, oldest first, or with `current` only the newest versions."""
+        from spatialdb.store import runs
+
+        if analysis is not None and analysis not in ANALYSES:
+            raise SpatialdbError(f"There is no analysis {analysis}. {choices(analysis, ANALYSES)}")
+        with self._store.reading() as session:
+            return runs.listing(session, dataset, analysis, current=current)
+
+    def show(self, runs: _Runs) -> list[Run]:
+        """Look runs up."""
+        from spatialdb.analyses.reports import actions
+
+        with self._store.reading() as session:
+            return actions.resolve(session, runs)
+
+    def result(self, runs: _Runs, view: str | None = None, *, level: int | None = None) -> pa.Table:
+        """The runs' rows of their main view, or of another, whatever their version."""
+        from spatialdb.analyses.reports import actions
+
+        with self._store.reading() as session:
+            return actions.result(session, runs, view, level)
+
+    def sql(self, query: str) -> pa.Table:
+        """Run any SQL, and return its last result. Geometries come as WKB."""
+        return self._store.run_script(query)
+
+    def plot(self, runs: _Runs, path: _Path, *, change: bool = False, level: int | None = None) -> None:
+        """Draw the runs side by side, or with `change`, the change from the earliest period to the latest."""
+        from spatialdb.analyses.reports import actions
+
+        actions.plot(self._store, runs, Path(path), change=change, level=level)
+
+    def export(self, runs: _Runs, path: _Path, *, view: str | None = None, level: int | None = None) -> None:
+        """Write results in the format that the file's ending names."""
+        from spatialdb.analyses.reports import actions
+
+        actions.export(self._store, runs, Path(path), view, level)
+
+    def drop(self, kind: Literal["dataset", "layer", "run"], name: _Runs) -> None:
+        """Remove a dataset with its runs, a layer, or runs."""
+        from spatialdb.analyses.reports import actions
+        from spatialdb.store import layers, runs
+
+        if kind not in ("dataset", "layer", "run"):
+            raise SpatialdbError(f"Say what to drop: dataset, layer or run, not {kind}.")
+        with self._store.writing() as session:
+            if kind == "run":
+                runs.drop(session, [run.run_id for run in actions.resolve(session, name)])
+            else:
+                (runs.drop_dataset if kind == "dataset" else layers.drop)(session, str(name))
+
+    def upgrade(self) -> None:
+        """Create the schema, or bring it up to this release. Any other call does so too when it must."""
+        with self._store.writing():
+            pass
+
+    def info(self) -> dict[str, Any]:
+        """What the database is, and how much it holds."""
+        from spatialdb.store import admin
+
+        return admin.info(self._store)
+
+    def recover(self) -> list[Run]:
+        """Store the results that were kept on disk because the database was locked or away."""
+        from spatialdb.store import pending
+
+        return pending.recover(self._store)
+
+
+def _text(crs: str | int | None) -> str | None:
+    return None if crs is None else str(crs)

@@ -1,0 +1,48 @@
+"""Puts the commands together."""
+
+from typing import Annotated
+
+import typer
+
+from spatialdb._version import VERSION
+from spatialdb.cli import admin, analyses, data, demo, results
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,  # they would print local variables, such as a URL with its password
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"spatialdb {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def spatialdb(
+    db: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TARGET",
+            help="A DuckDB file or a postgresql:// URL. Default: $SPATIALDB_URL, then ./spatialdb.duckdb.",
+        ),
+    ] = None,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Point pattern analysis on DuckDB and PostGIS, with versioned results that SQL can query.
+
+    Example: spatialdb demo
+    """
+
+
+for _panel, _commands in (("Start", demo), ("Data", data), ("Analyses", analyses), ("Results", results)):
+    for _command in _commands.commands.registered_commands:
+        _command.rich_help_panel = _panel
+    app.registered_commands += _commands.commands.registered_commands
+app.add_typer(data.layer_commands, name="layer", rich_help_panel="Data")
+app.add_typer(admin.commands, name="db", rich_help_panel="Administration")

@@ -1,0 +1,39 @@
+"""What the commands share: the database, and the options that several of them take."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from spatialdb._errors import SpatialdbError
+from spatialdb.api import Database
+from spatialdb.cli.printing import Format
+from spatialdb.cli.terminal import TerminalReporter, harmless
+
+Dataset = Annotated[str, typer.Argument(metavar="DATASET", help="The dataset's name.")]
+Runs = Annotated[
+    str,
+    typer.Argument(
+        metavar="RUN", help="A run's number; several, as 3,5 or 3-6; or a dataset, for its last command's runs."
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+AsFormat = Annotated[Format, typer.Option("--format", help="How to print the rows.")]
+Level = Annotated[int | None, typer.Option(metavar="N", help="The level, for runs that have several surfaces.")]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")]
+
+
+class TerminalDatabase(Database):
+    _report = TerminalReporter()
+
+
+def database(context: typer.Context) -> Database:
+    return context.with_resource(TerminalDatabase(context.find_root().params["db"]))
+
+
+def confirm(question: str, yes: bool) -> None:
+    if yes:
+        return
+    if not sys.stdin.isatty():
+        raise SpatialdbError(f"{question} There is no terminal to ask at: give --yes.")
+    typer.confirm(harmless(question), abort=True, err=True)

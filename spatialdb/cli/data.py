@@ -1,0 +1,170 @@
+"""Commands that bring data in, list it and remove it."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from spatialdb import api
+from spatialdb._errors import counted
+from spatialdb.cli.context import AsFormat, Dataset, Yes, confirm, database
+from spatialdb.cli.printing import print_loaded, print_table, say
+
+commands, layer_commands = typer.Typer(), typer.Typer(help="Store polygons, lines and rasters.", no_args_is_help=True)
+
+
+def _text(metavar: str, help: str, panel: str | None = None) -> Any:
+    return typer.Option(metavar=metavar, help=help, rich_help_panel=panel)
+
+
+X = Annotated[str | None, _text("COLUMN", "Longitude or easting; or alone, a column of WKT or geometry.")]
+Y = Annotated[str | None, _text("COLUMN", "Latitude or northing.")]
+Time = Annotated[str | None, _text("COLUMN", "The date or time of each point; none for undated points.")]
+Weight = Annotated[str | None, _text("COLUMN", "How much each point counts. Never guessed.")]
+Id = Annotated[str | None, typer.Option("--id", metavar="COLUMN", help="Identifies a row from one load to the next.")]
+Crs = Annotated[
+    str | None, typer.Option("--crs", metavar="CRS", help="Such as EPSG:32632, or none for a plain plane in metres.")
+]
+Replace = Annotated[bool, typer.Option("--replace", help="Replace what has this name. Stored runs stay.")]
+_UNCLEAR = "When a file is unclear"
+
+
+@commands.command()
+def load(
+    context: typer.Context,
+    dataset: Dataset,
+    files: Annotated[
+        list[str], typer.Argument(metavar="FILE...", help="Tables or spatial files; - for standard input.")
+    ],
+    x: X = None,
+    y: Y = None,
+    time: Time = None,
+    weight: Weight = None,
+    id: Id = None,
+    crs: Crs = None,
+    replace: Replace = False,
+    rejects: Annotated[Path | None, _text("FILE", "Write the rows that were left out here, as CSV.")] = None,
+    date_format: Annotated[
+        str | None, _text("FORMAT", "dmy, mdy, ymd, unix, unix-ms, or like %d/%m/%Y.", _UNCLEAR)
+    ] = None,
+    encoding: Annotated[str | None, _text("NAME", "Such as cp1251 or shift_jis.", _UNCLEAR)] = None,
+    delimiter: Annotated[str | None, _text("CHAR", "One character, tab or space.", _UNCLEAR)] = None,
+    decimal: Annotated[str | None, _text("CHAR", "The decimal mark: . or ,", _UNCLEAR)] = None,
+    sheet: Annotated[str | None, _text("NAME", "The sheet of a workbook.", _UNCLEAR)] = None,
+    layer: Annotated[
+        str | None, _text("NAME", "The layer of a GeoPackage, or the file in an archive.", _UNCLEAR)
+    ] = None,
+) -> None:
+    """Append points from CSV, Parquet, GeoJSON, GeoPackage, Shapefile and more.
+
+    Example: spatialdb load moose moose_gbif.tsv.gz
+    """
+    loaded = database(context).load(
+        dataset, *files, x=x, y=y, time=time, weight=weight, id=id, crs=crs, replace=replace, rejects=rejects,
+        date_format=date_format, encoding=encoding, delimiter=delimiter, decimal=decimal, sheet=sheet, layer=layer,
+    )  # fmt: skip
+    print_loaded(loaded, "Loaded")
+
+
+@commands.command()
+def link(
+    context: typer.Context,
+    dataset: Dataset,
+    sql: Annotated[str, typer.Option("--sql", metavar="SELECT", help="A query over your own tables.")],
+    x: X = None,
+    y: Y = None,
+    time: Time = None,
+    weight: Weight = None,
+    id: Id = None,
+    crs: Crs = None,
+    replace: Replace = False,
+) -> None:
+    """Make a dataset of points that are in the database already, without a copy.
+
+    Example: spatialdb link thefts --sql "select * from police.reports where offence = 'theft'"
+    """
+    print_loaded(
+        database(context).link(dataset, sql, x=x, y=y, time=time, weight=weight, id=id, crs=crs, replace=replace),
+        "Linked",
+    )
+
+
+@layer_commands.command("add")
+def add_layer(
+    context: typer.Context,
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The layer's name.")],
+    file: Annotated[str, typer.Argument(metavar="FILE", help="GeoJSON, GeoPackage, Shapefile, GeoParquet or GeoTIFF.")],
+    crs: Crs = None,
+    replace: Replace = False,
+    layer: Annotated[
+        str | None, _text("NAME", "The layer of a GeoPackage, the file in an archive, or a raster's band.")
+    ] = None,
+) -> None:
+    """Store polygons, lines or a raster.
+
+    Example: spatialdb layer add hedmark hedmark.geojson
+    """
+    from spatialdb.geo.crs import label
+
+    db = database(context)
+    db.add_layer(name, file, crs=crs, replace=replace, layer=layer)
+    stored = next(row for row in db.layers().to_pylist() if row["layer"].lower() == name.lower())
+    size = counted(stored["size"], "cell" if stored["kind"] == "raster" else "feature")
+    say(f"Added the layer {stored['layer']}: {stored['kind']}, {size} (CRS {label(stored['crs'])}).")
+
+
+@commands.command()
+def datasets(context: typer.Context, format: AsFormat = "table") -> None:
+    """List the datasets.
+
+    Example: spatialdb datasets
+    """
+    print_table(database(context).datasets(), format)
+
+
+@commands.command()
+def layers(context: typer.Context, format: AsFormat = "table") -> None:
+    """List the layers.
+
+    Example: spatialdb layers
+    """
+    print_table(database(context).layers(), format)
+
+
+@commands.command()
+def drop(
+    context: typer.Context,
+    kind: Annotated[Literal["dataset", "layer", "run"], typer.Argument(metavar="dataset|layer|run")],
+    name: Annotated[str, typer.Argument(metavar="NAME", help="Its name, or runs as 3, 3,5 or 3-6.")],
+    yes: Yes = False,
+) -> None:
+    """Remove a dataset with its runs, a layer, or runs.
+
+    Example: spatialdb drop dataset moose
+    """
+    db = database(context)
+    if kind == "run":
+        what = "run " + ", ".join(str(run.run_id) for run in db.show(name))
+    else:
+        what = f"the {kind} {name}" + (f" and its {counted(len(db.runs(name)), 'run')}" if kind == "dataset" else "")
+    confirm(f"Drop {what}?", yes)
+    db.drop(kind, name)
+    say(f"Dropped {what}.")
+
+
+@commands.command()
+def simulate(
+    pattern: Annotated[str, typer.Argument(metavar="PATTERN", help="change, clustered or uniform.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A .csv or .parquet file to write.")],
+    points: Annotated[int, _text("N", "How many points.")] = 10_000,
+    seed: Annotated[int, _text("N", "Equal seeds give equal points.")] = 0,
+) -> None:
+    """Write a simulated point pattern, to try things on.
+
+    Example: spatialdb simulate change points.csv
+    """
+    from spatialdb.formats.tables import write_table
+
+    table = api.simulate(pattern, points=points, seed=seed)
+    write_table(file, [table])
+    say(f"Wrote {counted(table.num_rows, 'simulated point')} to {file}.")

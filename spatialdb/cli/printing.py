@@ -1,0 +1,158 @@
+"""Standard output: results as tables, CSV or JSON."""
+
+import dataclasses
+import datetime
+import json
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, Literal
+
+from spatialdb._errors import counted
+from spatialdb._records import Comparison, Loaded, Run
+from spatialdb.cli.terminal import harmless, tell
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+Format = Literal["table", "csv", "json"]
+_MOST_ROWS, _WIDEST_CELL = 1000, 200
+
+
+def say(text: str) -> None:
+    width = min(shutil.get_terminal_size().columns, 110) if sys.stdout.isatty() else sys.maxsize
+    for paragraph in harmless(text).split("\n"):
+        print(textwrap.fill(paragraph, width, break_long_words=False, break_on_hyphens=False))
+
+
+def print_json(value: Any) -> None:
+    from spatialdb.formats.tables import plain
+
+    print(json.dumps(plain(value), indent=2))
+
+
+def print_rows(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Numbers to the right. Nothing is wrapped, so that a row can be copied or searched for."""
+    from rich.cells import cell_len
+
+    rows = list(rows)
+    cells = [[_cell(value) for value in row] for row in (header, *rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    numeric = [
+        all(not text or text.lstrip("+-<")[:1].isdigit() for text in column[1:]) for column in zip(*cells, strict=True)
+    ]
+    cells.insert(1, ["─" * width for width in widths])
+    for row in cells:
+        gaps = [" " * (width - cell_len(text)) for text, width in zip(row, widths, strict=True)]
+        print(
+            "  ".join(
+                gap + text if right else text + gap for text, gap, right in zip(row, gaps, numeric, strict=True)
+            ).rstrip()
+        )
+
+
+def _cell(value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        return f"{value:.2f}" if 1e5 <= abs(value) < 1e15 else f"{value:.7g}"
+    text = json.dumps(value, ensure_ascii=False) if isinstance(value, bool | dict | list) else str(value)
+    text = harmless(text).replace("\n", "\\n").replace("\t", "\\t")
+    return text if len(text) <= _WIDEST_CELL else text[: _WIDEST_CELL - 1] + "…"
+
+
+def print_table(table: "pa.Table", format: Format = "table") -> None:
+    from spatialdb.formats import tables
+
+    if format == "json":
+        print("[", end="")
+        for number, row in enumerate(tables.records(table)):
+            print(",\n" if number else "", json.dumps(row), sep="", end="")
+        print("]")
+    elif format == "csv" and table.num_columns:
+        sys.stdout.flush()
+        tables.write_csv(sys.stdout.buffer, [table])
+    elif table.num_columns:
+        print_rows(table.column_names, (list(row.values()) for row in tables.records(table.slice(0, _MOST_ROWS))))
+        if table.num_rows > _MOST_ROWS:
+            tell(f"The first {_MOST_ROWS:,} of {table.num_rows:,} rows. --format csv or json prints them all.")
+
+
+def print_loaded(loaded: Loaded, verb: str) -> None:
+    from spatialdb.geo.crs import label
+
+    updated = f" and updated {loaded.updated:,}" if loaded.updated else ""
+    total = f" It now has {loaded.total:,}." if loaded.total != loaded.added else ""
+    say(f"{verb} {counted(loaded.added, 'point')}{updated} in {loaded.dataset} (CRS {label(loaded.crs)}).{total}")
+    if loaded.columns:
+        undated = f"; {loaded.undated:,} undated" if loaded.undated and "time" in loaded.columns else ""
+        say("Columns: " + ", ".join(f"{role} = {title}" for role, title in loaded.columns.items()) + undated)
+    for reason, count in loaded.rejected.items():
+        tell(f"Left out {counted(count, 'row')}: {reason}.", "Warning")
+
+
+def print_new_runs(runs: list[Run], as_json: bool) -> None:
+    if as_json:
+        print_json([dataclasses.asdict(run) for run in runs])
+        return
+    from spatialdb.analyses.reports import report_of
+
+    headlines = [report_of(run.analysis).headline(run) for run in runs]
+    figures = list({name: None for headline in headlines for name in headline})
+    print_rows(
+        ["run", "period", "version", "points", *figures],
+        (
+            [r.run_id, r.period, r.version, f"{r.n_points:,}", *map(h.get, figures)]
+            for r, h in zip(runs, headlines, strict=True)
+        ),
+    )
+    for run in runs:
+        if words := getattr(report_of(run.analysis), "words", None):
+            say("\n" + words(run))
+
+
+def print_run(run: Run) -> None:
+    from spatialdb.analyses.reports import report_of
+    from spatialdb.geo.crs import label
+
+    report = report_of(run.analysis)
+    state = "current" if run.is_current else "superseded"
+    say(
+        f"Run {run.run_id}: {run.analysis} of {run.dataset}, period {run.period}, series {run.name}, version {run.version} ({state})\n"
+    )
+    given = ", ".join(
+        f"{key}={_cell(value)}"
+        for key, value in run.parameters.items()
+        if value not in (None, []) and value is not False
+    )
+    made = f"{run.created_at.replace(tzinfo=datetime.UTC):%Y-%m-%d %H:%M %Z}, in {run.seconds:.2f} s on {run.device}, by spatialdb {run.software_version}"
+    facts = {
+        "points": f"{run.n_points:,}",
+        **report.headline(run),
+        "crs": label(run.crs),
+        "parameters": given,
+        "made": made,
+    }
+    for name, text in facts.items():
+        print(f"  {name:<12}{harmless(text)}")
+    if hasattr(report, "words"):
+        say("\n" + report.words(run))
+    print("\nIts results:")
+    for view in report.VIEWS:
+        print(f"  select * from {'sdb' if run.is_current else 'sdb_history'}.{view} where run_id = {run.run_id}")
+
+
+def print_comparison(comparison: Comparison, as_json: bool) -> None:
+    from spatialdb.analyses.reports.wording import number
+    from spatialdb.formats.tables import records
+
+    rows = list(records(comparison.table))
+    if as_json:
+        runs = {side: dataclasses.asdict(getattr(comparison, side)) for side in ("before", "after")}
+        print_json(runs | {"text": comparison.text, "summary": comparison.summary, "table": rows})
+        return
+    say(comparison.text + "\n")
+    places = ("x", "y", "lon", "lat")
+    shown = ([number(v) if isinstance(v, float) and k not in places else v for k, v in row.items()] for row in rows)
+    print_rows(comparison.table.column_names, shown)

@@ -1,0 +1,125 @@
+"""Commands that read results."""
+
+import dataclasses
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from spatialdb.cli import printing
+from spatialdb.cli.context import AsFormat, Dataset, Json, Level, Runs, database
+
+commands = typer.Typer()
+
+
+@commands.command()
+def compare(
+    context: typer.Context,
+    analysis: Annotated[str, typer.Argument(metavar="ANALYSIS", help="Such as kde.")],
+    dataset: Dataset,
+    period_from: Annotated[str, typer.Argument(metavar="FROM", help="Such as 2017, 2017-06 or 2017-W23.")],
+    period_to: Annotated[str, typer.Argument(metavar="TO", help="A period of the same kind.")],
+    name: Annotated[str, typer.Option("--name", metavar="NAME", help="The series.")] = "default",
+    level: Level = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Also draw the change.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Report what changed between two periods.
+
+    Example: spatialdb compare kde moose 2017 2018 --plot change.png
+    """
+    db = database(context)
+    comparison = db.compare(analysis, dataset, period_from, period_to, name=name, level=level)
+    if plot:
+        db.plot([comparison.before, comparison.after], plot, change=True, level=level)
+    printing.print_comparison(comparison, as_json)
+
+
+@commands.command()
+def runs(
+    context: typer.Context,
+    dataset: Annotated[str | None, typer.Argument(metavar="[DATASET]", help="Only this dataset's.")] = None,
+    analysis: Annotated[str | None, typer.Option(metavar="NAME", help="Only this analysis's.")] = None,
+    current: Annotated[bool, typer.Option("--current", help="Only the newest versions.")] = False,
+    as_json: Json = False,
+) -> None:
+    """List the stored runs.
+
+    Example: spatialdb runs moose --current
+    """
+    found = database(context).runs(dataset, analysis=analysis, current=current)
+    if as_json:
+        printing.print_json([dataclasses.asdict(run) for run in found])
+        return
+    header = ["run", "analysis", "dataset", "name", "period", "version", "points", "made (UTC)", "state"]
+    rows = (
+        [r.run_id, r.analysis, r.dataset, r.name, r.period, r.version, f"{r.n_points:,}", f"{r.created_at:%Y-%m-%d %H:%M}",
+         "current" if r.is_current else "superseded"]
+        for r in found
+    )  # fmt: skip
+    printing.print_rows(header, rows)
+
+
+@commands.command()
+def show(context: typer.Context, run: Runs, as_json: Json = False) -> None:
+    """Describe a run, and give the SQL that returns its results.
+
+    Example: spatialdb show 3
+    """
+    found = database(context).show(run)
+    if as_json:
+        printing.print_json([dataclasses.asdict(each) for each in found])
+        return
+    for number, each in enumerate(found):
+        print("\n" * bool(number), end="")
+        printing.print_run(each)
+
+
+@commands.command()
+def sql(
+    context: typer.Context,
+    query: Annotated[str, typer.Argument(metavar="QUERY", help="SQL, or - to read it from standard input.")],
+    format: AsFormat = "table",
+) -> None:
+    """Run SQL on the database.
+
+    Example: spatialdb sql "select year, bandwidth, peak from sdb.surfaces order by year"
+    """
+    printing.print_table(database(context).sql(sys.stdin.read() if query == "-" else query), format)
+
+
+@commands.command()
+def plot(
+    context: typer.Context,
+    run: Runs,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A .png, .pdf, .svg or .jpg file to write.")],
+    change: Annotated[
+        bool, typer.Option("--change", help="Draw the change from the earliest period to the latest.")
+    ] = False,
+    level: Level = None,
+) -> None:
+    """Draw runs side by side, or their change.
+
+    Example: spatialdb plot moose years.png
+    """
+    database(context).plot(run, file, change=change, level=level)
+    printing.say(f"Wrote {file}.")
+
+
+@commands.command()
+def export(
+    context: typer.Context,
+    run: Runs,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A .tif, .parquet or .csv file to write.")],
+    view: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which of the run's views; `show` lists them.")
+    ] = None,
+    level: Level = None,
+) -> None:
+    """Write results to a file, in the format that its ending names.
+
+    Example: spatialdb export 3 density.tif
+    """
+    database(context).export(run, file, view=view, level=level)
+    printing.say(f"Wrote {file}.")

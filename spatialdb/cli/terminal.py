@@ -1,0 +1,81 @@
+"""Standard error: notes, warnings and progress."""
+
+import re
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from spatialdb._report import Advance, Reporter
+
+_QUIET_SECONDS = 10  # between progress lines in a log
+
+
+def harmless(text: str) -> str:
+    """Users' text cannot move the cursor or recolour the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", lambda found: ascii(found[0])[1:-1], text)
+
+
+def tell(message: str, kind: str | None = None) -> None:
+    colour = {"Error": "31", "Warning": "33"}.get(kind or "") if sys.stderr.isatty() else None
+    prefix = f"\x1b[{colour}m{kind}:\x1b[0m " if colour else f"{kind}: " if kind else ""
+    print(prefix + harmless(message), file=sys.stderr)
+
+
+class TerminalReporter(Reporter):
+    def __init__(self) -> None:
+        self._bars: Any = None
+        self._last_line = time.monotonic()
+
+    def note(self, message: str) -> None:
+        tell(message)
+
+    def warn(self, message: str) -> None:
+        tell(message, "Warning")
+
+    @contextmanager
+    def progress(self, label: str, total: float | None = None) -> Iterator[Advance]:
+        with self._bar(harmless(label), total) if sys.stderr.isatty() else self._lines(label, total) as advance:
+            yield advance
+
+    @contextmanager
+    def _bar(self, label: str, total: float | None) -> Iterator[Advance]:
+        from rich import progress
+        from rich.console import Console
+
+        outermost = self._bars is None
+        if outermost:
+            columns = (
+                progress.TextColumn("{task.description}", markup=False),
+                progress.BarColumn(),
+                progress.TaskProgressColumn(),
+                progress.TimeRemainingColumn(compact=True),
+            )
+            self._bars = progress.Progress(
+                *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+            )
+            self._bars.start()
+        bars = self._bars
+        task = bars.add_task(label, total=total)
+        try:
+            yield lambda amount: bars.advance(task, amount)
+        finally:
+            bars.remove_task(task)
+            if outermost:
+                bars.stop()
+                self._bars = None
+
+    @contextmanager
+    def _lines(self, label: str, total: float | None) -> Iterator[Advance]:
+        started, done = time.monotonic(), 0.0
+
+        def advance(amount: float) -> None:
+            nonlocal done
+            done += amount
+            now = time.monotonic()
+            if total and done and now - self._last_line > _QUIET_SECONDS:
+                self._last_line = now
+                tell(f"{label}: {done / total:.0%}, about {max(total / done - 1, 0) * (now - started):,.0f} s left")
+
+        yield advance
