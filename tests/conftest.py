@@ -1,4 +1,99 @@
-from hypothesis import settings
+import logging
+import os
+import shutil
 
-settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
+import cluster
+import pytest
+from hypothesis import HealthCheck, settings
+
+import spatialdb
+
+settings.register_profile(
+    "quick",
+    max_examples=25,
+    deadline=None,
+    derandomize=True,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
 settings.load_profile("quick")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    """CI installs everything, so a skip there means that something went untested."""
+    report = yield
+    if report.skipped and os.environ.get("CI") and not item.get_closest_marker("may_skip"):
+        report.outcome, report.longrepr = "failed", f"A skip is a failure in CI. {report.longrepr[-1]}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def postgis_server():
+    with cluster.server() as url:
+        if url is None:
+            pytest.skip(cluster.HOW_TO_GET_ONE)
+        yield url
+
+
+@pytest.fixture(scope="session")
+def postgis_template(postgis_server):
+    with cluster.database(postgis_server) as url:
+        spatialdb.connect(url).upgrade()
+        yield url
+
+
+@pytest.fixture(scope="session")
+def duckdb_template(tmp_path_factory):
+    path = tmp_path_factory.mktemp("template") / "template.duckdb"
+    with spatialdb.connect(path) as db:
+        db.upgrade()
+    return path
+
+
+@pytest.fixture
+def duckdb_target(duckdb_template, tmp_path):
+    return str(shutil.copy(duckdb_template, tmp_path / "test.duckdb"))
+
+
+@pytest.fixture
+def postgis_target(postgis_server, postgis_template):
+    with cluster.database(postgis_server, postgis_template) as url:
+        yield url
+
+
+@pytest.fixture(params=["duckdb", "postgis"])
+def target(request):
+    """An empty database of each kind, with the schema in place."""
+    return request.getfixturevalue(f"{request.param}_target")
+
+
+@pytest.fixture(params=["duckdb", "postgis"])
+def blank_target(request, tmp_path):
+    """One that spatialdb has never touched."""
+    if request.param == "duckdb":
+        yield str(tmp_path / "blank.duckdb")
+    else:
+        with cluster.database(request.getfixturevalue("postgis_server")) as url:
+            yield url
+
+
+@pytest.fixture
+def db(target):
+    with spatialdb.connect(target) as database:
+        yield database
+
+
+@pytest.fixture
+def duck(duckdb_target):
+    """For what does not depend on the kind of database."""
+    with spatialdb.connect(duckdb_target) as database:
+        yield database
+
+
+@pytest.fixture(autouse=True)
+def _surroundings(tmp_path, monkeypatch, caplog):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("SPATIALDB_URL", raising=False)
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+    caplog.set_level(logging.INFO, "spatialdb")

@@ -4,8 +4,9 @@ from typing import Any
 
 import sqlalchemy as sa
 from alembic import op
-from geoalchemy2 import Geometry
 from sqlalchemy.dialects.postgresql import JSONB
+
+from spatialdb.store.geometry import Geometry
 
 revision = "0001"
 down_revision = None

@@ -6,4 +6,6 @@ The command line is built from these modules, so they import NumPy and its kin o
 from spatialdb.analyses.analysis import Analysis
 from spatialdb.analyses.kde import Kde
 
+__all__ = ["ANALYSES", "Analysis", "Kde"]
+
 ANALYSES: dict[str, type[Analysis]] = {analysis.command: analysis for analysis in (Kde,)}

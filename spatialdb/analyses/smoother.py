@@ -166,7 +166,7 @@ class Smoother:
             east, north = (max(getattr(s, axis).max() for s in study.samples) + 1.3 * reach for axis in "xy")
             near = mask.projected(study.frame, near=(west, south, east, north))
             shape = near if shape is None else union_of([shapely.intersection(near, shape)])
-            if shape.is_empty:
+            if shape.is_empty or not shape.intersects(shapely.box(west, south, east, north)):
                 raise SpatialdbError(f"The mask {mask.name} does not cover any of the points' surroundings.")
         self._window = None if shape is None else Window(shape)
 

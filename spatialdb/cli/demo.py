@@ -14,7 +14,8 @@ commands = typer.Typer()
 
 _TOUR = [
     (
-        "Simulate two years of sightings. In 2024 a cluster in the south-west is gone, and one in the north-east is new.",
+        "Simulate two years of sightings. In 2024 a cluster in the south-west is gone, and one in the "
+        "north-east is new.",
         ["simulate change {folder}/sightings.csv --points 20000", "load sightings {folder}/sightings.csv --replace"],
     ),
     ("Estimate the density of each year.", ["kde sightings --bandwidth 400m", "plot sightings {folder}/density.png"]),

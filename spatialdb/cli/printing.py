@@ -119,14 +119,18 @@ def print_run(run: Run) -> None:
     report = report_of(run.analysis)
     state = "current" if run.is_current else "superseded"
     say(
-        f"Run {run.run_id}: {run.analysis} of {run.dataset}, period {run.period}, series {run.name}, version {run.version} ({state})\n"
+        f"Run {run.run_id}: {run.analysis} of {run.dataset}, period {run.period}, series {run.name}, version "
+        f"{run.version} ({state})\n"
     )
     given = ", ".join(
         f"{key}={_cell(value)}"
         for key, value in run.parameters.items()
         if value not in (None, []) and value is not False
     )
-    made = f"{run.created_at.replace(tzinfo=datetime.UTC):%Y-%m-%d %H:%M %Z}, in {run.seconds:.2f} s on {run.device}, by spatialdb {run.software_version}"
+    made = (
+        f"{run.created_at.replace(tzinfo=datetime.UTC):%Y-%m-%d %H:%M %Z}, in {run.seconds:.2f} s on {run.device}, "
+        f"by spatialdb {run.software_version}"
+    )
     facts = {
         "points": f"{run.n_points:,}",
         **report.headline(run),

@@ -28,7 +28,7 @@ def parse_crs(text: str) -> str:
         raise SpatialdbError(f"The CRS {crs.name!r} is not tied to a map. Use --crs none for a plain plane in metres.")
     if crs.is_geographic and crs.equals(LONLAT, ignore_axis_order=True):
         return LONLAT
-    code = crs.to_epsg(min_confidence=90)
+    code = crs.to_epsg()
     return f"EPSG:{code}" if code else crs.to_wkt()
 
 

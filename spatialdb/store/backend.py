@@ -37,11 +37,13 @@ class Backend(ABC):
         """Lower-case type names, without their lengths or modifiers."""
 
     @abstractmethod
-    def fetch_numbers(self, connection: Connection, query: Select[Any], table: TableClause) -> Columns:
+    def fetch_numbers(self, connection: Connection, query: Select[*tuple[Any, ...]], table: TableClause) -> Columns:
         """In bulk, for a query on this one table whose columns are numbers and never null."""
 
     @abstractmethod
-    def fetch_floats(self, connection: Connection, query: Select[Any], width: int) -> tuple[Columns, np.ndarray]:
+    def fetch_floats(
+        self, connection: Connection, query: Select[*tuple[Any, ...]], width: int
+    ) -> tuple[Columns, np.ndarray]:
         """In bulk, for a query of whole numbers followed by one array of `width` reals."""
 
     @abstractmethod

@@ -37,11 +37,11 @@ class Session:
     report: Reporter
     has_schema: bool = True
 
-    def rows(self, query: sa.Executable) -> Sequence[sa.Row[Any]]:
+    def rows(self, query: sa.Executable) -> Sequence[Any]:
         """A database that was never written to reads as empty."""
         return self.connection.execute(query).all() if self.has_schema else []
 
-    def table(self, query: sa.Select[Any]) -> pa.Table:
+    def table(self, query: sa.Select[*tuple[Any, ...]]) -> pa.Table:
         """A small result, with the types that the query declares."""
         rows = self.rows(query)
         return pa.table(
@@ -54,7 +54,7 @@ class Session:
     def execute(self, statement: sa.Executable) -> None:
         self.connection.execute(statement)
 
-    def sql(self, text: str) -> sa.CursorResult[Any]:
+    def sql(self, text: str) -> Any:
         return migrate.run_sql(self.connection, text)
 
     def lock(self, name: str) -> None:

@@ -17,8 +17,6 @@ import duckdb
 import numpy as np
 import pyarrow as pa
 import sqlalchemy as sa
-from geoalchemy2 import Geometry
-from sqlalchemy.ext.compiler import compiles
 
 from spatialdb._errors import DatabaseBusy, SpatialdbError
 from spatialdb._report import Reporter
@@ -31,11 +29,6 @@ from spatialdb.store.backend import Backend, Columns
 _ALIAS = "spatialdb_file"
 _READS = {duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN}
 _BUSY = ("Could not set lock", "Unique file handle conflict", "being used by another process", "already open in")
-
-
-@compiles(Geometry, "duckdb")
-def _untyped_geometry(*_: object, **__: object) -> str:
-    return "GEOMETRY"
 
 
 def _patience() -> float:
@@ -158,14 +151,18 @@ class DuckDB(Backend):
         described = connection.execute(sa.select(sa.text("*")).select_from(sa.table(table, schema=schema)).limit(0))
         return {name: re.sub(r"\(.*\)", "", str(kind)).lower() for name, kind, *_ in described.cursor.description}
 
-    def _execute(self, connection: sa.Connection, query: sa.Select[Any]) -> Any:
+    def _execute(self, connection: sa.Connection, query: sa.Select[*tuple[Any, ...]]) -> Any:
         compiled = query.compile(connection, compile_kwargs={"render_postcompile": True})
-        return _raw(connection).execute(str(compiled), [compiled.params[name] for name in compiled.positiontup or ()])  # type: ignore[attr-defined]
+        return _raw(connection).execute(str(compiled), [compiled.params[name] for name in compiled.positiontup or ()])
 
-    def fetch_numbers(self, connection: sa.Connection, query: sa.Select[Any], table: sa.TableClause) -> Columns:
+    def fetch_numbers(
+        self, connection: sa.Connection, query: sa.Select[*tuple[Any, ...]], table: sa.TableClause
+    ) -> Columns:
         return self._execute(connection, query).fetchnumpy()
 
-    def fetch_floats(self, connection: sa.Connection, query: sa.Select[Any], width: int) -> tuple[Columns, np.ndarray]:
+    def fetch_floats(
+        self, connection: sa.Connection, query: sa.Select[*tuple[Any, ...]], width: int
+    ) -> tuple[Columns, np.ndarray]:
         table = self._execute(connection, query).to_arrow_table(4096)
         *keys, arrays = table.column_names
         values = [chunk.flatten().to_numpy() for chunk in table[arrays].chunks] or [np.empty(0, np.float32)]
@@ -209,8 +206,8 @@ class DuckDB(Backend):
         connection.exec_driver_sql(f"create index {index} on {table} using rtree (geom)")
 
     def touches(self, geom: sa.ColumnElement[Any], box: Box) -> sa.ColumnElement[bool]:
-        envelope = sa.literal_column("st_makeenvelope({!r}, {!r}, {!r}, {!r})".format(*map(float, box)))
-        return sa.Function("st_intersects_extent", geom, envelope, type_=sa.Boolean)
+        envelope: Any = sa.literal_column("st_makeenvelope({!r}, {!r}, {!r}, {!r})".format(*map(float, box)))
+        return sa.Function("st_intersects", geom, envelope, type_=sa.Boolean)
 
     def srid(self, connection: sa.Connection, crs: str, report: Reporter) -> int:
         return 0

@@ -65,7 +65,7 @@ def count(session: Session, dataset: Dataset, query: Query) -> int:
     return session.rows(sa.select(sa.func.count()).select_from(_table(dataset)).where(*tests))[0][0]
 
 
-def statement(session: Session, dataset: Dataset, query: Query) -> sa.Select[Any]:
+def statement(session: Session, dataset: Dataset, query: Query) -> sa.Select[*tuple[Any, ...]]:
     kinds = datasets.column_kinds(session, dataset.table_name)
     x, y = sa.column("x", sa.Double), sa.column("y", sa.Double)
     extras = {

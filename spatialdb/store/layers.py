@@ -57,7 +57,7 @@ def listing(session: Session) -> pa.Table:
     return session.table(sa.select(c.name.label("layer"), c.kind, c.size, c.crs, c.updated_at).order_by(c.name))
 
 
-def require(session: Session, name: str, *kinds: str) -> sa.Row[Any]:
+def require(session: Session, name: str, *kinds: str) -> Any:
     layer = names.require(session, schema.layers, name, "layer")
     if layer.kind not in kinds:
         holds = "a raster" if layer.kind == "raster" else layer.kind

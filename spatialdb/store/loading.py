@@ -8,7 +8,6 @@ from typing import Any
 
 import pyarrow as pa
 import sqlalchemy as sa
-from geoalchemy2 import Geometry
 
 from spatialdb._errors import SpatialdbError
 from spatialdb._records import Loaded
@@ -21,6 +20,7 @@ from spatialdb.geo.crs import label
 from spatialdb.store import datasets, schema
 from spatialdb.store.database import Session, Store, now, quoted
 from spatialdb.store.datasets import Dataset
+from spatialdb.store.geometry import Geometry
 from spatialdb.store.names import check_name
 
 _TYPES: dict[str, Any] = {
@@ -46,7 +46,7 @@ def load(
         options = with_changes(options, id=options.id or known.id_column)
     with ExitStack() as stack:
         draft = stack.enter_context(replacing(rejects)) if rejects else None
-        reader = stack.enter_context(read_points(inputs, options, known and known.crs, digests, store.report))
+        reader = stack.enter_context(read_points(inputs, options, known.crs if known else None, digests, store.report))
         if draft:
             reader.write_rejects(draft)
         if known and not reader.surveys:
@@ -152,7 +152,9 @@ def _stage(session: Session, name: str, reader: PointReader, kinds: dict[str, st
         sa.Integer,
         sa.Double,
     )
-    types = dict(zip(OWN_COLUMNS, own, strict=True)) | {column: _TYPES[kind] for column, kind in kinds.items()}
+    types: dict[str, Any] = dict(zip(OWN_COLUMNS, own, strict=True)) | {
+        column: _TYPES[kind] for column, kind in kinds.items()
+    }
     columns = (sa.Column(sa.quoted_name(column, True), kind) for column, kind in types.items())
     table = sa.Table(name, sa.MetaData(), *columns, schema=schema.POINTS)
     session.execute(sa.schema.CreateTable(table))

@@ -3,6 +3,7 @@
 import tomllib
 from pathlib import Path
 from string import Template
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -59,7 +60,7 @@ def _install_views(connection: sa.Connection, backend: Backend) -> None:
     _comment(connection, backend)
 
 
-def run_sql(connection: sa.Connection, text: str) -> sa.CursorResult[tuple[object, ...]]:
+def run_sql(connection: sa.Connection, text: str) -> Any:
     """As it is: neither a colon nor a per cent sign means a parameter."""
     return connection.exec_driver_sql(text, execution_options={"no_parameters": True})
 

@@ -20,11 +20,11 @@ def check_name(name: str, what: str) -> None:
         )
 
 
-def find(session: Session, table: sa.Table, name: str) -> sa.Row[Any] | None:
+def find(session: Session, table: sa.Table, name: str) -> Any:
     return next((row for row in session.rows(sa.select(table)) if row.name.lower() == name.lower()), None)
 
 
-def require(session: Session, table: sa.Table, name: str, what: str) -> sa.Row[Any]:
+def require(session: Session, table: sa.Table, name: str, what: str) -> Any:
     if (row := find(session, table, name)) is None:
         known = [row.name for row in session.rows(sa.select(table.c.name).order_by(table.c.name))]
         raise SpatialdbError(f"There is no {what} {name} in {session.backend.label}. {choices(name, known)}")

@@ -24,18 +24,21 @@ def driver(connection: sa.Connection) -> Driver:
     return connection.connection.driver_connection  # type: ignore[return-value]
 
 
-def _compile(connection: sa.Connection, query: sa.Select[Any]) -> _Statement:
+def _compile(connection: sa.Connection, query: sa.Select[*tuple[Any, ...]]) -> _Statement:
     compiled = query.compile(connection, compile_kwargs={"render_postcompile": True})
     return str(compiled).encode(), compiled.params
 
 
 def fetch_numbers(
-    connection: sa.Connection, query: sa.Select[Any], table: sa.TableClause, open_another: Callable[[], Driver]
+    connection: sa.Connection,
+    query: sa.Select[*tuple[Any, ...]],
+    table: sa.TableClause,
+    open_another: Callable[[], Driver],
 ) -> Columns:
     """The server packs each column into one binary value, since psycopg would hand over COPY's rows one by one."""
     senders = {column.name: _SENDERS[column.type.python_type] for column in query.selected_columns}
 
-    def packed(part: sa.Select[Any]) -> _Statement:
+    def packed(part: sa.Select[*tuple[Any, ...]]) -> _Statement:
         rows = part.subquery()
         columns = [sa.func.string_agg(sa.Function(send, rows.c[name]), b"") for name, (send, _) in senders.items()]
         return _compile(connection, sa.select(*columns))
@@ -48,7 +51,9 @@ def fetch_numbers(
     }
 
 
-def _split(connection: sa.Connection, query: sa.Select[Any], table: str) -> list[sa.Select[Any]]:
+def _split(
+    connection: sa.Connection, query: sa.Select[*tuple[Any, ...]], table: str
+) -> list[sa.Select[*tuple[Any, ...]]]:
     """Into ranges of pages, where the planner expects to read the whole of a large table."""
     size = "select pg_relation_size(cast(:name as regclass)) / current_setting('block_size')::int"
     pages = connection.execute(sa.text(size), {"name": table}).scalar_one()
@@ -88,6 +93,8 @@ def _share_out(
             work(raw)
 
     assistants = min(thread_count(), len(statements), 8) - 1
+    if assistants and connection.execute(sa.select(sa.func.pg_current_xact_id_if_assigned())).scalar():
+        assistants = 0  # they would not see what this transaction has written
     snapshot = connection.execute(sa.select(sa.func.pg_export_snapshot())).scalar_one() if assistants else ""
     with ThreadPoolExecutor(max(assistants, 1)) as pool:
         started = [pool.submit(assist, snapshot) for _ in range(assistants)]
@@ -100,7 +107,9 @@ def _share_out(
     return answers
 
 
-def fetch_floats(connection: sa.Connection, query: sa.Select[Any], width: int) -> tuple[Columns, np.ndarray]:
+def fetch_floats(
+    connection: sa.Connection, query: sa.Select[*tuple[Any, ...]], width: int
+) -> tuple[Columns, np.ndarray]:
     *keys, arrays = query.selected_columns
     numbers, reals = [np.empty((0, len(keys)), np.int64)], [np.empty((0, width), np.float32)]
     with driver(connection).cursor("arrays", binary=True) as cursor:

@@ -42,6 +42,7 @@ class PostGIS(Backend):
                 "with %40 for @, %2F for / and %25 for % in the password."
             )
         self._settings: dict[str, Any] = {"connect_timeout": 10, "application_name": "spatialdb"} | given
+        self._settings["client_encoding"] = "utf8"
         user, host, port, name = (given.get(key, "") for key in ("user", "host", "port", "dbname"))
         self.label = f"postgresql://{user and f'{user}@'}{host}{port and f':{port}'}/{name}"
         state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
@@ -49,7 +50,7 @@ class PostGIS(Backend):
         self._engine = sa.create_engine("postgresql+psycopg://", creator=self.open, poolclass=sa.NullPool)
 
     def open(self) -> Driver:
-        raw = psycopg.connect(**self._settings | {"client_encoding": "utf8"}, prepare_threshold=None)
+        raw = psycopg.connect(**self._settings, prepare_threshold=None)
         # Compiling a plan takes longer than it saves on these queries.
         raw.execute("set jit = off; set timezone = 'UTC'; set extra_float_digits = 1; set datestyle = ISO")
         raw.commit()
@@ -83,10 +84,14 @@ class PostGIS(Backend):
             name: kind.split(".")[-1] for name, kind in connection.execute(query, {"schema": schema, "table": table})
         }
 
-    def fetch_numbers(self, connection: sa.Connection, query: sa.Select[Any], table: sa.TableClause) -> Columns:
+    def fetch_numbers(
+        self, connection: sa.Connection, query: sa.Select[*tuple[Any, ...]], table: sa.TableClause
+    ) -> Columns:
         return pgfetch.fetch_numbers(connection, query, table, self.open)
 
-    def fetch_floats(self, connection: sa.Connection, query: sa.Select[Any], width: int) -> tuple[Columns, np.ndarray]:
+    def fetch_floats(
+        self, connection: sa.Connection, query: sa.Select[*tuple[Any, ...]], width: int
+    ) -> tuple[Columns, np.ndarray]:
         return pgfetch.fetch_floats(connection, query, width)
 
     def insert(
@@ -130,7 +135,8 @@ class PostGIS(Backend):
             report.warn("lon and lat will be slow to query. To cure that, grant this role INSERT on spatial_ref_sys.")
             return 0
         add = sa.text(
-            "insert into spatial_ref_sys (srid, auth_name, srtext) values (:srid, 'spatialdb', :wkt) on conflict do nothing"
+            "insert into spatial_ref_sys (srid, auth_name, srtext) values (:srid, 'spatialdb', :wkt) on "
+            "conflict do nothing"
         )
         stored = sa.text("select srtext from spatial_ref_sys where srid = :srid")
         wkt = definition(crs).to_wkt("WKT1_GDAL") or ""
@@ -151,7 +157,8 @@ class PostGIS(Backend):
 
     def folding_collation(self, connection: sa.Connection) -> str:
         query = (
-            "select name from unnest(array['pg_c_utf8', 'C.utf8', 'und-x-icu', 'en_US.utf8']) with ordinality as c (name, n) "
+            "select name from unnest(array['pg_c_utf8', 'C.utf8', 'und-x-icu', 'en_US.utf8']) with ordinality "
+            "as c (name, n) "
             "where getdatabaseencoding() = 'UTF8' and to_regcollation(quote_ident(name)) is not null order by n"
         )
         return connection.exec_driver_sql(query).scalar() or "default"

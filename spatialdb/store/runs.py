@@ -109,7 +109,7 @@ def pair(session: Session, analysis: str, dataset: str, name: str, periods: tupl
     return series[first], series[second]
 
 
-def results(session: Session, table: sa.Table, run: Run, *order: str) -> Sequence[sa.Row[Any]]:
+def results(session: Session, table: sa.Table, run: Run, *order: str) -> Sequence[Any]:
     return session.rows(sa.select(table).where(table.c.run_id == run.run_id).order_by(*order))
 
 

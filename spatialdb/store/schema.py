@@ -3,11 +3,11 @@
 from typing import Any
 
 import sqlalchemy as sa
-from geoalchemy2 import Geometry
 from sqlalchemy.dialects.postgresql import JSONB
 
 STORE, POINTS = "sdb_store", "sdb_points"
 Json = sa.JSON().with_variant(JSONB, "postgresql")
+Wkb = sa.LargeBinary  # a geometry in the database, which is written and read as WKB
 metadata = sa.MetaData(schema=STORE)
 run_ids = sa.Sequence("run_ids", metadata=metadata)
 
@@ -37,9 +37,7 @@ loads = _table("loads", dataset=sa.Text, source=sa.Text, digest=sa.Text, n_point
 layers = _table(
     "layers", name=sa.Text, kind=sa.Text, crs=sa.Text, srid=sa.Integer, size=sa.BigInteger, updated_at=sa.DateTime
 )
-layer_features = _table(
-    "layer_features", layer=sa.Text, feature_id=sa.BigInteger, properties=Json, geom=Geometry(spatial_index=False)
-)
+layer_features = _table("layer_features", layer=sa.Text, feature_id=sa.BigInteger, properties=Json, geom=Wkb)
 layer_rasters = _table("layer_rasters", layer=sa.Text, part=sa.Integer, geotiff=sa.LargeBinary)
 
 runs = _table(

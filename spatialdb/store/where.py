@@ -4,8 +4,10 @@ Only what is listed here exists, and each part is built to mean the same on both
 """
 
 import datetime
+import itertools
 import logging
 import operator
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -66,6 +68,13 @@ def compile_where(text: str, columns: dict[str, str], folding: Callable[[], str]
     if "\0" in text:
         raise _refuse("the condition holds a NUL character.")
     try:
+        steps = (
+            {"(": 1, ")": -1}.get(token.text, 0)
+            for token in sqlglot.tokenize(text, "postgres")
+            if token.token_type.name.endswith("PAREN")
+        )
+        if max(itertools.accumulate(steps), default=0) > MAX_DEPTH:
+            raise RecursionError
         statements = [statement for statement in sqlglot.parse(text, dialect="postgres") if statement]
     except RecursionError:
         raise _refuse(f"the condition is nested deeper than the limit of {MAX_DEPTH} levels.") from None
@@ -187,7 +196,7 @@ class _Compiler:
                 test = first.op("IN", is_comparison=True)(sa.tuple_(*others))
             case exp.Between() if not node.args.get("symmetric"):
                 first, low, high = self._ordered(node, [node.this, node.args["low"], node.args["high"]])
-                test = first.between(low, high)
+                test = sa.and_(first >= low, first <= high)
             case exp.Like() | exp.ILike():
                 test = self._like(node)
             case _ if type(node) in _COMPARISONS:
@@ -227,12 +236,10 @@ class _Compiler:
                     sa.cast(self.of_kind(side, _WHOLE), sa.BigInteger) for side in (node.this, node.expression)
                 )
                 return _Value(sa.func.mod(left, sa.func.nullif(right, 0), type_=sa.BigInteger), _WHOLE)
-            case exp.Round() if (digits := node.args.get("decimals") or exp.Literal.number(0)).is_int and abs(
-                digits.to_py()
-            ) < 16:
+            case exp.Round() if re.fullmatch(r"-?\d", digits := str(node.args.get("decimals") or 0)):
                 if node.this.find(exp.Round):  # each one repeats its argument
                     raise _refuse("round cannot be nested.")
-                number, scale = self._real(node.this), sa.literal(10.0 ** digits.to_py(), sa.Double)
+                number, scale = self._real(node.this), sa.literal(10.0 ** int(digits), sa.Double)
                 size = sa.func.floor(sa.func.abs(number).op("*")(scale).op("+")(0.5))  # halves go away from zero
                 return _Value(
                     sa.cast(size.op("*")(sa.func.sign(number)).self_group().op("/")(scale), sa.Double), _NUMBER
@@ -241,8 +248,8 @@ class _Compiler:
                 return _Value(sa.Function(_OF_NUMBERS[type(node)], self._real(node.this), type_=sa.Double), _NUMBER)
             case _ if type(node) in _ARITHMETIC:
                 left, right = self._real(node.this), self._real(node.expression)
-                right = sa.func.nullif(right, 0.0) if isinstance(node, exp.Div) else right
-                return _Value(sa.cast(left.op(_ARITHMETIC[type(node)])(right), sa.Double), _NUMBER)
+                divisor = sa.func.nullif(right, 0.0) if isinstance(node, exp.Div) else right
+                return _Value(sa.cast(left.op(_ARITHMETIC[type(node)])(divisor), sa.Double), _NUMBER)
         return None
 
     def _text(self, node: Any) -> _Value | None:
@@ -263,7 +270,7 @@ class _Compiler:
                 part, moment = node.key, node.this
             case exp.Anonymous() if node.name.lower() in _DATE_PARTS and len(node.expressions) == 1:
                 part, moment = node.name.lower(), node.expressions[0]
-            case exp.Date() | exp.Cast() if node.this and (node.key == "date" or node.to.is_type("date")):
+            case exp.Date() | exp.Cast() if node.this and (node.key == "date" or node.args["to"].is_type("date")):
                 return _Value(sa.cast(self.of_kind(node.this, _TIME), sa.Date), _TIME)
             case exp.Cast() if node.to.is_type("timestamp"):
                 return _Value(self.of_kind(node.this, _TIME), _TIME)

@@ -37,20 +37,21 @@ from (
                generate_subscripts(coalesce(i_from, i_to), 1) as place,
                unnest(i_from) as i_from, unnest(i_to) as i_to, unnest(v_from) as v_from, unnest(v_to) as v_to
         from (
-            select p.analysis, p.dataset, p.name, p.period_from, p.period_to, p.year_from, p.year_to, p.level,
-                   p.crs, p.srid, p.size, p.n_from, p.n_to, p.weight_from, p.weight_to, t.tile_x, t.tile_y,
-                   max(t.intensities) filter (where t.run_id = p.run_from) as i_from,
-                   max(t.intensities) filter (where t.run_id = p.run_to) as i_to,
-                   max(t.variances) filter (where t.run_id = p.run_from) as v_from,
-                   max(t.variances) filter (where t.run_id = p.run_to) as v_to
+            select analysis, dataset, name, period_from, period_to, year_from, year_to, level, crs, srid, size,
+                   n_from, n_to, weight_from, weight_to, tile_x, tile_y,
+                   max(intensities) filter (where not later) as i_from, max(intensities) filter (where later) as i_to,
+                   max(variances) filter (where not later) as v_from, max(variances) filter (where later) as v_to
             from (
-                select *, run_from as run_id from sdb_store.surface_pairs
+                select p.*, false as later, t.tile_x, t.tile_y, t.intensities, t.variances
+                from sdb_store.surface_pairs as p
+                join sdb_store.density_tiles as t on t.run_id = p.run_from and t.level = p.level
                 union all
-                select *, run_to from sdb_store.surface_pairs
-            ) as p
-            join sdb_store.density_tiles as t on t.run_id = p.run_id and t.level = p.level
-            group by p.analysis, p.dataset, p.name, p.period_from, p.period_to, p.year_from, p.year_to, p.level,
-                     p.crs, p.srid, p.size, p.n_from, p.n_to, p.weight_from, p.weight_to, t.tile_x, t.tile_y
+                select p.*, true, t.tile_x, t.tile_y, t.intensities, t.variances
+                from sdb_store.surface_pairs as p
+                join sdb_store.density_tiles as t on t.run_id = p.run_to and t.level = p.level
+            ) as both_periods
+            group by analysis, dataset, name, period_from, period_to, year_from, year_to, level, crs, srid, size,
+                     n_from, n_to, weight_from, weight_to, tile_x, tile_y
         ) as tiles
     ) as unnested
     where i_from > 0 or i_to > 0

@@ -61,7 +61,8 @@ def _check_pair(session: Session, before: Run, after: Run) -> None:
         first, second = (run.parameters.get(option) for run in (before, after))
         if first != second:
             session.report.warn(
-                f"The runs differ in --{option.replace('_', '-')}: {first} in {before.period}, and {second} in {after.period}."
+                f"The runs differ in --{option.replace('_', '-')}: {first} in {before.period}, and {second} in "
+                f"{after.period}."
             )
 
 

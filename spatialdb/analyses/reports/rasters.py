@@ -44,7 +44,10 @@ def describe(chosen: Sequence[Surface]) -> str:
     if len({(surface.smoothing, surface.resolution) for surface in chosen}) > 1:
         return "bandwidths or cells differ between the runs"
     method = f"{first.bandwidth_method} " if first.bandwidth_method in ("adaptive", "knn") else ""
-    return f"{first.kernel} kernel, {method}bandwidth {format_length(first.bandwidth)}, cell {format_length(first.resolution)}"
+    return (
+        f"{first.kernel} kernel, {method}bandwidth {format_length(first.bandwidth)}, cell "
+        f"{format_length(first.resolution)}"
+    )
 
 
 def paired_surfaces(session: Session, before: Run, after: Run, level: int | None) -> list[Surface]:

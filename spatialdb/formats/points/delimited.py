@@ -5,13 +5,18 @@ import io
 import itertools
 import re
 from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from tempfile import mkdtemp
+from typing import Any
 
 from spatialdb._errors import SpatialdbError
 from spatialdb.formats import limits
 from spatialdb.formats.points.columns import names_coordinates
 from spatialdb.formats.points.options import ReadOptions
-from spatialdb.formats.points.source import Rows, Source, file_literal, literal
+from spatialdb.formats.points.source import Reading, Rows, Source, file_literal, literal
 
 _DELIMITERS = ",\t;|"
 _TITLE_LINES = 50
@@ -19,48 +24,41 @@ _TITLE_LINES = 50
 csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_BYTES))
 
 
-def open_delimited(path: Path, name: str, digest: str, options: ReadOptions, headers: list[str] | None) -> Source:
+def open_delimited(
+    path: Path, name: str, digest: str, options: ReadOptions, headers: list[str] | None, scratch: Path
+) -> Source:
     """For a UTF-8 file. `headers` are given for one that has none of its own."""
-    lines = _first_lines(path, name)
+    _check_line_lengths(path, name)
+    with path.open(encoding="utf-8") as file:
+        lines = list(itertools.islice(file, 2 * _TITLE_LINES))
+    if not any(line.strip() for line in lines):
+        raise SpatialdbError(f"{name} is empty.")
     if headers:
         delimiter, skipped = max(_delimiters(lines, options), key=lines[0].count), 0
     else:
         delimiter, skipped, headers = _find_header(lines, options)
     if len(headers) > limits.COLUMNS:
         raise SpatialdbError(f"{name} has {len(headers):,} columns, and the limit is {limits.COLUMNS:,}.")
+    table = _Table(path, name, delimiter, skipped, len(headers))
 
-    # Tab-separated exports mostly know no quoting, and a stray quote in them would swallow whole rows. So they are
-    # read without it first; quoted tabs or line breaks then show up as ragged rows, and quoting is tried next.
-    ways = [("", False), ('"', False), ("", True)] if delimiter == "\t" else [('"', False), ('"', True)]
-    if delimiter != "\t" and not any(re.search(rf'(^|{re.escape(delimiter)}) *"', line) for line in lines):
-        ways.insert(1, ("", False))
+    def readings() -> Iterator[Reading]:
+        # Tab-separated exports mostly know no quoting, and a stray quote in them would swallow whole rows. So they
+        # are read without it first; quoted tabs or line breaks then show up as ragged rows, and quoting comes next.
+        for quoted in (False, True) if delimiter == "\t" else (True,):
+            yield Reading(table.relation(quoted), partial(table.rows, quoted))
+        yield Reading(table.squared(delimiter != "\t", scratch), partial(table.rows, delimiter != "\t"))
 
-    def numbered_rows(way: int) -> Rows:
-        quoting = csv.QUOTE_MINIMAL if ways[way][0] else csv.QUOTE_NONE
-        with path.open(encoding="utf-8", newline="") as file:
-            reader = csv.reader(itertools.islice(file, skipped, None), delimiter=delimiter, quoting=quoting)
-            start = 0
-            for row in reader:
-                if row:
-                    yield skipped + start + 1, list(row)
-                start = reader.line_num
-
-    relations = [_relation(path, delimiter, skipped, len(headers), quote, ragged) for quote, ragged in ways]
-    return Source(name, headers, relations, digest, delimiter=delimiter, numbered_rows=numbered_rows)
+    return Source(name, headers, readings(), digest, delimiter=delimiter)
 
 
-def _first_lines(path: Path, name: str) -> list[str]:
-    lines = []
-    with path.open(encoding="utf-8") as file:
-        while len(lines) < 4 * _TITLE_LINES and (line := file.readline(limits.LINE_BYTES + 1)):
-            if len(line) > limits.LINE_BYTES:
-                raise SpatialdbError(
-                    f"Line {len(lines) + 1} of {name} is past the limit of {limits.LINE_BYTES:,} bytes."
-                )
-            lines.append(line)
-    if not any(line.strip() for line in lines):
-        raise SpatialdbError(f"{name} is empty.")
-    return lines
+def _check_line_lengths(path: Path, name: str) -> None:
+    """DuckDB can drop an overlong line without a word."""
+    length = 0
+    with path.open("rb") as file:
+        while block := file.read(1 << 16):
+            length = len(block) - block.rfind(b"\n") - 1 if b"\n" in block else length + len(block)
+            if length > limits.LINE_BYTES:
+                raise SpatialdbError(f"A line of {name} is past the limit of {limits.LINE_BYTES:,} bytes.")
 
 
 def _delimiters(lines: list[str], options: ReadOptions) -> str:
@@ -100,17 +98,58 @@ def _find_header(lines: list[str], options: ReadOptions) -> tuple[str, int, list
     return delimiter, end, [title.strip() for title in row]
 
 
-def _relation(path: Path, delimiter: str, skipped: int, width: int, quote: str, ragged: bool) -> str:
-    names = [f"c{index}" for index in range(width)]
-    spare = ["spare1", "spare2"] if ragged else []
-    columns = ", ".join(f"{column}: 'VARCHAR'" for column in names + spare)
-    scan = (
+@dataclass(frozen=True)
+class _Table:
+    path: Path
+    name: str
+    delimiter: str
+    skipped: int  # lines before the first row
+    width: int
+
+    def relation(self, quoted: bool) -> str:
+        """Fails on any row that does not have exactly the header's fields."""
+        scan = _scan(self.path, self.width, self.delimiter, '"' if quoted else "", self.skipped)
+        return f"(select {self._columns(quoted)}, false as overflow from {scan})"
+
+    def squared(self, quoted: bool, scratch: Path) -> str:
+        """For ragged files, a copy with every row at the header's width. DuckDB's lenient modes can lose rows."""
+        copy = Path(mkdtemp(dir=scratch)) / "squared.csv"
+        with copy.open("w", encoding="utf-8", newline="") as file:
+            csv.writer(file, lineterminator="\n").writerows(
+                [*row[: self.width], *[""] * (self.width - len(row)), any(map(str.strip, row[self.width :]))]
+                for _, row in self.rows(quoted)
+            )
+        scan = _scan(copy, self.width + 1, ",", '"', 0)
+        return f"(select {self._columns(quoted)}, c{self.width} = 'True' as overflow from {scan})"
+
+    def rows(self, quoted: bool) -> Rows:
+        quoting: Any = csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE
+        with self.path.open(encoding="utf-8", newline="") as file:
+            lines = itertools.islice(file, self.skipped, None)
+            padded = self.delimiter != " "
+            reader = csv.reader(lines, delimiter=self.delimiter, quoting=quoting, strict=True, skipinitialspace=padded)
+            line = self.skipped + 1
+            try:
+                for row in reader:
+                    if row or self.width == 1:
+                        yield line, row
+                    line = self.skipped + reader.line_num + 1
+            except csv.Error:
+                raise SpatialdbError(
+                    f"Line {line} of {self.name} has a quote that is not closed, or text after a closing quote."
+                ) from None
+
+    def _columns(self, quoted: bool) -> str:
+        """Where quotes were not read as such, those round a whole value are still taken off."""
+        unwrapped = """case when {0} like '"%"' then replace({0}[2:-2], '""', '"') else {0} end as {0}"""
+        return ", ".join(f"c{index}" if quoted else unwrapped.format(f"c{index}") for index in range(self.width))
+
+
+def _scan(path: Path, width: int, delimiter: str, quote: str, skipped: int) -> str:
+    columns = ", ".join(f"c{index}: 'VARCHAR'" for index in range(width))
+    longest = limits.LINE_BYTES + (1 << 17)
+    return (
         f"read_csv({file_literal(path)}, columns={{{columns}}}, auto_detect=false, header=false, skip={skipped}, "
         f"delim={literal(delimiter)}, quote={literal(quote)}, escape={literal(quote)}, compression='none', "
-        f"max_line_size={limits.LINE_BYTES}, buffer_size={2 * limits.LINE_BYTES}, hive_partitioning=false"
-        f"{', null_padding=true, parallel=false' if ragged else ''})"
+        f"strict_mode=true, max_line_size={longest}, buffer_size={2 * longest}, hive_partitioning=false)"
     )
-    if not quote:
-        names = [f"""case when {c} like '"%"' then replace({c}[2:-2], '""', '"') else {c} end as {c}""" for c in names]
-    overflow = "trim(concat(spare1, spare2)) <> ''" if ragged else "false"
-    return f"(select {', '.join(names)}, {overflow} as overflow from {scan})"

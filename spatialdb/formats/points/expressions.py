@@ -8,7 +8,7 @@ from spatialdb.formats.points.source import literal
 
 KINDS = ("bigint", "double", "boolean", "date", "timestamp")  # in order of preference; the rest is text
 
-_MISSING = "('', 'NA', 'N/A', 'n/a', 'na', 'NULL', 'null', 'None', 'NaN', 'nan', 'NaT', '#N/A', '\\N', '-', '.', '?')"
+_MISSING = r"\pZ*(?i:|n/?a|null|none|nan|nat|#n/a|\\N|[-.?])\pZ*"  # not an IN list, which DuckDB would make a join
 # Not 007, which is a code, nor 15E30, nor more whole digits than a double holds.
 _NUMBER = r"[-+]?(((0|[1-9]\d{0,14})\.\d*|\.\d+)([eE][-+]?\d+)?|(0|[1-9]\d{0,14})(e[-+]?\d+|E[-+]\d+)?)"
 _ZONE = r"(?:\s*(?:Z|(?-i:[A-Z]{3,4})\b))?(?:\s*[-+]\d\d(?::?\d\d)?\b)?(?:\s*\([^)]*\))?"
@@ -22,12 +22,13 @@ _WKT = r"(?i)^(?:SRID=(\d+);)?\s*(?:MULTI)?POINT\s*Z?M?\s*\(+\s*([^\s()]+)\s+([^
 
 def text(column: str) -> str:
     """Without padding, which in files from spreadsheets includes no-break spaces."""
-    return f"nullif(trim({column}), '')"
+    bare = f"ascii({column}) between 33 and 126 and not (suffix({column}, ' ') or suffix({column}, chr(160)))"
+    return f"(case when {bare} then {column} else nullif(trim({column}), '') end)"  # trim is slow
 
 
 def present(column: str) -> str:
     """Like `text`, and null for the marks of a missing value. Text columns keep those: NA is also Namibia."""
-    return f"(case when trim({column}) not in {_MISSING} then trim({column}) end)"
+    return f"(case when not regexp_full_match({column}, '{_MISSING}') then trim({column}) end)"
 
 
 def with_decimal_point(value: str, decimal: str) -> str:
@@ -46,9 +47,14 @@ def with_decimal_point(value: str, decimal: str) -> str:
     return f"(case when regexp_full_match({value}, '{grouped}') then {ungrouped} else {value} end)"
 
 
+def first_of(quick: str, slow: str) -> str:
+    """COALESCE, with `slow` inside a CASE, where DuckDB does not hoist its repeated parts out for every row."""
+    return f"coalesce({quick}, case when {quick} is null then {slow} end)"
+
+
 def number(column: str, decimal: str) -> str:
     written = f"try_cast({with_decimal_point(present(column), decimal)} as double)"
-    return written if decimal == "," else f"coalesce(try_cast({column} as double), {written})"  # lazy, so fast
+    return written if decimal == "," else first_of(f"try_cast({column} as double)", written)
 
 
 def coordinate(column: str, decimal: str, hemispheres: str) -> str:
@@ -60,7 +66,7 @@ def coordinate(column: str, decimal: str, hemispheres: str) -> str:
     size = f"try_cast({parts}.d as double) + {minutes} / 60 + {seconds} / 3600"
     marked = f"regexp_matches({column}, '(?i)[°º˚:NSEW]|\\d +\\d')"
     angle = f"case when {marked} and {minutes} < 60 and {seconds} <= 60 then ({sign}) * ({size}) end"
-    return f"coalesce({number(column, decimal)}, {angle})"
+    return first_of(number(column, decimal), angle)
 
 
 def wkt_part(column: str, part: str) -> str:
@@ -70,25 +76,37 @@ def wkt_part(column: str, part: str) -> str:
 
 def is_kind(column: str, kind: str, decimal: str) -> str:
     """A condition: the text is missing, or is a value of this kind."""
-    value = present(column)
-    digits = with_decimal_point(value, decimal)
-    test = {
-        "bigint": rf"regexp_full_match({value}, '[-+]?(0|[1-9]\d*)') and try_cast({value} as bigint) is not null",
-        "double": f"regexp_full_match({digits}, '{_NUMBER}') and isfinite(try_cast({digits} as double))",
-        "boolean": f"lower({value}) in ('true', 'false')",
-        "date": rf"regexp_full_match({value}, '[1-9]\d{{3}}-\d\d-\d\d') and try_cast({value} as date) is not null",
-        "timestamp": (
-            rf"regexp_full_match({value}, '[1-9]\d{{3}}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?') "
-            f"and try_cast({value} as timestamp) is not null"
-        ),
+    clock = r"([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?"
+    pattern = {
+        "bigint": r"[-+]?(0|[1-9]\d*)",
+        "double": _NUMBER,
+        "boolean": "(?i:true|false)",
+        "date": r"[1-9]\d{3}-\d\d-\d\d",
+        "timestamp": r"[1-9]\d{3}-\d\d-\d\d" + clock,
     }[kind]
-    return f"({value} is null or coalesce({test}, false))"
+
+    def matches(value: str) -> str:
+        typed = f"try_cast({value} as {kind})"
+        return f"regexp_full_match({value}, '{pattern}') and " + (
+            f"isfinite({typed})" if kind == "double" else f"{typed} is not null"
+        )
+
+    value = with_decimal_point(f"trim({column})", decimal) if kind == "double" else f"trim({column})"
+    plain = "false" if kind == "double" and decimal == "," else matches(column)  # the usual case, tested cheaply
+    return (
+        f"(case when {plain} then true when {present(column)} is null then true else coalesce({matches(value)}, "
+        "false) end)"
+    )
 
 
 def as_kind(column: str, kind: str, decimal: str) -> str:
     if kind == "varchar":
         return text(column)
-    return finite(number(column, decimal)) if kind == "double" else f"try_cast(trim({column}) as {kind})"
+    return (
+        finite(number(column, decimal))
+        if kind == "double"
+        else first_of(f"try_cast({column} as {kind})", f"try_cast(trim({column}) as {kind})")
+    )
 
 
 def finite(value: str) -> str:
@@ -97,13 +115,16 @@ def finite(value: str) -> str:
 
 def quick_time(value: str, date_format: str | None) -> str:
     """The times that SQL reads by itself. An offset is dropped, not applied: the local time stands."""
+    if date_format and date_format not in ORDERS:
+        value = f"trim({value})"
     if date_format in ("unix", "unix-ms"):
         microseconds = f"try_cast({value} as double) * {1e3 if date_format == 'unix-ms' else 1e6}"
         return in_calendar(f"try(make_timestamp(try_cast({microseconds} as bigint)))")
     if date_format and date_format not in ORDERS:
         if "%" not in date_format:
             raise SpatialdbError(
-                f"--date-format {date_format} is not known. Use dmy, mdy, ymd, unix, unix-ms or a pattern like %d/%m/%Y."
+                f"--date-format {date_format} is not known. Use dmy, mdy, ymd, unix, unix-ms or a pattern like "
+                "%d/%m/%Y."
             )
         if re.search("%[zZ]", date_format):
             value, date_format = f"regexp_replace({value}, '{_ZONE}$', '')", re.sub(r"\s*%[zZ]", "", date_format)

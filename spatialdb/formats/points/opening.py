@@ -13,7 +13,7 @@ from spatialdb.formats import limits
 from spatialdb.formats.archives import unpack
 from spatialdb.formats.points.delimited import open_delimited
 from spatialdb.formats.points.options import ReadOptions
-from spatialdb.formats.points.source import Source, file_literal, literal
+from spatialdb.formats.points.source import Reading, Source, file_literal, literal
 from spatialdb.formats.points.text import as_utf8, digest
 from spatialdb.formats.points.typed import from_batches, open_frame, open_parquet
 
@@ -58,7 +58,7 @@ def open_source(given: Any, options: ReadOptions, engine: duckdb.DuckDBPyConnect
             from spatialdb.formats.points.workbook import sheet_as_csv
 
             path, options = sheet_as_csv(path, name, options, scratch), replace(options, delimiter=",")
-        source = open_delimited(path, name, digest(path), options, headers)
+        source = open_delimited(path, name, digest(path), options, headers, scratch)
     source.notes += notes
     return source
 
@@ -103,7 +103,7 @@ def _open_json(path: Path, name: str, engine: duckdb.DuckDBPyConnection) -> Sour
     pointers = ", ".join(literal("/" + key.replace("~", "~0").replace("/", "~1")) for key in headers)
     columns = ", ".join(f"replace(v[{index + 1}], chr(0), '') as c{index}" for index in range(len(headers)))
     values = f"select json_extract_string(json, [{pointers}]) as v from {scan}"
-    return Source(name, headers, [f"(select {columns}, false as overflow from ({values}))"], digest(path))
+    return Source(name, headers, [Reading(f"(select {columns}, false as overflow from ({values}))")], digest(path))
 
 
 def _darwin_core_headers(path: Path) -> list[str] | None:

@@ -14,10 +14,11 @@ from spatialdb._errors import SpatialdbError
 from spatialdb._report import Reporter
 from spatialdb.formats.engine import settings
 from spatialdb.formats.points import stream
+from spatialdb.formats.points.findings import REASONS, Survey
 from spatialdb.formats.points.opening import open_source
 from spatialdb.formats.points.options import ReadOptions
 from spatialdb.formats.points.remarks import remarks
-from spatialdb.formats.points.survey import REASONS, Survey, survey
+from spatialdb.formats.points.survey import survey
 from spatialdb.geo.crs import label
 
 

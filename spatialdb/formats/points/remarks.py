@@ -6,7 +6,7 @@ import duckdb
 
 from spatialdb._errors import counted
 from spatialdb.formats.points.columns import database_names, possible_times, snake_case
-from spatialdb.formats.points.survey import Survey
+from spatialdb.formats.points.findings import Survey
 from spatialdb.geo.crs import is_geographic
 
 
@@ -17,7 +17,8 @@ def remarks(found: Survey, engine: duckdb.DuckDBPyConnection) -> Iterator[str]:
         yield f"{counted(counts['wrapped'], 'longitude')} between 180 and 360 became -180 to 0."
     if counts["at_origin"] > 1 or (counts["at_origin"] and is_geographic(found.crs)):
         yield (
-            f"{source.name} has {counted(counts['at_origin'], 'point')} at exactly 0, 0, which often stands for an unknown "
+            f"{source.name} has {counted(counts['at_origin'], 'point')} at exactly 0, 0, which often stands "
+            "for an unknown "
             'place. To leave them out of an analysis: --where "x <> 0 or y <> 0"'
         )
     if unread := {text: count for text, count in counts["days"].items() if text not in found.days}:

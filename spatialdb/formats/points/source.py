@@ -1,11 +1,18 @@
 """Any input, seen as a relation that DuckDB can scan more than once."""
 
 import glob
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
-Rows = Iterator[tuple[int, list[object]]]
+Rows = Iterator[tuple[int, list[Any]]]
+
+
+@dataclass(frozen=True)
+class Reading:
+    relation: str  # with the column `overflow`, true on a row that has too many fields
+    rows: Callable[[], Rows] | None = None  # the same rows of a text file, with their line numbers
 
 
 @dataclass
@@ -14,13 +21,12 @@ class Source:
 
     name: str  # for messages
     headers: list[str]
-    relations: list[str]  # ways to read it, to be tried in order; each adds `overflow`, true on a row that is too long
+    readings: Iterable[Reading]  # to be tried in order
     digest: str
     textual: bool = True  # all values are text, and types are ours to find
     crs: str | None = None
     has_geometry: bool = False  # then the columns gx and gy hold the points
     delimiter: str | None = None
-    numbered_rows: Callable[[int], Rows] | None = None  # the rows with their lines, when read the n-th way
     notes: list[str] = field(default_factory=list)
 
 

@@ -13,8 +13,8 @@ import pyarrow.compute as pc
 from spatialdb._errors import SpatialdbError
 from spatialdb.formats.points import expressions as sql
 from spatialdb.formats.points.columns import DATE_PRECISION, database_names
+from spatialdb.formats.points.findings import REASONS, Survey
 from spatialdb.formats.points.source import Rows
-from spatialdb.formats.points.survey import REASONS, Survey
 from spatialdb.formats.tables import FORMULA
 from spatialdb.geo.crs import is_geographic
 
@@ -67,12 +67,13 @@ def point_batches(
     columns = {name: index for index, name in kept_columns(found).items()}
     others = [_value(found, columns.get(name), kind) for name, kind in kinds.items()]
     x = "case when px > 180 then px - 360 else px end" if is_geographic(found.crs) else "px"
-    query = (
-        f"select {', '.join([x, 'py', 'pw', 'quick', 'day', 'seconds', *others])} from {found.parsed} where reason = 0"
-    )
+    query = f"select {', '.join(['reason = 0', x, 'py', 'pw', 'quick', 'day', 'seconds', *others])} from {found.parsed}"
     calendar = _Calendar(found)
     for batch in engine.execute(query).to_arrow_reader(min(1 << 17, _BATCH_CELLS // (len(others) + 7))):
-        xs, ys, weight, quick, day, seconds, *rest = batch.columns
+        # Filtered here, since DuckDB would parse the coordinates again for a WHERE clause.
+        _, xs, ys, weight, quick, day, seconds, *rest = (
+            batch.filter(batch[0]) if batch[0].false_count else batch
+        ).columns
         observed_at, year, precision = calendar.times(quick, day, seconds)
         own = {
             "x": xs,
@@ -128,7 +129,10 @@ def check_ids(found: Survey, engine: duckdb.DuckDBPyConnection) -> None:
     index = found.roles.id
     assert index is not None
     value = _value(found, index, found.kinds[index] or "varchar")
-    query = f"select {value} as id, count(*) from {found.parsed} where reason = 0 group by id having count(*) > 1 or id is null"
+    query = (
+        f"select {value} as id, count(*) from {found.parsed} where reason = 0 group by id having count(*) > 1 or "
+        "id is null"
+    )
     for repeated, count in engine.execute(f"{query} order by id limit 1").fetchall():
         problem = f"is empty in {count:,} rows" if repeated is None else f"has the value {repeated} in {count:,} rows"
         raise SpatialdbError(
@@ -148,13 +152,13 @@ def write_rejects(path: Path, surveys: list[Survey], engine: duckdb.DuckDBPyConn
         writer.writerow(map(inert, ["file", "line", "reason", *(surveys[0].source.headers if surveys else [])]))
         for found in surveys:
             reasons = engine.execute(f"select reason from {found.parsed}").fetchnumpy()["reason"]
-            rows = found.source.numbered_rows(found.way) if found.source.numbered_rows else _numbered(found, engine)
+            rows = found.reading.rows() if found.reading.rows else _numbered(found, engine)
             for code, (line, row) in zip(reasons.tolist(), rows, strict=True):
                 if code in REASONS:
                     writer.writerow(map(inert, [found.source.name, line, REASONS[code], *row]))
 
 
 def _numbered(found: Survey, engine: duckdb.DuckDBPyConnection) -> Rows:
-    result = engine.execute(f"select * exclude (overflow) from {found.source.relations[found.way]}")
+    result = engine.execute(f"select * exclude (overflow) from {found.reading.relation}")
     for number, row in enumerate(iter(result.fetchone, None), 1):
         yield number, list(row[: len(found.source.headers)])

@@ -16,7 +16,7 @@ import shapely
 
 from spatialdb._errors import SpatialdbError
 from spatialdb.formats import limits
-from spatialdb.formats.points.source import Source, file_literal
+from spatialdb.formats.points.source import Reading, Source, file_literal
 from spatialdb.formats.points.text import digest
 from spatialdb.formats.tables import as_text, is_geometry
 from spatialdb.geo.arrays import Floats
@@ -92,7 +92,7 @@ def from_batches(
     writer.close()
     relation = f"(select *, false as overflow from read_parquet({file_literal(path)}, hive_partitioning=false))"
     headers = [schema[index].name for index in kept]
-    return Source(name, headers, [relation], digest(path), textual=False, crs=crs, has_geometry=bool(geometry))
+    return Source(name, headers, [Reading(relation)], digest(path), textual=False, crs=crs, has_geometry=bool(geometry))
 
 
 def _simplified(values: pa.Array, name: str) -> pa.Array:

@@ -100,7 +100,7 @@ def _mass(
             across[c] = (chord(u0 + (west + c) * du - u[p], radius) * per_h) ** 2
         if separable:
             profile_row(shape, np.float32(0), np.float32(1), across, values, count)
-        inside = total = 0.0
+        inside = total = np.float64(0)
         for j in range(south, north):
             along = np.float32((chord(v0 + j * dv - v[p], radius) * per_h) ** 2)
             if separable:

@@ -16,7 +16,7 @@ from spatialdb.geo import sphere
 from spatialdb.geo.arrays import Box, Flags, Floats, Ints
 from spatialdb.geo.lengths import format_length, round_length
 from spatialdb.geo.tiles import TILE, Tiles
-from spatialdb.methods.density.kernels import KERNELS
+from spatialdb.methods.density.kernels import GAUSSIAN, KERNELS
 from spatialdb.methods.density.layers import BLOCK, Grid, NarrowLayer, WideLayer, layer_for
 from spatialdb.methods.density.patches import Key, sort_into_patches
 from spatialdb.methods.density.sources import Sources
@@ -45,6 +45,9 @@ def intensity(
         window = Window(shapely.box(*_WORLD))
     grid = Grid(resolution, sources.radius, _bounds(sources, window, resolution))
     channels = [sources, _squared(sources)] if with_variance else [sources]
+    # K² is cut nearer than K. A point beyond that cut adds at most this much variance for each unit of intensity.
+    tail = math.exp(-(sources.kernel.reach**2) / 4) if sources.kernel.shape == GAUSSIAN else 1e-3
+    least_ratio = tail * sources.kernel.height * KM2 * float(sources.weights.mean() / sources.bandwidths.max() ** 2)
     layers: dict[Key, list[tuple[int, NarrowLayer | WideLayer]]] = defaultdict(list)
     for channel, weighted in enumerate(channels):
         for _, group in weighted.classes():
@@ -60,6 +63,8 @@ def intensity(
         for channel, layer in layers[key]:
             layer.draw(key, sums[channel], *axes)
         columns, rows, values = _cut_into_tiles(sums, inside)
+        if with_variance:
+            np.maximum(values[1], values[0] * least_ratio, out=values[1])
         columns, rows = columns + key[0] * (BLOCK // TILE), rows + key[1] * (BLOCK // TILE)
         return Tiles(columns, rows, values[0], values[1] if with_variance else None)
 
@@ -144,7 +149,7 @@ def _cut_into_tiles(sums: Floats, inside: Flags) -> tuple[Ints, Ints, Floats]:
                         at = (row * TILE + j, column * TILE + i)
                         value = np.float32(sums[channel, at[0], at[1]] * KM2 * inside[at])
                         values[channel, kept, j, i] = value
-                        filled += value > 0 and channel == 0
+                        filled += int(value > 0 and channel == 0)
             columns[kept], rows[kept] = column, row
             kept += filled > 0
     return columns[:kept], rows[:kept], values[:, :kept]

@@ -1,0 +1,65 @@
+"""When a source is better refused than half understood, and what to say."""
+
+from spatialdb._errors import SpatialdbError
+from spatialdb.formats.points.days import ORDERS, is_range, read_days
+from spatialdb.formats.points.findings import Survey
+from spatialdb.formats.points.options import ReadOptions
+from spatialdb.geo.crs import is_geographic
+
+
+def explain(name: str, failure: str, options: ReadOptions) -> str:
+    if options.date_format and "format specifier" in failure:
+        return f"--date-format {options.date_format} is not a valid pattern. Write it like %d/%m/%Y %H:%M."
+    return f"{name} cannot be read: {failure.splitlines()[0].removeprefix('Invalid Input Error: ')}"
+
+
+def check_times(found: Survey, options: ReadOptions) -> None:
+    """A few bad dates leave their points undated. When most are bad, the column or its format is wrong."""
+    texts = found.counts["days"]
+    own_pattern = options.date_format and options.date_format not in ORDERS
+    orders = () if own_pattern else [options.date_format] if options.date_format else ORDERS
+    readable = {text for order in orders for text in read_days(texts, order, "")}
+    bad = {text: count for text, count in texts.items() if text not in readable and not is_range(text)}
+    if sum(bad.values()) > (found.counts["quick"] + sum(texts.values())) / 2:
+        raise SpatialdbError(
+            f"Most values of {found.title(found.roles.time)} in {found.source.name} are not dates that can be "
+            "read, such as "
+            f"{next(iter(bad))[:60]!r}. Give their --date-format (a pattern like %d/%m/%Y, or unix for seconds since "
+            "1970), another --time column, or --time none."
+        )
+
+
+def check_coordinates(found: Survey, options: ReadOptions) -> None:
+    counts, roles, name = found.counts, found.roles, found.source.name
+    x, y = found.title(roles.x), found.title(roles.y)
+    readable = counts["reason0"] + counts["reason3"]
+    if is_geographic(found.crs) and counts["swappable"] > readable / 20 and counts["swappable"] > counts["unswappable"]:
+        cure = f"load with --x {y} --y {x}" if roles.x is not None else "correct the file"
+        raise SpatialdbError(
+            f"{name} has latitudes beyond 90°, as in {counts['unreadable']}. Longitude and latitude look "
+            f"swapped: {cure}."
+        )
+    if counts["reason3"] > readable / 2:
+        raise SpatialdbError(
+            f"The coordinates of {name}, such as {counts['unreadable']}, are out of range for "
+            f"{'longitude and latitude' if is_geographic(found.crs) else 'any map'}. Give their real CRS with --crs."
+        )
+    if counts["reason4"] > counts["rows"] / 2:
+        raise SpatialdbError(
+            f"Most rows of {name} have more fields than its header. If its numbers have decimal commas, save it with "
+            "semicolons or tabs between the fields."
+        )
+    if not counts["reason0"] or counts["reason2"] > readable:
+        example = f", such as {counts['unreadable'][:80]!r}" if counts["unreadable"] else ""
+        raise SpatialdbError(
+            f"{name} has {'mostly unreadable' if example else 'no'} coordinates{example}. Check --x and --y"
+            + (", and whether they are swapped or need --decimal." if example else ".")
+        )
+    if roles.weight is not None and counts["negative"]:
+        raise SpatialdbError(
+            f"{counts['negative']:,} of the weights in {found.title(roles.weight)} of {name} are negative. "
+            "Weights must be "
+            "zero or more: correct them, or load without --weight."
+        )
+    if roles.weight is not None and not counts["weighted"]:
+        raise SpatialdbError(f"The --weight column {options.weight} of {name} holds no numbers.")

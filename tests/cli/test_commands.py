@@ -1,0 +1,118 @@
+import json
+import os
+import pty
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import shapely
+import typer
+from driving import command, load_xy, run
+from shapes import clustered
+
+import spatialdb
+from spatialdb.analyses.simulation import PLACE, SIDE
+from spatialdb.cli.app import app
+from spatialdb.methods.patterns import NEW_CLUSTER
+
+
+def test_the_main_job_finds_the_planted_change(blank_target):
+    Path("area.geojson").write_text(shapely.to_geojson(shapely.box(9.83, 59.92, 10.17, 60.08)))
+    run(None, "simulate", "change", "points.csv")
+    assert "10,000 points" in run(blank_target, "load", "p", "-", input=Path("points.csv").read_text()).stdout
+    run(blank_target, "layer", "add", "area", "area.geojson")
+    done = run(None, "kde", "p", "--region", "area", "--where", "year >= 2015", "--json", "--db", blank_target)
+    assert [(each["year"], each["version"]) for each in json.loads(done.stdout)] == [(2023, 1), (2024, 1)]
+    assert "outside area" in done.stderr
+    assert "in 2024" in run(blank_target, "compare", "kde", "p", 2023, 2024).stdout
+    query = (
+        "select lon, lat from sdb.density_change where year_from = 2023 and year_to = 2024 order by difference "
+        "desc limit 1"
+    )
+    (top,) = json.loads(
+        run(None, "sql", query, "--format", "json", env=os.environ | {"SPATIALDB_URL": blank_target}).stdout
+    )
+    lon, lat = PLACE.lonlat(*(NEW_CLUSTER * SIDE)[:, None])
+    assert (top["lon"], top["lat"]) == pytest.approx((lon.item(), lat.item()), abs=0.006)
+
+
+def call(capsys, target, *arguments):
+    """In this process, which saves the start-up."""
+    typer.main.get_command(app).main(["--db", target, *map(str, arguments)], standalone_mode=False)
+    return capsys.readouterr().out
+
+
+def test_listing_showing_and_dropping(duck, duckdb_target, capsys):
+    load_xy(duck, "p", clustered(20))
+    duck.add_layer("area", shapely.box(0, 0, 9, 9), crs="none")
+    assert "2km" in call(capsys, duckdb_target, "kde", "p", "--bandwidth", "2km", "--no-edge-correction")
+    call(capsys, duckdb_target, "kde", "p")
+    assert "superseded" in call(capsys, duckdb_target, "runs")
+    assert "sdb_history.density_cells where run_id = 1" in call(capsys, duckdb_target, "show", 1)
+    assert json.loads(call(capsys, duckdb_target, "show", 1, "--json"))[0]["parameters"]["edge_correction"] is False
+    assert "loaded" in call(capsys, duckdb_target, "datasets")
+    assert "polygons" in call(capsys, duckdb_target, "layers")
+    assert json.loads(call(capsys, duckdb_target, "db", "info", "--json"))["runs"] == 2
+    with pytest.raises(spatialdb.SpatialdbError, match=r"2 runs.*--yes"):
+        call(capsys, duckdb_target, "drop", "dataset", "p")
+    call(capsys, duckdb_target, "drop", "dataset", "p", "--yes")
+    assert duck.runs() == []
+
+
+def test_sql_prints_the_same_on_both_databases_and_text_stays_text(target, capsys):
+    query = (
+        "select sum(n) as n, -1.5 as d, 'NaN'::float8 as nan, '=1+1' as f, '[red]a,' || chr(27) || '[2J' as "
+        "t, null as z, "
+        "date '2019-06-01' as day, timestamp '2019-06-01 08:30:00' as at, st_point(1, 2) as g, '{\"a\": "
+        "1}'::json as j, 1 as n "
+        "from (values (1::bigint), (2)) as v (n)"
+    )
+    assert json.loads(call(capsys, target, "sql", query, "--format", "json")) == [
+        {"n": 3, "d": -1.5, "nan": None, "f": "=1+1", "t": "[red]a,\x1b[2J", "z": None, "day": "2019-06-01",
+         "at": "2019-06-01T08:30:00", "g": "POINT (1 2)", "j": {"a": 1}, "n_2": 1}
+    ]  # fmt: skip
+    assert call(capsys, target, "sql", query, "--format", "csv").splitlines() == [
+        "n,d,nan,f,t,z,day,at,g,j,n",
+        '3,-1.5,nan,\'=1+1,"[red]a,\x1b[2J",,2019-06-01,2019-06-01 08:30:00,POINT (1 2),"{""a"": 1}",1',
+    ]
+    assert "[red]a,\\x1b[2J" in call(capsys, target, "sql", query)
+    assert call(capsys, target, "sql", "select 1 as a where false", "--format", "json") == "[]\n"
+
+
+def test_a_mistake_is_one_message_on_standard_error(duckdb_target):
+    done = run(duckdb_target, "kde", "nosuch", succeeds=False)
+    assert (done.stdout, done.stderr.count("\n")) == ("", 1)
+    assert "nosuch" in done.stderr
+
+
+def test_help_imports_no_numerical_library():
+    arguments = [sys.executable, "-X", "importtime", "-m", "spatialdb", "kde", "--help"]
+    done = subprocess.run(arguments, capture_output=True, text=True, check=True)
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"numpy", "scipy", "numba", "pyarrow", "duckdb", "sqlalchemy", "shapely", "matplotlib"}
+
+
+def test_every_command_has_an_example():
+    def leaves(group):
+        return [
+            leaf for each in group.commands.values() for leaf in (leaves(each) if hasattr(each, "commands") else [each])
+        ]
+
+    assert [each.name for each in leaves(typer.main.get_command(app)) if "Example: spatialdb" not in each.help] == []
+
+
+def test_kernels_are_compiled_once_and_a_terminal_gets_progress_bars(duck, duckdb_target):
+    load_xy(duck, "p", clustered(20))
+    duck.kde("p")
+    ours, theirs = pty.openpty()
+    subprocess.run(command(duckdb_target, "kde", "p"), stderr=theirs, check=True, env=os.environ | {"TERM": "xterm"})
+    shown = os.read(ours, 1 << 16).decode()
+    assert "Density all" in shown
+    assert "Compiling" not in shown
+
+
+def test_the_demo_runs_and_draws():
+    assert "2024" in run(None, "demo", "my tour").stdout
+    assert Path("my tour/change.png").stat().st_size > 20_000

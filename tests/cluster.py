@@ -1,0 +1,99 @@
+"""Finds a real PostGIS for the tests and the benchmarks."""
+
+import os
+import shutil
+import socket
+import subprocess
+import tempfile
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import psycopg
+
+HOW_TO_GET_ONE = (
+    "no PostGIS: set SPATIALDB_TEST_URL to a server where the role may create databases, or install PostGIS "
+    "(Debian: apt install postgis postgresql-postgis), or with Docker set SPATIALDB_TEST_CONTAINERS=1"
+)
+
+
+def binaries() -> Path | None:
+    """The folder of a local PostgreSQL that has PostGIS."""
+    on_path = [Path(found).resolve().parent for found in [shutil.which("initdb")] if found]
+    for folder in [*sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True), *on_path]:
+        shares = [Path("/usr/share/postgresql", folder.parent.name), *folder.parent.glob("share/**/extension/..")]
+        if (folder / "pg_config").exists():
+            shares.append(Path(subprocess.check_output([folder / "pg_config", "--sharedir"], text=True).strip()))
+        if (folder / "initdb").exists() and any((share / "extension" / "postgis.control").exists() for share in shares):
+            return folder
+    return None
+
+
+class Cluster:
+    """A throwaway server on loopback."""
+
+    def __init__(self, programs: Path, folder: Path, *, durable: bool) -> None:
+        self._programs, self._folder = programs, folder
+        self._user = "postgres" if os.geteuid() == 0 else None  # it will not run as root
+        if self._user:
+            shutil.chown(folder, self._user)
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            port = probe.getsockname()[1]
+        self.url = f"postgresql://postgres@127.0.0.1:{port}/postgres"
+        self._options = f"-p {port} -k {folder} -c listen_addresses=127.0.0.1" + ("" if durable else " -c fsync=off")
+        self._run("initdb", "-U", "postgres", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync")
+
+    def _run(self, program: str, *arguments: str, check: bool = True) -> None:
+        command = [str(self._programs / program), "-D", str(self._folder / "data"), *arguments]
+        subprocess.run(command, check=check, capture_output=True, user=self._user, cwd=self._folder)
+
+    def start(self) -> None:
+        self._run("pg_ctl", "start", "-w", "-l", str(self._folder / "log"), "-o", self._options)
+
+    def crash(self) -> None:
+        self._run("pg_ctl", "stop", "-m", "immediate", check=False)
+
+
+@contextmanager
+def throwaway(programs: Path, *, durable: bool = False) -> Iterator[Cluster]:
+    with tempfile.TemporaryDirectory(prefix="postgis-") as folder:
+        cluster = Cluster(programs, Path(folder), durable=durable)
+        cluster.start()
+        try:
+            yield cluster
+        finally:
+            cluster.crash()
+
+
+@contextmanager
+def server(*, durable: bool = False) -> Iterator[str | None]:
+    """The URL of a server on which we may create databases, if there is one."""
+    if url := os.environ.get("SPATIALDB_TEST_URL"):
+        yield url
+    elif os.environ.get("SPATIALDB_TEST_CONTAINERS"):
+        from testcontainers.postgres import PostgresContainer
+
+        with PostgresContainer("postgis/postgis:17-3.5", driver=None) as container:
+            yield container.get_connection_url()
+    elif programs := binaries():
+        with throwaway(programs, durable=durable) as cluster:
+            yield cluster.url
+    else:
+        yield None
+
+
+@contextmanager
+def database(url: str, template: str | None = None) -> Iterator[str]:
+    """A new database on that server, dropped afterwards."""
+    name = f"spatialdb_test_{uuid.uuid4().hex[:12]}"
+    source = urlsplit(template).path[1:] if template else "template0"
+    with psycopg.connect(url, autocommit=True) as connection:
+        connection.execute(f"create database {name} template {source} encoding 'UTF8'".encode())
+    try:
+        yield urlsplit(url)._replace(path=f"/{name}").geturl()
+    finally:
+        with psycopg.connect(url, autocommit=True) as connection:
+            connection.execute(f"drop database {name} with (force)".encode())

@@ -1,0 +1,76 @@
+"""What the databases actually read, from their own query plans."""
+
+import json
+
+import numpy as np
+import pytest
+import shapely
+from driving import load_xy, load_years
+from shapes import clustered
+
+import spatialdb
+from spatialdb.analyses import Kde
+from spatialdb.analyses.selection import select
+from spatialdb.store import datasets, extraction, pgfetch
+
+
+def nodes(plan):
+    yield plan
+    for child in plan.get("children", plan.get("Plans", [])):
+        yield from nodes(child)
+
+
+def rows_read(db, target, query, table):
+    if target.startswith("postgresql"):
+        db.sql("analyze")
+        plan = json.loads(db.sql(f"explain (analyze, format json) {query}")[0][0].as_py())[0]["Plan"]
+        scans = [node for node in nodes(plan) if node.get("Relation Name") == table]
+        return sum(
+            (node["Actual Rows"] + node.get("Rows Removed by Filter", 0)) * node["Actual Loops"] for node in scans
+        )
+    plan = json.loads(db.sql(f"explain (analyze, format json) {query}")[1][0].as_py())
+    return sum(
+        node["operator_cardinality"]
+        for node in nodes(plan)
+        if node.get("extra_info", {}).get("Table", "").endswith(table)
+    )
+
+
+@pytest.mark.parametrize("appended", [False, True])
+def test_region_extraction_uses_the_spatial_index(db, target, appended):
+    xy = np.random.default_rng(0).uniform((5, 55), (15, 65), (30_000, 2))
+    load_xy(db, "p", xy[:-9] if appended else xy, crs=4326)
+    if appended:
+        load_xy(db, "p", xy[-9:], crs=4326, extra=np.arange(9))
+    db.add_layer("area", shapely.Point(500_000, 6_650_000).buffer(20_000), crs=32632)
+    with db._store.reading() as session:
+        selection = select(session, "p", Kde(region="area", where="point_id > 0"))
+        query = extraction.statement(session, selection.dataset, selection.query)
+        text = str(query.compile(session.connection, compile_kwargs={"literal_binds": True}))
+    plan = str(db.sql(f"explain {text}").to_pylist())
+    assert ('Index Scan on "p geom"' if target.startswith("postgresql") else "RTREE_INDEX_SCAN") in plan.replace(
+        "using", "on"
+    )
+    assert 0 < len(selection.columns["x"]) < 200
+
+
+def test_a_filter_on_the_year_reads_only_that_years_tiles(db, target):
+    load_years(db, "p", {year: clustered(30, year, 20_000) for year in range(1921, 2021)})
+    db.kde("p", bandwidth=100)
+    tiles = dict(db.sql("select run_id, count(*) as n from sdb_store.density_tiles group by 1").to_pandas().to_numpy())
+    cells = "select sum(intensity) from sdb.density_cells where dataset = 'p' and year = 1970"
+    change = (
+        "select sum(difference) from sdb.density_change where dataset = 'p' and year_from = 1930 and year_to = 2010"
+    )
+    assert rows_read(db, target, cells, "density_tiles") == tiles[50]
+    assert rows_read(db, target, change, "density_tiles") == pytest.approx(tiles[10] + tiles[90], abs=1)
+
+
+def test_a_large_table_is_read_whole_over_several_connections(postgis_target, monkeypatch):
+    monkeypatch.setattr(pgfetch, "PAGES_A_PART", 7)
+    monkeypatch.setenv("SPATIALDB_THREADS", "3")
+    db, xy = spatialdb.connect(postgis_target), clustered(20_000)
+    load_xy(db, "p", xy)
+    with db._store.reading() as session:
+        found = extraction.extract(session, datasets.require(session, "p"), extraction.Query(extras=["point_id"]))
+    assert np.array_equal(np.c_[found["x"], found["y"], found["point_id"]], np.c_[xy, np.arange(1, 20_001)])
