@@ -48,8 +48,9 @@ def run(bench: Bench) -> None:
             bench.compare(case, ours.seconds, "CREATE TABLE AS", theirs.seconds, 0.5, f"{ours}; the peer's {theirs}")
         else:
             options = ("X_POSSIBLE_NAMES=lon", "Y_POSSIBLE_NAMES=lat", "AUTODETECT_TYPE=YES")
+            flags = [word for option in options for word in ("-oo", option)]
             theirs = measure.process(
-                "ogr2ogr", "-f", "PostgreSQL", f"PG:{target}", path, *(word for option in options for word in ("-oo", option)),
+                "ogr2ogr", "-f", "PostgreSQL", f"PG:{target}", path, *flags,
                 "-a_srs", "EPSG:4326", "-nln", "peer", "--config", "PG_USE_COPY", "YES",
             )  # fmt: skip
             bench.compare(case, ours.seconds, "ogr2ogr", theirs.seconds, 2, ours)

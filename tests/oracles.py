@@ -48,3 +48,29 @@ def mass_inside(points, bandwidth, region, kernel="gaussian", samples=400, space
             for point, h in zip(space(points), bandwidth, strict=True)
         ]
     )
+
+
+def circle_share(region, centre, radius):
+    """From the arcs between the circle's crossings of the boundary."""
+    rings = [shapely.get_coordinates(ring) - centre for ring in shapely.get_rings(shapely.get_parts(region))]
+    start, step = np.vstack([ring[:-1] for ring in rings]), np.vstack([np.diff(ring, axis=0) for ring in rings])
+    a, b, c = (step**2).sum(1), (start * step).sum(1), (start**2).sum(1) - radius**2
+    root = np.sqrt(np.clip(b * b - a * c, 0, None))  # a needless cut does no harm
+    cuts = np.vstack([start + np.clip((sign * root - b) / a, 0, 1)[:, None] * step for sign in (-1, 1)])
+    angles = np.sort(np.arctan2(cuts[:, 1], cuts[:, 0]))
+    arcs = np.diff(angles, append=angles[0] + 2 * np.pi)
+    middles = centre + radius * np.c_[np.cos(angles + arcs / 2), np.sin(angles + arcs / 2)]
+    return arcs[shapely.contains_xy(region, *middles.T)].sum() / (2 * np.pi)
+
+
+def pair_weights(region, xy, rmax):
+    """The distances of all pairs, and 1 / w_ij for those within rmax."""
+    distances, weights = cdist(xy, xy), np.zeros((len(xy), len(xy)))
+    for i, j in np.argwhere((distances <= rmax) & ~np.eye(len(xy), dtype=bool)):
+        weights[i, j] = 1 / max(circle_share(region, xy[i], max(distances[i, j], 1e-4)), 0.01)
+    return distances, weights
+
+
+def ripley_k(region, xy, radii):
+    distances, weights = pair_weights(region, xy, radii[-1])
+    return np.array([weights[distances <= r].sum() for r in radii]) * region.area / (len(xy) * (len(xy) - 1))

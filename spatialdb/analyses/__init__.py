@@ -5,7 +5,8 @@ The command line is built from these modules, so they import NumPy and its kin o
 
 from spatialdb.analyses.analysis import Analysis
 from spatialdb.analyses.kde import Kde
+from spatialdb.analyses.ripley import Ripley
 
-__all__ = ["ANALYSES", "Analysis", "Kde"]
+__all__ = ["ANALYSES", "Analysis", "Kde", "Ripley"]
 
-ANALYSES: dict[str, type[Analysis]] = {analysis.command: analysis for analysis in (Kde,)}
+ANALYSES: dict[str, type[Analysis]] = {analysis.command: analysis for analysis in (Kde, Ripley)}

@@ -37,6 +37,8 @@ def select(session: Session, name: str, analysis: Analysis) -> Selection:
     if not dated and (analysis.year or analysis.by not in (None, "all")):
         asked = f"--year {analysis.year[0]}" if analysis.year else f"--by {analysis.by}"
         raise SpatialdbError(f"{dataset.name} has no dates, so {asked} cannot apply. Load it with --time.")
+    if dataset.weighted and "weight" not in analysis.needs and not analysis.unweighted:
+        session.report.note(f"{analysis.command} does not use weights: each point counts once.")
     query = Query(
         where=analysis.where,
         years=analysis.year,

@@ -54,10 +54,19 @@ def runs(
         return
     header = ["run", "analysis", "dataset", "name", "period", "version", "points", "made (UTC)", "state"]
     rows = (
-        [r.run_id, r.analysis, r.dataset, r.name, r.period, r.version, f"{r.n_points:,}", f"{r.created_at:%Y-%m-%d %H:%M}",
-         "current" if r.is_current else "superseded"]
+        [
+            r.run_id,
+            r.analysis,
+            r.dataset,
+            r.name,
+            r.period,
+            r.version,
+            f"{r.n_points:,}",
+            f"{r.created_at:%Y-%m-%d %H:%M}",
+            "current" if r.is_current else "superseded",
+        ]
         for r in found
-    )  # fmt: skip
+    )
     printing.print_rows(header, rows)
 
 

@@ -90,5 +90,23 @@ density_tiles = _table(
 )
 
 
+def _results(name: str, /, **columns: Any) -> sa.Table:
+    return _table(name, run_id=sa.BigInteger, **columns)
+
+
+k_curves = _results(
+    "k_curves", r=sa.Double, k=sa.Double, l=sa.Double, l_lower=sa.Double, l_upper=sa.Double, verdict=sa.Text
+)
+k_tests = _results(
+    "k_tests",
+    rmax=sa.Double,
+    steps=sa.Integer,
+    correction=sa.Text,
+    test=sa.Text,
+    simulations=sa.Integer,
+    p_value=sa.Double,
+)
+
+
 def result_tables() -> dict[str, sa.Table]:
     return {table.name: table for table in metadata.tables.values() if "run_id" in table.c and table is not runs}

@@ -89,19 +89,40 @@ SPELLINGS = {
     "trailing commas.csv": PLAIN.replace("n\n", "n,\n").replace("s\n", "s,\n"),
     "zero to 360.csv": PLAIN.replace("-3.5", "356.5"),
     "degrees.csv": PLAIN.replace("10.75,59.91", "10°45'E,59°54'36\"N").replace("-3.5,40.25", "W 3 30 0,40:15:00"),
-    "wkt.csv": PLAIN.replace("lon,lat", "WKT").replace("10.75,59.91", "POINT Z (10.75 59.91 3)").replace("-3.5,40.25", "point(-3.5 40.25)"),
+    "wkt.csv": PLAIN.replace("lon,lat", "WKT")
+    .replace("10.75,59.91", "POINT Z (10.75 59.91 3)")
+    .replace("-3.5,40.25", "point(-3.5 40.25)"),
     "lines.jsonl": "\n".join(map(json.dumps, RECORDS)),
     "array.json": json.dumps(RECORDS, indent=1),
     "one table.zip": zipped({"README.txt": "hello", "data/points.csv": PLAIN, "__MACOSX/._points.csv": "x"}),
-    "darwin core.zip": zipped({"occurrence.txt": TABS, "verbatim.txt": TABS, "multimedia.txt": "a\tb\n", "meta.xml": "<archive/>"}),
-    "headless darwin core.zip": zipped({
-        "occurrence.txt": TABS.split("\n", 1)[1],
-        "meta.xml": '<archive xmlns="http://rs.tdwg.org/dwc/text/"><core><files><location>occurrence.txt</location></files>'
-        + "".join(f'<field index="{n}" term="dwc/{t}"/>' for n, t in enumerate(["decimalLongitude", "decimalLatitude", "eventDate", "place"]))
-        + "</core></archive>",
-    }),
-    "ebird.tar": tarred({"ebd_NO_rel.txt.gz": gzip.compress(TABS.upper().replace("DATE", "OBSERVATION DATE").replace("TØYEN", "Tøyen").replace("MÓSTOLES", "Móstoles").encode()), "terms_of_use.txt": b"x", "BCRCodes.txt": b"x"}),
-}  # fmt: skip
+    "darwin core.zip": zipped(
+        {"occurrence.txt": TABS, "verbatim.txt": TABS, "multimedia.txt": "a\tb\n", "meta.xml": "<archive/>"}
+    ),
+    "headless darwin core.zip": zipped(
+        {
+            "occurrence.txt": TABS.split("\n", 1)[1],
+            "meta.xml": '<archive xmlns="http://rs.tdwg.org/dwc/text/"><core><files><location>occurrence.txt</location></files>'
+            + "".join(
+                f'<field index="{n}" term="dwc/{t}"/>'
+                for n, t in enumerate(["decimalLongitude", "decimalLatitude", "eventDate", "place"])
+            )
+            + "</core></archive>",
+        }
+    ),
+    "ebird.tar": tarred(
+        {
+            "ebd_NO_rel.txt.gz": gzip.compress(
+                TABS.upper()
+                .replace("DATE", "OBSERVATION DATE")
+                .replace("TØYEN", "Tøyen")
+                .replace("MÓSTOLES", "Móstoles")
+                .encode()
+            ),
+            "terms_of_use.txt": b"x",
+            "BCRCodes.txt": b"x",
+        }
+    ),
+}
 
 
 @pytest.mark.parametrize("name", SPELLINGS)

@@ -5,8 +5,11 @@ from driving import rows, value
 from spatialdb import SpatialdbError
 
 OWN = """
-create table reports (id integer, longitude numeric(9, 5), latitude float8, occurred_at timestamp, "Offence" text, n int);
-insert into reports values (10, 10.1, 60.1, '2019-03-01', 'theft 100%', 1), (20, 10.2, 60.2, '2020-03-01', 'theft 100%', 2),
+create table reports (
+    id integer, longitude numeric(9, 5), latitude float8, occurred_at timestamp, "Offence" text, n int
+);
+insert into reports values
+    (10, 10.1, 60.1, '2019-03-01', 'theft 100%', 1), (20, 10.2, 60.2, '2020-03-01', 'theft 100%', 2),
     (30, null, 60, '2020-03-01', 'theft 100%', 3), (40, 10.4, 60.3, '2020-03-01', 'fraud', 4)
 """
 

@@ -7,12 +7,17 @@ from spatialdb._records import Run
 from spatialdb.geo.arrays import Floats
 from spatialdb.geo.crs import PLANE
 from spatialdb.geo.frame import Frame
+from spatialdb.geo.lengths import format_length
 
 
 def number(value: float | None, digits: int = 3) -> str:
     if value is None or math.isnan(value):
         return ""
     return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:.{digits}g}"
+
+
+def signed_length(metres: float) -> str:
+    return "+-"[int(metres < 0)] + format_length(abs(metres))
 
 
 def place(x: float | None, y: float | None, lon: float | None, lat: float | None) -> str:

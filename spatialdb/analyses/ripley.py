@@ -1,0 +1,145 @@
+"""Ripley's K."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+
+from pydantic import model_validator
+
+from spatialdb._errors import SpatialdbError, TooFewPoints
+from spatialdb.analyses.analysis import Analysis
+from spatialdb.analyses.fields import OptionalLength, option
+from spatialdb.geo.lengths import format_length
+
+if TYPE_CHECKING:
+    from spatialdb._report import Advance
+    from spatialdb.analyses.study import Sample, Study
+    from spatialdb.methods.ripley.estimate import Estimator
+    from spatialdb.store.drafts import Draft
+
+_FEWEST_POINTS = 3
+_MOST_VALUES = 25_000_000
+
+
+class Ripley(Analysis):
+    """Find the distances at which points cluster, with Ripley's K and L.
+
+    Example: spatialdb ripley nests --region park --rmax 1km --test csr
+    """
+
+    command: ClassVar[str] = "ripley"
+    report: ClassVar[str] = "ripley"
+    needs: ClassVar[tuple[str, ...]] = ()
+
+    rmax: OptionalLength = option(
+        None, "The longest distance. Default: a quarter of the region's shorter side.", "LENGTH"
+    )
+    steps: int = option(100, "How many distances, evenly spaced up to --rmax.", "N", ge=1, le=20_000)
+    correction: Literal["isotropic", "none"] = option("isotropic", "For the neighbours that the boundary hides.")
+    test: Literal["csr", "bootstrap", "local-bootstrap", "none"] = option(
+        "csr", "csr compares with random patterns; the bootstraps give an interval round the estimate."
+    )
+    simulations: int | None = option(None, "Patterns or replicates for the test. Default: 199.", "N", ge=1, le=100_000)
+
+    @property
+    def replicates(self) -> int:
+        return 0 if self.test == "none" else self.simulations or 199
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.test == "none" and self.simulations:
+            raise ValueError("--simulations has no use with --test none. Leave one of them out")
+        if self.steps * self.replicates > _MOST_VALUES:
+            raise ValueError(f"--steps times --simulations is above the limit of {_MOST_VALUES:,}. Lower one of them")
+        return self
+
+    def compute(self, study: Study) -> None:
+        from spatialdb.methods.ripley.estimate import Estimator
+        from spatialdb.methods.ripley.inference import FEWEST_FOR_A_BAND
+
+        for sample in study.samples:
+            with study.run(sample):
+                if len(sample) < _FEWEST_POINTS:
+                    raise TooFewPoints(f"too few points; K needs at least {_FEWEST_POINTS}")
+        if not study.samples:
+            return
+        if 0 < self.replicates < FEWEST_FOR_A_BAND:
+            study.report.warn(
+                f"A 95% band needs {FEWEST_FOR_A_BAND} simulations. With fewer, chance leaves it more often."
+            )
+        window = _hull(study) if study.shape is None else study.shape
+        estimator = Estimator(window, self._checked_rmax(window, study), self.steps, self.correction == "isotropic")
+        work = 1 + self.replicates * {"csr": 1, "bootstrap": 0.03}.get(self.test, 0.005)  # in estimates
+        total = sum(len(sample) ** 2 for sample in study.samples)
+        with study.report.progress("Ripley's K", work * total) as advance:
+            for sample in study.samples:
+                with study.run(sample) as run:
+                    self._analyse(estimator, sample, run, advance, work)
+
+    def _checked_rmax(self, window: Any, study: Study) -> float:
+        import shapely
+
+        west, south, east, north = window.bounds
+        default, radius = min(east - west, north - south) / 4, shapely.minimum_bounding_radius(window)
+        if self.rmax is None:
+            return float(f"{default:.9g}")
+        if self.rmax > 2 * radius:
+            raise SpatialdbError(
+                f"--rmax {format_length(self.rmax)} is beyond the region, which is {format_length(2 * radius)} across. "
+                f"Use {format_length(radius)} at most; the default is {format_length(default)}."
+            )
+        if self.rmax > radius:
+            study.report.warn(
+                f"--rmax is more than half the region's width. Beyond {format_length(radius)} some circles miss the "
+                "region altogether, and K comes out too low."
+            )
+        return self.rmax
+
+    def _analyse(self, estimator: Estimator, sample: Sample, run: Draft, advance: Advance, work: float) -> None:
+        from spatialdb.methods.ripley import inference
+
+        n, r, area = len(sample), estimator.radii, estimator.region.area
+        pattern = estimator.arrange(sample.x, sample.y)
+        k = estimator.k(pattern, lambda share: advance(share * n**2))
+        curve, p_value, tested = inference.as_l(k), None, {}
+        if self.test != "none":
+            options = (self.replicates, self.seed, lambda share: advance(share * n**2 * (work - 1)))
+            if self.test == "csr":
+                simulated = inference.as_l(estimator.csr(n, *options))
+                lower, upper = inference.band(simulated)
+                verdicts = inference.verdicts_by_envelope(curve, lower, upper)
+                p_value = inference.global_p_value(curve, simulated)
+            else:
+                resample = estimator.bootstrap if self.test == "bootstrap" else estimator.local_bootstrap
+                lower, upper = inference.band(inference.as_l(resample(pattern, *options)))
+                verdicts = inference.verdicts_by_interval(r, lower, upper, n, area)
+            tested = {"l_lower": lower, "l_upper": upper, "verdict": verdicts}
+            run.summary.update({word: inference.stretches(r, verdicts == word) for word in ("clustered", "dispersed")})
+        run.add("k_curves", r=r, k=k, l=curve, **tested)
+        settings = {"rmax": estimator.rmax, "steps": self.steps, "correction": self.correction, "test": self.test}
+        run.add("k_tests", simulations=self.replicates, p_value=p_value, **settings)
+        peak = int((curve - r).argmax())
+        run.summary.update(
+            rmax=estimator.rmax,
+            area_km2=area / 1e6,
+            p_value=p_value,
+            peak_r=r[peak].item(),
+            peak_excess=(curve - r)[peak].item(),
+        )
+
+
+def _hull(study: Study) -> Any:
+    """One window for all periods, so that their curves can be compared."""
+    import numpy as np
+    import shapely
+
+    # As lines, since a multipoint would make an object of every point.
+    hulls = [shapely.linestrings(np.column_stack([sample.x, sample.y])).convex_hull for sample in study.samples]
+    hull = shapely.GeometryCollection(hulls).convex_hull
+    if hull.area <= 1e-9 * hull.length**2:
+        raise SpatialdbError("The points lie on one line or at one place, so they outline no area. Give a --region.")
+    study.report.warn(
+        "With no --region, the points' convex hull is the study area. If it takes in places where no point could be, "
+        "random points will look clustered."
+    )
+    return hull

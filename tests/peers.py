@@ -1,0 +1,55 @@
+"""Runs R peers, for the reference values and the benchmarks. Debian has r-cran-spatstat and r-cran-gstat."""
+
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+_PRELUDE = """
+options(digits = 15)
+table <- function(name) as.matrix(read.csv(paste0(name, ".csv"), header = FALSE))
+emit <- function(name, values) cat("@", name, format(values, digits = 15), "\\n")
+timed <- function(expression) { emit("seconds", system.time(result <- expression)[["elapsed"]]); result }
+"""
+SPATSTAT = """
+suppressMessages(library(spatstat))
+emit("version", as.character(packageVersion("spatstat.explore")))
+rings <- table("rings")
+window <- owin(poly = unname(lapply(split(as.data.frame(rings), rings[, 1]), function(r) list(x = r[[2]], y = r[[3]]))))
+points <- ppp(table("points")[, 1], table("points")[, 2], window = window, checkdup = FALSE)
+"""
+
+
+def has_r(package: str) -> bool:
+    command = ["Rscript", "-e", f"stopifnot(nzchar(system.file(package = '{package}')))"]
+    return bool(shutil.which("Rscript")) and subprocess.run(command, capture_output=True).returncode == 0
+
+
+def r(script: str, **tables: Any) -> dict[str, Any]:
+    """The script reads each table with table("name"), and answers with emit("name", values)."""
+    with tempfile.TemporaryDirectory() as folder:
+        for name, values in tables.items():
+            np.savetxt(Path(folder, f"{name}.csv"), values, delimiter=",", fmt="%.17g")
+        Path(folder, "script.R").write_text(_PRELUDE + script)
+        done = subprocess.run(["Rscript", "script.R"], cwd=folder, capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    lines = (line.split()[1:] for line in done.stdout.splitlines() if line.startswith("@"))
+    return {name: values[0] if name == "version" else np.array(values, float) for name, *values in lines}
+
+
+def rings_of(region: shapely.Geometry) -> Any:
+    """Rows of ring, x, y, as spatstat wants them: not closed, and holes clockwise."""
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(region)))
+    return np.vstack([np.insert(shapely.get_coordinates(ring)[:-1], 0, n, axis=1) for n, ring in enumerate(rings)])
+
+
+def spatstat_k(region: shapely.Geometry, xy: Any, rmax: float, steps: int) -> tuple[Any, float, str]:
+    """K at each step, the seconds that Kest took, and its version."""
+    call = f'timed(Kest(points, r = seq(0, {rmax}, length.out = {steps + 1}), correction = "isotropic"))'
+    found = r(f'{SPATSTAT}emit("k", {call}$iso[-1])', rings=rings_of(region), points=xy)
+    return found["k"], float(found["seconds"][0]), found["version"]
