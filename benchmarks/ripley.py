@@ -42,8 +42,11 @@ def run(bench: Bench) -> None:
     bench.compare("K, border of 3,000 vertices", slower, "86 vertices", ours, 1 / 3, lengths)
     replicates, _ = timed(lambda: estimator.bootstrap(estimator.arrange(xy[:, 0], xy[:, 1]), 1000, 0), 2)
     bench.compare("K, one of 1,000 bootstrap replicates", replicates / 1000, "the estimate", ours, 30)
-    theirs, _ = timed(lambda: (tree := cKDTree(xy)).count_neighbors(tree, estimator.radii, cumulative=False))
-    bench.compare("K estimate", ours, "SciPy, uncorrected,", theirs, 30)
+    tree = cKDTree(xy)
+    theirs, _ = timed(lambda: tree.count_neighbors(tree, estimator.radii))
+    binned, _ = timed(lambda: tree.count_neighbors(tree, estimator.radii, cumulative=False))
+    faster = f"with cumulative=False it takes {binned:.3g} s: {binned / ours:.0f}x"
+    bench.compare("K estimate", ours, "SciPy, uncorrected,", theirs, 30, faster)
     if not peers.has_r("spatstat"):
         bench.skip("K estimate, against spatstat", "no spatstat (Debian: r-cran-spatstat)")
         return

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Concatenate, Literal, ParamSpec, Self
 from spatialdb._errors import SpatialdbError, choices
 from spatialdb._records import Comparison, Loaded, Run
 from spatialdb._report import Reporter
-from spatialdb.analyses import ANALYSES, Analysis, Kde, Ripley
+from spatialdb.analyses import ANALYSES, Analysis, Hotspots, Kde, Ripley
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -153,6 +153,7 @@ class Database:
             layers.add(session, name, data, replace=replace)
 
     kde = _method_for(Kde)
+    hotspots = _method_for(Hotspots)
     ripley = _method_for(Ripley)
 
     def _analyse(self, dataset: str, analysis: Analysis) -> list[Run]:

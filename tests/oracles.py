@@ -3,6 +3,7 @@
 import numpy as np
 import shapely
 from scipy.spatial.distance import cdist
+from scipy.special import logsumexp
 
 from spatialdb.geo import sphere
 
@@ -74,3 +75,17 @@ def pair_weights(region, xy, rmax):
 def ripley_k(region, xy, radii):
     distances, weights = pair_weights(region, xy, radii[-1])
     return np.array([weights[distances <= r].sum() for r in radii]) * region.area / (len(xy) * (len(xy) - 1))
+
+
+def leave_one_out(points, bandwidth, weights=1.0, corrections=1.0):
+    """The log-likelihood per km², leaving out all the points at a location."""
+    weights = np.broadcast_to(weights / np.mean(weights), len(points))
+    squared = cdist(points, points, "sqeuclidean")
+    logs = np.where(squared > 0, -squared / (2 * bandwidth**2), -np.inf)
+    sums = logsumexp(logs, b=weights * corrections * 1e6 / (2 * np.pi * bandwidth**2), axis=1)
+    return weights @ (sums - np.log((squared > 0) @ weights))
+
+
+def brunsdon(points, bandwidth, alpha):
+    logs = np.log(intensity(points, points, bandwidth))
+    return bandwidth * np.exp(-alpha * (logs - logs.mean()))

@@ -4,9 +4,10 @@ The command line is built from these modules, so they import NumPy and its kin o
 """
 
 from spatialdb.analyses.analysis import Analysis
+from spatialdb.analyses.hotspots import Hotspots
 from spatialdb.analyses.kde import Kde
 from spatialdb.analyses.ripley import Ripley
 
-__all__ = ["ANALYSES", "Analysis", "Kde", "Ripley"]
+__all__ = ["ANALYSES", "Analysis", "Hotspots", "Kde", "Ripley"]
 
-ANALYSES: dict[str, type[Analysis]] = {analysis.command: analysis for analysis in (Kde, Ripley)}
+ANALYSES: dict[str, type[Analysis]] = {analysis.command: analysis for analysis in (Kde, Hotspots, Ripley)}

@@ -1,5 +1,6 @@
 """The kinds of parameter. A field takes what people write, and holds plain numbers."""
 
+import re
 from typing import TYPE_CHECKING, Annotated, Any, Generic, TypeVar
 
 from pydantic import BeforeValidator, Field
@@ -29,6 +30,12 @@ def as_list(value: Any) -> list[Any]:
     ]
 
 
+def with_ranges(value: Any) -> list[Any]:
+    """Like `as_list`, and 1-4 stands for 1,2,3,4."""
+    spans = [(part, re.fullmatch(r"(\d)-(\d)", str(part))) for part in as_list(value)]
+    return [n for part, span in spans for n in (range(int(span[1]), int(span[2]) + 1) or [part] if span else [part])]
+
+
 if TYPE_CHECKING:
     from collections.abc import Iterable
 
@@ -39,7 +46,11 @@ if TYPE_CHECKING:
         def __set__(self, instance: object, value: Given) -> None: ...
 
     OptionalLength = Parsed[str | float | None, float | None]
+    Levels = Parsed[int | str | Iterable[int], list[int]]
+    Lengths = Parsed[str | Iterable[str | float], list[float]]
     Years = Parsed[int | Iterable[int], list[int]]
 else:
     OptionalLength = Annotated[float | None, BeforeValidator(optional_length)]
     Years = Annotated[list[Annotated[int, Field(ge=1, le=9999)]], BeforeValidator(as_list)]
+    Levels = Annotated[list[Annotated[int, Field(ge=1, le=9)]], BeforeValidator(with_ranges)]
+    Lengths = Annotated[list[Annotated[float, BeforeValidator(parse_length)]], BeforeValidator(as_list)]

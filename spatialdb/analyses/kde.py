@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, model_validator
 
 from spatialdb.analyses.analysis import Analysis
 from spatialdb.analyses.fields import OptionalLength, option
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from spatialdb.analyses.study import Study
     from spatialdb.store.database import Session
 
-METHODS = ("rot",)
+METHODS = ("rot", "cv", "adaptive", "knn")
 
 
 def _method_or_length(value: Any) -> str | float:
@@ -52,17 +52,35 @@ class Kde(Smoothing):
     report: ClassVar[str] = "density"
 
     bandwidth: Annotated[str | float, BeforeValidator(_method_or_length)] = option(
-        "rot", "The Gaussian's standard deviation, or rot for the rule of thumb.", "rot|LENGTH"
+        "rot",
+        "The Gaussian's standard deviation, or another kernel's radius. Or how to choose it: rot, the rule of thumb; "
+        "cv, cross-validation; adaptive and knn, narrower where points are dense.",
+        "METHOD|LENGTH",
+    )
+    neighbours: int | None = option(
+        None, "For knn: which neighbour's distance to take. Default: 20.", "K", ge=1, le=5000
     )
     resolution: OptionalLength = option(
         None, "The side of a cell. Default: about a quarter of the bandwidth.", "LENGTH"
     )
+    kernel: Literal["gaussian", "quartic", "epanechnikov", "triweight", "triangular", "uniform"] = option(
+        "gaussian", "gaussian, quartic (as in ArcGIS), epanechnikov, triweight, triangular or uniform.", "NAME"
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.neighbours and self.bandwidth != "knn":
+            raise ValueError("--neighbours goes with --bandwidth knn")
+        if self.bandwidth_per_period and self.bandwidth not in ("rot", "cv", "adaptive"):
+            raise ValueError("--bandwidth-per-period goes with a --bandwidth of rot, cv or adaptive")
+        return self
 
     def compute(self, study: Study) -> None:
+        from spatialdb.analyses.bandwidths import choose
         from spatialdb.analyses.smoother import Smoother
 
-        smoother = Smoother(study, self, "gaussian")
-        plan = smoother.plan(smoother.choose(self.bandwidth), self.resolution)
-        for sample in study.samples:
+        smoother = Smoother(study, self, self.kernel)
+        choices = choose(smoother, self.bandwidth, self.bandwidth_per_period, self.neighbours or 20)
+        for sample, choice in smoother.plan(choices, self.resolution).items():
             with study.run(sample) as run:
-                run.summary.update(smoother.draw(sample, run, plan[sample]))
+                run.summary.update(smoother.draw(sample, run, choice))

@@ -1,4 +1,4 @@
-"""The steps of a density surface that `kde` and `hotspots` share: bandwidth, grid, edge correction, tiles."""
+"""The steps of a density surface that `kde` and `hotspots` share: grid, edge correction, tiles."""
 
 import math
 from collections.abc import Iterator
@@ -18,7 +18,6 @@ from spatialdb.geo.lengths import format_length, round_length
 from spatialdb.geo.region import edges_of, union_of
 from spatialdb.geo.tiles import TILE, Tiles
 from spatialdb.methods.density import surface
-from spatialdb.methods.density.bandwidth import rule_of_thumb
 from spatialdb.methods.density.chart import to_chart
 from spatialdb.methods.density.edge import chart_edges, mass_inside
 from spatialdb.methods.density.kernels import KERNELS
@@ -36,6 +35,7 @@ class Choice:
     each: Floats | None = None  # where every point has its own
     alpha: float | None = None
     log_likelihood: float | None = None
+    neighbours: int | None = None
     resolution: float = math.nan
 
     @property
@@ -43,18 +43,19 @@ class Choice:
         return as_array(self.bandwidth if self.each is None else self.each)
 
 
+_DEFAULT_CELLS = 50_000_000
 Plan = dict[Sample, Choice]
 
 
 class Smoother:
     def __init__(self, study: Study, options: Smoothing, kernel: str) -> None:
-        self._study, self._options, self._kernel = study, options, kernel
+        self.study, self.kernel = study, kernel
         self._radius = sphere.RADIUS if study.frame.spherical else 0.0
-        self._points: dict[Sample, Sources] = {}
-        self._window: Window | None = None
+        self.points: dict[Sample, Sources] = {}
+        self.window: Window | None = None
         self._window_reach = -1.0
         corrected = study.shape is not None and options.edge_correction
-        self._edges = chart_edges(edges_of(study.shape), self._radius) if corrected else None
+        self.edges = chart_edges(edges_of(study.shape), self._radius) if corrected else None
         if mask := study.layers.get("mask"):
             mask.check_matches(study.frame.crs)
         for sample in study.samples:
@@ -63,42 +64,33 @@ class Smoother:
                     raise TooFewPoints("all its weights are zero")
                 weights = as_array(1.0 if sample.weights is None else sample.weights)
                 u, v = to_chart(sample.x, sample.y, self._radius)
-                self._points[sample] = Sources(u, v, weights, as_array(math.nan), KERNELS[kernel], self._radius)
-
-    def choose(self, bandwidth: str | float) -> Plan:
-        """One bandwidth for all periods, or change would be confounded with smoothing."""
-        study = self._study
-        if not isinstance(bandwidth, str):
-            return {sample: Choice("fixed", bandwidth) for sample in study.samples}
-        plan = {}
-        for sample in study.samples:
-            with study.run(sample):
-                points = self._points[sample]
-                plan[sample] = Choice("rot", rule_of_thumb(points.u, points.v, self._radius))
-        if self._options.bandwidth_per_period or not plan:
-            return plan
-        shared = _tidy(math.exp(np.mean([math.log(choice.bandwidth) for choice in plan.values()])))
-        return {sample: replace(choice, bandwidth=shared) for sample, choice in plan.items()}
+                self.points[sample] = Sources(u, v, weights, as_array(math.nan), KERNELS[kernel], self._radius)
 
     def plan(self, choices: Plan, resolution: float | None, *, fit_region: bool = True) -> Plan:
         """Settle the grid, and refuse it now if it is too large."""
         if not choices:
             return choices
-        kernel = KERNELS[self._kernel]
+        kernel = KERNELS[self.kernel]
         self._set_window(kernel.reach * max(float(choice.bandwidths.max()) for choice in choices.values()))
         sources = {sample: self._sources(sample, choice) for sample, choice in choices.items()}
         narrow = min(float(np.quantile(choice.bandwidths, 0.1)) for choice in choices.values())
         if resolution is None:
             resolution = round_length(narrow * kernel.spread / 4)
-            if fit_region and self._window:  # so that the outline is not a staircase
-                resolution = min(resolution, round_length(math.sqrt(self._window.area) / 100))
-        elif narrow < resolution:
-            self._study.report.warn(
+            if fit_region and self.window:  # so that the outline is not a staircase
+                resolution = min(resolution, round_length(math.sqrt(self.window.area) / 100))
+            if any(choice.each is not None for choice in choices.values()):  # wide kernels would make too many cells
+                finest = max(
+                    surface.finest_resolution(each, self.window, _DEFAULT_CELLS)[0] for each in sources.values()
+                )
+                resolution = max(resolution, round_length(finest, up=True))
+        if narrow < resolution:
+            self.study.report.warn(
                 f"The bandwidth ({format_length(narrow)}) is below the cell size ({format_length(resolution)}), so "
-                "points between cell centres hardly count. Use a finer --resolution or a wider bandwidth."
+                "points between cell centres hardly count. Use finer cells, in a --region if need be, or a "
+                "wider bandwidth."
             )
         for each in sources.values():
-            surface.check_size(each, resolution, self._window)
+            surface.check_size(each, resolution, self.window)
         return {sample: replace(choice, resolution=resolution) for sample, choice in choices.items()}
 
     def draw(self, sample: Sample, run: Draft, choice: Choice, level: int = 0) -> dict[str, Any]:
@@ -120,36 +112,42 @@ class Smoother:
                 peak = float(tiles.values[tile, row, column])
                 place = (tiles.tile_x[tile] * TILE + column + 0.5, tiles.tile_y[tile] * TILE + row + 0.5)
         if not cells:
-            self._study.report.warn(
+            self.study.report.warn(
                 f"The surface for {sample.period} is empty: no cell's centre is near a point and inside the area."
             )
         facts = {"bandwidth": choice.bandwidth, "resolution": choice.resolution, "peak": peak}
         run.add(
-            "surfaces", level=level, kernel=self._kernel, bandwidth_method=choice.method, alpha=choice.alpha,
+            "surfaces", level=level, kernel=self.kernel, bandwidth_method=choice.method, alpha=choice.alpha,
             log_likelihood=choice.log_likelihood, smoothing=self._smoothing(choice),
             total_weight=float(len(sample) if sample.weights is None else sample.weights.sum()), **facts,
         )  # fmt: skip
-        return facts | {"cells": cells} | (self._locate(place, choice.resolution) if cells else {})
+        return (
+            facts | {"cells": cells, "alpha": choice.alpha} | (self._locate(place, choice.resolution) if cells else {})
+        )
 
     def tiles(self, sample: Sample, choice: Choice, level: int) -> Iterator[Tiles]:
         title = f"Density {sample.period}" + (f", level {level}" if level else "")
-        with self._study.report.progress(title, 1) as advance:
-            sources = self._sources(sample, choice)
-            if self._edges is not None:
-                sources = replace(sources, weights=sources.weights / mass_inside(sources, self._edges))
+        with self.study.report.progress(title, 1) as advance:
+            sources = self.corrected(sample, choice)
             compared = sample.period != "all"
             yield from surface.intensity(
-                sources, choice.resolution, self._window, with_variance=compared, advance=advance
+                sources, choice.resolution, self.window, with_variance=compared, advance=advance
             )
 
+    def corrected(self, sample: Sample, choice: Choice) -> Sources:
+        sources = self._sources(sample, choice)
+        return sources if self.edges is None else sources.weighted(1 / mass_inside(sources, self.edges))
+
     def _sources(self, sample: Sample, choice: Choice) -> Sources:
-        return replace(self._points[sample], bandwidths=choice.bandwidths)
+        return replace(self.points[sample], bandwidths=choice.bandwidths)
 
     def _smoothing(self, choice: Choice) -> str:
-        return f"{self._kernel} {choice.bandwidth:.9g}"
+        if choice.neighbours:
+            return f"{self.kernel} knn {choice.neighbours}"
+        return f"{self.kernel} {choice.bandwidth:.9g}" + ("" if choice.alpha is None else f" alpha {choice.alpha:.6g}")
 
     def _locate(self, cell: tuple[float, float], resolution: float) -> dict[str, float]:
-        frame = self._study.frame
+        frame = self.study.frame
         x, y = (np.array([index * resolution]) for index in cell)
         if frame.crs == PLANE:
             return {"peak_x": x.item(), "peak_y": y.item()}
@@ -157,7 +155,7 @@ class Smoother:
         return {"peak_lon": round(lon.item(), 6), "peak_lat": round(lat.item(), 6)}
 
     def _set_window(self, reach: float) -> None:
-        study, mask = self._study, self._study.layers.get("mask")
+        study, mask = self.study, self.study.layers.get("mask")
         if reach <= self._window_reach:
             return
         shape, self._window_reach = study.shape, reach
@@ -168,9 +166,4 @@ class Smoother:
             shape = near if shape is None else union_of([shapely.intersection(near, shape)])
             if shape.is_empty or not shape.intersects(shapely.box(west, south, east, north)):
                 raise SpatialdbError(f"The mask {mask.name} does not cover any of the points' surroundings.")
-        self._window = None if shape is None else Window(shape)
-
-
-def _tidy(length: float) -> float:
-    """To six digits, which the order of the points cannot move, so that a repeated command pairs with the first."""
-    return float(f"{length:.6g}")
+        self.window = None if shape is None else Window(shape)

@@ -154,7 +154,7 @@ def drop(
 
 @commands.command()
 def simulate(
-    pattern: Annotated[str, typer.Argument(metavar="PATTERN", help="change, clustered or uniform.")],
+    pattern: Annotated[str, typer.Argument(metavar="PATTERN", help="change, clustered, uniform or world.")],
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A .csv or .parquet file to write.")],
     points: Annotated[int, _text("N", "How many points.")] = 10_000,
     seed: Annotated[int, _text("N", "Equal seeds give equal points.")] = 0,

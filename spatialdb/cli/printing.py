@@ -159,4 +159,5 @@ def print_comparison(comparison: Comparison, as_json: bool) -> None:
     say(comparison.text + "\n")
     places = ("x", "y", "lon", "lat")
     shown = ([number(v) if isinstance(v, float) and k not in places else v for k, v in row.items()] for row in rows)
-    print_rows(comparison.table.column_names, shown)
+    if rows:
+        print_rows(comparison.table.column_names, shown)

@@ -120,7 +120,9 @@ def plot(
 def export(
     context: typer.Context,
     run: Runs,
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A .tif, .parquet or .csv file to write.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A .tif, .gpkg, .geojson, .parquet or .csv file to write.")
+    ],
     view: Annotated[
         str | None, typer.Option(metavar="NAME", help="Which of the run's views; `show` lists them.")
     ] = None,

@@ -74,7 +74,12 @@ class TerminalReporter(Reporter):
             nonlocal done
             done += amount
             now = time.monotonic()
-            if total and 0 < done < 0.99 * total and now - self._last_line > _QUIET_SECONDS:
+            if (
+                total
+                and 0 < done < total
+                and (total / done - 1) * (now - started) > 2
+                and now - self._last_line > _QUIET_SECONDS
+            ):
                 self._last_line = now
                 tell(f"{label}: {done / total:.0%}, about {max(total / done - 1, 0) * (now - started):,.0f} s left")
 

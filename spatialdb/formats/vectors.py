@@ -1,4 +1,4 @@
-"""Opens GeoJSON, GeoPackage, Shapefile and their kin through GDAL."""
+"""Reads and writes GeoJSON, GeoPackage, Shapefile and their kin through GDAL."""
 
 import warnings
 from collections.abc import Iterator
@@ -11,8 +11,9 @@ import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from spatialdb._errors import SpatialdbError, choices
+from spatialdb.formats.output import replacing
 
-ENDINGS = {".geojson", ".geojsonl", ".geojsons", ".gpkg", ".shp", ".fgb", ".kml", ".gpx", ".gml"}
+ENDINGS = (".gpkg", ".geojson")
 
 # GDAL would swap a deprecated EPSG code for its successor, which can be on another datum.
 pyogrio.set_gdal_config_options({"OSR_USE_NON_DEPRECATED": "NO"})
@@ -47,3 +48,17 @@ def open_features(path: Path, name: str, layer: str | None = None, encoding: str
     except (DataSourceError, DataLayerError) as error:
         cause = str(error).replace(str(path), name).split(";")[0].split(" It might help")[0]
         raise SpatialdbError(f"{name} cannot be read as a spatial file: {cause}") from None
+
+
+def write_features(path: Path, table: pa.Table, layer: str, kind: str, crs: str | None) -> None:
+    """The column `geom` holds WKB of this kind of geometry."""
+    if crs is None and path.suffix.lower() == ".geojson":
+        raise SpatialdbError(
+            "GeoJSON is in longitude and latitude, which a plain plane has not. Export a .gpkg instead."
+        )
+    with replacing(path) as draft, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "'crs' was not provided")
+        options = {"VERSION": "1.2"} if path.suffix.lower() == ".gpkg" else {}  # older QGIS warns about newer ones
+        pyogrio.write_arrow(
+            table, draft, layer=layer, geometry_name="geom", geometry_type=kind, crs=crs, dataset_options=options
+        )

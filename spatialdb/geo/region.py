@@ -52,7 +52,7 @@ class Region:
         if not np.isfinite(shapely.get_coordinates(shape)).all():
             raise SpatialdbError(f"The layer {self.name} reaches beyond what {label(frame.crs)} can show.")
         if frame.spherical:
-            shape = _cut_at_antimeridian(shape, self.name)
+            shape = _cut_at_antimeridian(shape, 2 * sphere.HALF_WIDTH)
         return shape if shape.is_valid else union_of(shapely.get_parts(shape))
 
     def _near(self, frame: Frame, near: Box) -> shapely.Geometry:
@@ -87,16 +87,31 @@ def edges_of(shape: shapely.Geometry) -> Floats:
     return edges[(edges[:, :2] != edges[:, 2:]).any(axis=1)]
 
 
-def _cut_at_antimeridian(shape: shapely.Geometry, name: str) -> shapely.Geometry:
-    """Mend the polygons that projection onto the world grid has torn across its whole width."""
-    width = 2 * sphere.HALF_WIDTH
+def in_degrees(shapes: np.ndarray, frame: Frame) -> np.ndarray:
+    """Multipolygons in longitude and latitude, cut at the antimeridian; on a plain plane, in its own metres."""
+    if frame.crs != PLANE:
+        shapes = shapely.segmentize(shapes, 50_000)
+        if frame.spherical:  # the outermost cells stick out of the map
+            limits = np.array([sphere.HALF_WIDTH, sphere.HALF_HEIGHT]) - 1e-4
+            shapes = shapely.transform(shapes, lambda xy: np.clip(xy, -limits, limits))
+        shapes = shapely.transform(shapes, lambda xy: np.column_stack(frame.lonlat(xy[:, 0], xy[:, 1])))
+        bounds = shapely.bounds(shapes)
+        for index in np.flatnonzero((bounds[:, 2] - bounds[:, 0] > 180) | ~shapely.is_valid(shapes)):
+            shapes[index] = union_of([_cut_at_antimeridian(shapes[index], 360)])
+    parts, owners = shapely.get_parts(shapes, return_index=True)
+    return shapely.multipolygons(parts, indices=owners, out=np.full(len(shapes), None, object))
+
+
+def _cut_at_antimeridian(shape: shapely.Geometry, width: float) -> shapely.Geometry:
+    """Mend the polygons that a map of the whole world, of this width, has torn across itself."""
     world = shapely.box(-width / 2, -width, width / 2, width)
+    pole = 90 if width == 360 else sphere.HALF_HEIGHT
 
     def filled(ring: shapely.Geometry) -> shapely.Geometry:
         x, y = shapely.get_coordinates(ring).T
         x = np.unwrap(x, period=width)
-        if abs(x[0] - x[-1]) > width / 2:
-            raise SpatialdbError(f"The layer {name} goes round a pole. Add it in longitude and latitude instead.")
+        if abs(x[0] - x[-1]) > width / 2:  # it goes round a pole
+            x, y = np.r_[x, x[-1], x[0]], np.r_[y, [np.copysign(pole, y.mean())] * 2]
         whole = union_of([shapely.Polygon(np.column_stack([x, y]))])
         return union_of([translate(whole, shift) & world for shift in (-width, 0, width)])
 

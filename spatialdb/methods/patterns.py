@@ -1,10 +1,11 @@
 """Simulated point patterns whose truth is known. Coordinates are metres from the pattern's centre."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from spatialdb.geo.arrays import Floats
+from spatialdb.geo.arrays import Flags, Floats
 
 YEAR = 365.25
 
@@ -56,3 +57,36 @@ def changing(random: np.random.Generator, count: int, side: float) -> Pattern:
     cluster = _TOWN[which[members]]
     xy[members] = cluster[:, :2] + random.normal(size=(len(members), 2)) * cluster[:, 2:3]
     return Pattern(xy * side, days)
+
+
+def world(random: np.random.Generator, count: int, on_land: Callable[[Floats, Floats], Flags] | None = None) -> Pattern:
+    """Cities of very different sizes, parks within them, and a thin rural scatter. Here xy is in degrees."""
+
+    def anywhere(number: int) -> Floats:
+        found = np.empty((0, 2))
+        while len(found) < number:
+            lon, lat = random.uniform(-180, 180, number), np.degrees(np.arcsin(random.uniform(-0.83, 0.96, number)))
+            found = np.vstack([found, np.column_stack([lon, lat])[on_land(lon, lat) if on_land else slice(None)]])
+        return found[:number]
+
+    def around(centres: Floats, metres: Floats | float) -> Floats:
+        moves = random.normal(size=centres.shape) * np.reshape(metres, (-1, 1)) / 111_195
+        moves[:, 0] /= np.cos(np.radians(centres[:, 1]))
+        return centres + moves
+
+    cities = int(np.clip(count // 2000, 20, 5000))
+    sizes = 1 / np.arange(1, cities + 1)  # Zipf's law
+    centres, spreads = anywhere(cities), 30_000 * sizes**0.3
+    of_park = random.choice(cities, 10 * cities, p=np.sqrt(sizes) / np.sqrt(sizes).sum())
+    parks, visits = (
+        around(centres[of_park], spreads[of_park]),
+        np.sqrt(sizes[of_park]) * random.lognormal(size=len(of_park)),
+    )
+    urban, leisure, rural = random.multinomial(count, [0.64, 0.35, 0.01])
+    city, park = (
+        random.choice(cities, urban, p=sizes / sizes.sum()),
+        random.choice(len(parks), leisure, p=visits / visits.sum()),
+    )
+    xy = np.vstack([around(centres[city], spreads[city]), around(parks[park], 300.0), anywhere(rural)])
+    xy[:, 0] = (xy[:, 0] + 180) % 360 - 180
+    return Pattern(xy[random.permutation(count)])

@@ -18,6 +18,7 @@ Columns = dict[str, np.ndarray]
 
 class Backend(ABC):
     kind: str  # also the folder of its own files under sql/
+    returns_number: str  # what stands between a SQL function's parameters and its expression
     label: str  # the target, without any password
     pending: Path  # where results wait that could not be stored
 

@@ -27,6 +27,8 @@ from spatialdb.store.backend import Backend, Columns
 
 # Not the file's own name, which would be ambiguous if it were also that of a schema.
 _ALIAS = "spatialdb_file"
+# A row group is written from memory and skipped as a whole, and the default would hold half a gigabyte of tiles.
+_ROW_GROUP = 16_384
 _READS = {duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN}
 _BUSY = ("Could not set lock", "Unique file handle conflict", "being used by another process", "already open in")
 
@@ -44,6 +46,7 @@ def _raw(connection: sa.Connection) -> Any:
 
 class DuckDB(Backend):
     kind = "duckdb"
+    returns_number = "as"
 
     def __init__(self, path: Path) -> None:
         self.label = str(path)
@@ -105,7 +108,7 @@ class DuckDB(Backend):
         started, told = time.monotonic(), False
         while True:
             try:
-                mode = "" if write else ", read_only"
+                mode = f", row_group_size {_ROW_GROUP}" if write else ", read_only"
                 raw.execute(f"attach {literal(str(self._path))} as {_ALIAS} (type duckdb{mode}); use {_ALIAS}")
                 return
             except duckdb.Error as error:

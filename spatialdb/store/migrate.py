@@ -50,6 +50,7 @@ def upgrade(connection: sa.Connection, backend: Backend, target: str = REVISIONS
 def _install_views(connection: sa.Connection, backend: Backend) -> None:
     """They are replaced and never dropped, so users' own views and grants on them survive."""
     _run_file(connection, f"{backend.kind}/primitives.sql")
+    _run_file(connection, "formulas.sql", returns_number=backend.returns_number)
     _run_file(connection, "catalog.sql")
     for path in sorted((ROOT / "sql" / "results").glob("*.sql")):
         for schema, runs in _RUNS_OF.items():

@@ -28,6 +28,7 @@ _OWN_SRIDS = (910_000, 990_000)
 
 class PostGIS(Backend):
     kind = "postgis"
+    returns_number = "returns float8 language sql immutable parallel safe return"
 
     def __init__(self, url: str) -> None:
         url = re.sub(r"^postgres(ql)?(\+\w+)?://", "postgresql://", url, flags=re.IGNORECASE)
@@ -53,6 +54,7 @@ class PostGIS(Backend):
         raw = psycopg.connect(**self._settings, prepare_threshold=None)
         # Compiling a plan takes longer than it saves on these queries.
         raw.execute("set jit = off; set timezone = 'UTC'; set extra_float_digits = 1; set datestyle = ISO")
+        raw.execute("set standard_conforming_strings = on")
         raw.commit()
         return raw
 

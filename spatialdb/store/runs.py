@@ -10,6 +10,7 @@ import sqlalchemy as sa
 
 from spatialdb._errors import SpatialdbError, choices
 from spatialdb._records import Run
+from spatialdb.formats.points.source import literal
 from spatialdb.store import datasets, names, schema
 from spatialdb.store.database import Session, now, quoted
 from spatialdb.store.drafts import Batch
@@ -145,3 +146,12 @@ def view_rows(session: Session, view: str, runs: Sequence[Run], level: int | Non
     keys = ["run_id", *list(columns)[7:10]]
     order = ", ".join(quoted(key) for key in keys if columns[key] != "geometry")
     return session.backend.query(session.connection, f"select * from sdb_history.{view} where {where} order by {order}")
+
+
+def change_rows(session: Session, view: str, before: Run, after: Run, order: str) -> pa.Table:
+    """A change view's rows for two current runs."""
+    if not (before.is_current and after.is_current and (before.dataset, before.name) == (after.dataset, after.name)):
+        raise SpatialdbError("This change is known only between the current runs of one series.")
+    keys = {"dataset": after.dataset, "name": after.name, "period_from": before.period, "period_to": after.period}
+    where = " and ".join(f"{key} = {literal(value)}" for key, value in keys.items())
+    return session.backend.query(session.connection, f"select * from sdb.{view} where {where} order by {order}")

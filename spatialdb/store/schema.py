@@ -107,6 +107,31 @@ k_tests = _results(
     p_value=sa.Double,
 )
 
+hotspots = _results(
+    "hotspots",
+    level=sa.Integer,
+    hotspot_id=sa.Integer,
+    parent_id=sa.Integer,
+    rank=sa.Integer,
+    x=sa.Double,
+    y=sa.Double,
+    lon=sa.Double,
+    lat=sa.Double,
+    area_km2=sa.Double,
+    n_points=sa.BigInteger,
+    peak=sa.Double,
+    geom=Wkb,
+)
+# The same shapes as runs of cells, so that SQL finds overlaps by an equi-join and not by testing every pair.
+hotspot_strips = _results(
+    "hotspot_strips",
+    level=sa.Integer,
+    hotspot_id=sa.Integer,
+    cell_y=sa.BigInteger,
+    first_x=sa.BigInteger,
+    last_x=sa.BigInteger,
+)
+
 
 def result_tables() -> dict[str, sa.Table]:
     return {table.name: table for table in metadata.tables.values() if "run_id" in table.c and table is not runs}

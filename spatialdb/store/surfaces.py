@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import sqlalchemy as sa
 
+from spatialdb.geo.arrays import Box
 from spatialdb.geo.tiles import TILE, Tiles
 from spatialdb.store import schema
 from spatialdb.store.database import Session
@@ -23,6 +24,11 @@ def read_tiles(
 
     tiles = read(_C.intensities)
     return Tiles(tiles.tile_x, tiles.tile_y, tiles.values, read(_C.variances).values) if with_variance else tiles
+
+
+def within(box: Box, resolution: float) -> sa.ColumnElement[bool]:
+    west, south, east, north = (int(edge // (TILE * resolution)) for edge in box)
+    return sa.and_(_C.tile_x.between(west, east), _C.tile_y.between(south, north))
 
 
 def count(session: Session, run_id: int, level: int) -> int:

@@ -7,23 +7,19 @@ join sdb_store.surfaces as b on b.run_id = p.run_to
 where b.level = a.level and b.resolution = a.resolution and b.smoothing = a.smoothing;
 
 -- Whole tiles are paired, not cells. Grouping stands in for a full join, which would keep filters from the tiles.
---
--- z is the difference of the two densities over its standard error if the periods' labels were shuffled among the
--- points. To first order that is log_ratio over its standard error (Hazelton and Davies 2009), and it stays finite
--- where one period is empty. `pooled` and `squares` are Σ K and Σ K² over both periods, with each period's weights
--- scaled to a mean of 1; pooled² / squares is the number of points that the cell effectively rests on.
+-- pooled² / squares is the number of points that a cell effectively rests on.
 create or replace view sdb.density_change as
 select dataset, name, period_from, period_to, year_from, year_to, level, x, y,
        st_x(sdb_store.to_lonlat(x, y, crs, srid)) as lon, st_y(sdb_store.to_lonlat(x, y, crs, srid)) as lat,
        intensity_from, intensity_to, intensity_to - intensity_from as difference,
        density_from, density_to,
        case when density_from > 0 and density_to > 0 then ln(density_to / density_from) end as log_ratio,
-       case when squares * n > pooled * pooled and pooled * pooled * least(n_from, n_to) >= 5 * squares * n
-            then (density_to - density_from) / sqrt((squares - pooled * pooled / n) / n_from / n_to) end as z,
+       case when pooled * pooled * least(n_from, n_to) >= 5 * squares * (n_from + n_to)
+            then sdb_store.change_score(density_to - density_from, pooled, squares, n_from, n_to) end as z,
        analysis
 from (
     select analysis, dataset, name, period_from, period_to, year_from, year_to, level, crs, srid,
-           n_from, n_to, n_from + n_to as n,
+           n_from, n_to,
            (tile_x * 32 + ((place - 1) & 31) + 0.5::float8) * size as x,
            (tile_y * 32 + ((place - 1) >> 5) + 0.5::float8) * size as y,
            coalesce(i_from, 0)::float8 as intensity_from, coalesce(i_to, 0)::float8 as intensity_to,

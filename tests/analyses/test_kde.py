@@ -205,6 +205,8 @@ def test_a_bandwidth_below_the_cell_size_gets_a_warning(duck, caplog):
         ({"mask": "far"}, "does not cover"),
         ({"crs": "EPSG:32632"}, "plain plane"),
         ({"where": "x > 1e9"}, "no points where x > 1e9"),
+        ({"neighbours": 5}, "goes with --bandwidth knn"),
+        ({"bandwidth": "knn", "neighbours": 900}, "needs 901 locations"),
         ({"bandwith": 5}, "Did you mean bandwidth"),
     ],
 )
@@ -216,3 +218,33 @@ def test_mistakes_name_their_cause_and_store_nothing(duck, options, message):
     with pytest.raises(SpatialdbError, match=message):
         duck.kde("p", **options)
     assert duck.runs() == []
+
+
+@pytest.mark.parametrize("method", ["cv", "adaptive", "knn"])
+def test_each_method_gives_the_surface_and_likelihood_of_its_stored_parameters(duck, method):
+    load_years(duck, "p", YEARS)
+    duck.kde("p", bandwidth=method, resolution=10, year=[2019, 2020])
+    (*shared, _), (*same, likelihood) = rows(
+        duck, "select bandwidth, alpha, log_likelihood from sdb.surfaces order by year"
+    )
+    xy, (bandwidth, alpha) = YEARS[2020], same
+    if method == "knn":
+        each = np.sort(oracles.cdist(xy, xy), axis=1)[:, 20]
+    else:
+        each = oracles.brunsdon(xy, bandwidth, alpha or 0)
+        assert shared == same
+        assert likelihood == pytest.approx(oracles.leave_one_out(xy, each), abs=0.3)
+    cells = array(duck, "select x, y, intensity from sdb.density_cells where year = 2020")
+    exact = oracles.intensity(cells[:, :2], xy, each)
+    assert np.abs(cells[:, 2] - exact).max() < 3e-3 * exact.max()
+    assert duck.compare("kde", "p", 2019, 2020).summary["area_tested_km2"] > 0
+
+
+def test_a_compact_kernel_takes_the_spread_that_cross_validation_finds(duck):
+    load_xy(duck, "p", YEARS[2019])
+    gaussian, quartic = (duck.kde("p", bandwidth="cv", kernel=name)[0].summary for name in ("gaussian", "quartic"))
+    assert quartic["bandwidth"] == pytest.approx(gaussian["bandwidth"] * 8**0.5, rel=1e-4)
+    cells = array(duck, "select x, y, intensity from sdb.density_cells")
+    assert cells[:, 2] == pytest.approx(
+        oracles.intensity(cells[:, :2], YEARS[2019], quartic["bandwidth"], kernel="quartic"), abs=1e-4 * quartic["peak"]
+    )

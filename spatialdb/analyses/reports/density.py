@@ -30,6 +30,7 @@ def headline(run: Run) -> dict[str, str]:
     summary = run.summary
     return {
         "bandwidth": format_length(summary["bandwidth"]),
+        **({} if summary["alpha"] is None else {"alpha": f"{summary['alpha']:.2f}"}),
         "cell": format_length(summary["resolution"]),
         "peak /km²": wording.number(summary["peak"]),
         "at": wording.place(*(summary.get(f"peak_{axis}") for axis in ("x", "y", "lon", "lat"))),

@@ -1,6 +1,6 @@
 """Stored surfaces on their way into figures, files and comparisons. None is ever in memory whole."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from spatialdb._errors import SpatialdbError
 from spatialdb._records import Run
 from spatialdb.analyses.reports.actions import cannot_pair
 from spatialdb.formats.figures.overview import Overview, Panel
+from spatialdb.geo.arrays import Box
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.lengths import format_length
 from spatialdb.geo.tiles import Tiles
@@ -84,9 +85,15 @@ def outline_of(session: Session, run: Run) -> "Region | None":
     return layers.region_if_present(session, run.parameters.get("region") or run.parameters.get("mask"))
 
 
-def panel(session: Session, run: Run, surface: Surface, title: str) -> Panel:
-    overview = Overview(surface.resolution, surfaces.count(session, run.run_id, surface.level))
-    for tiles in strips(session, run, surface.level):
+def panel(session: Session, run: Run, surface: Surface, title: str, box: Box | None = None) -> Panel:
+    """All of the surface, or the part in a box."""
+    parts: Iterable[Tiles] = strips(session, run, surface.level)
+    if box:
+        parts = [surfaces.read_tiles(session, run.run_id, surface.level, surfaces.within(box, surface.resolution))]
+    overview = Overview(
+        surface.resolution, len(next(iter(parts))) if box else surfaces.count(session, run.run_id, surface.level)
+    )
+    for tiles in parts:
         overview.add(tiles.tile_x, tiles.tile_y, tiles.values)
     return Panel(title, overview, Frame(run.crs), outline_of(session, run))
 

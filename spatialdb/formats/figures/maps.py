@@ -53,6 +53,9 @@ def draw(axis: Axes, panel: Panel, box: Box, picture: tuple[Floats, Box], colour
     )
     if (outline := _outline(panel, basemap.padded(box, panel.frame, 0.2))) is not None:
         basemap.draw_shapes(axis, outline, width=0.7 if shapely.get_num_coordinates(outline) < 10_000 else 0.25)
+    if len(panel.shapes):
+        shown = np.asarray(panel.shapes)[shapely.intersects(panel.shapes, shapely.box(*box))]
+        basemap.draw_shapes(axis, shown, "#0b7285", 0.8)
     basemap.dress(axis, box, panel.frame)
     label(axis, panel.title)
     return image

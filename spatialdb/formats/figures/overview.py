@@ -1,6 +1,8 @@
 """A surface reduced to what a figure can show."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -68,3 +70,4 @@ class Panel:
     overview: Overview
     frame: Frame
     outline: Region | None = None
+    shapes: Sequence[Any] | np.ndarray = ()  # to be outlined, in the frame's metres

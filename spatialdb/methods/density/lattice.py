@@ -5,7 +5,7 @@ Both turn into cells by the same two banded matrix products.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ Taps = tuple[Ints, Floats]  # for each output, its first node and the weights of
 _SPREAD = math.sqrt(3**2 - 1 / 3)  # in nodes
 _GAUSSIAN_TAPS = 28
 LAGRANGE_TAPS = 6
+_CROWD = 5000
 
 
 @dataclass
@@ -49,8 +50,10 @@ class Lattice:
     def add(self, sources: Sources) -> None:
         if self.binned:
             _bin(self.values, self.u0, self.v0, 1 / self.du, sources.u, sources.v, sources.weights)
-        else:
-            stamp(self.values, self.u0, self.du, self.v0 + self.dv * np.arange(len(self.values)), sources)
+            return
+        if len(sources) > _CROWD and len(sources.bandwidths) == 1:
+            sources = _merged(sources, self.du / self.dv)
+        stamp(self.values, self.u0, self.du, self.v0 + self.dv * np.arange(len(self.values)), sources)
 
     def finish(self) -> "Lattice":
         """Sums need double precision; their results do not."""
@@ -60,6 +63,19 @@ class Lattice:
     def render(self, out: Floats, us: Floats, vs: Floats) -> None:
         """Add the surface at (us[i], vs[j]) to out[j, i]."""
         _render(out, self.values, *self._taps(us, self.u0, self.du), *self._taps(vs, self.v0, self.dv))
+
+    def at(self, u: Floats, v: Floats, radius: float) -> Floats:
+        """The surface at scattered places; zero beyond the box that the lattice covers."""
+        if not self.binned:
+            return _interpolate(self.values, u, v, self.u0, self.v0, self.du, self.dv, 2 * math.pi * radius)
+        inset = _GAUSSIAN_TAPS // 2
+        us, vs = (
+            start + self.du * np.arange(inset, count - inset)
+            for start, count in zip((self.u0, self.v0), self.values.shape[::-1], strict=True)
+        )
+        smooth = Lattice(np.zeros((len(vs), len(us))), us[0], vs[0], self.du, self.dv, binned=False)
+        self.render(smooth.values, us, vs)
+        return smooth.finish().at(u, v, radius)
 
     def occupied(self, u_spans: Floats, v_spans: Floats) -> Flags:
         """[j, i]: whether the surface is anywhere above zero in the box of v_spans[j] and u_spans[i]."""
@@ -73,6 +89,43 @@ class Lattice:
     def _taps(self, places: Floats, origin: float, spacing: float) -> Taps:
         nodes = (places - origin) / spacing
         return _gaussian_taps(nodes, spacing) if self.binned else _lagrange_taps(nodes)
+
+
+def _merged(sources: Sources, stretch: float) -> Sources:
+    """With the points of each small square at their centre of weight, so that cost stops growing with a crowd.
+
+    For the Gaussian the squares are an eighth of the bandwidth, which moves a value by 0.13% of the peak, or 0.4% if
+    all points sit in corners.
+    """
+    side = sources.bandwidths[0] / max(8, 2 * sources.kernel.nodes)
+    west, south = sources.u.min(), sources.v.min()
+    columns, rows = int((sources.u.max() - west) / (side * stretch)) + 1, int((sources.v.max() - south) / side) + 1
+    if columns * rows > 50 * len(sources):
+        return sources
+    u, v, weights = _centres(sources.u, sources.v, sources.weights, west, south, side * stretch, side, columns, rows)
+    return replace(sources, u=u, v=v, weights=weights)
+
+
+@kernel
+def _centres(
+    u: Floats, v: Floats, weights: Floats, west: float, south: float, du: float, dv: float, columns: int, rows: int
+) -> tuple[Floats, Floats, Floats]:
+    slots, sums, count = (
+        np.zeros((rows + 1, columns + 1), np.int32),
+        np.zeros((3, min(len(u), (rows + 1) * (columns + 1)))),
+        0,
+    )
+    for p in range(len(u)):
+        weight, square = weights[min(p, len(weights) - 1)], (int((v[p] - south) / dv), int((u[p] - west) / du))
+        if weight > 0:
+            if slots[square] == 0:
+                count += 1
+                slots[square] = count
+            slot = slots[square] - 1
+            sums[0, slot] += weight * u[p]
+            sums[1, slot] += weight * v[p]
+            sums[2, slot] += weight
+    return sums[0, :count] / sums[2, :count], sums[1, :count] / sums[2, :count], sums[2, :count].copy()
 
 
 @kernel
@@ -158,3 +211,25 @@ def _render(out: Floats, values: Floats, first_u: Ints, taps_u: Floats, first_v:
                     row[i] += weight * smoothed[j, i]
         for i in range(columns):
             out[k, i] += row[i] if row[i] > 0 else 0.0  # interpolation can dip below zero in a kernel's tail
+
+
+@kernel
+def _interpolate(
+    values: Floats, u: Floats, v: Floats, u0: float, v0: float, du: float, dv: float, turn: float
+) -> Floats:
+    """`turn` is the period of u, or 0."""
+    rows, columns = values.shape
+    out = np.zeros(len(u))
+    for p in range(len(u)):
+        a, b = (u[p] - u0) / du, (v[p] - v0) / dv
+        if turn and not 2 <= a < columns - 3:
+            a += turn / du if a < 2 else -turn / du
+        if 2 <= a < columns - 3 and 2 <= b < rows - 3:
+            i, j = int(a), int(b)
+            across, along = lagrange(a - i), lagrange(b - j)
+            total = 0.0
+            for row in range(LAGRANGE_TAPS):
+                for column in range(LAGRANGE_TAPS):
+                    total += along[row] * across[column] * values[np.uint64(j - 2 + row), np.uint64(i - 2 + column)]
+            out[p] = max(total, 0.0)
+    return out

@@ -48,10 +48,6 @@ def layer_for(sources: Sources, grid: Grid) -> "NarrowLayer | WideLayer":
     return WideLayer(sources, grid, spacing) if spacing > 2.5 * grid.size else NarrowLayer(sources, grid, spacing)
 
 
-def _can_bin(sources: Sources) -> bool:
-    return sources.kernel.shape == GAUSSIAN and not sources.radius and len(sources.bandwidths) == 1
-
-
 class NarrowLayer:
     """Kernels a few cells wide. Each block is computed from its own points when it is asked for."""
 
@@ -69,11 +65,15 @@ class NarrowLayer:
     def blocks(self) -> Iterable[Key]:
         return self._members.keys()
 
+    def count(self, key: Key) -> float:
+        """The points that reach a block."""
+        return sum(map(len, self._members[key]))
+
     def draw(self, key: Key, out: Floats, us: Floats, vs: Floats) -> None:
         sources = self._sources.take(np.concatenate(self._members[key]))
         if self._lattice_pays(sources):
             box = (us[0], vs[0], us[-1], vs[-1])
-            lattice = Lattice.covering(box, self._spacing, sources.radius, binned=_can_bin(sources))
+            lattice = Lattice.covering(box, self._spacing, sources.radius, binned=sources.can_be_binned)
             lattice.add(sources)
             lattice.finish().render(out, us, vs)
         else:
@@ -88,7 +88,7 @@ class NarrowLayer:
         def stamps(width: float) -> float:
             return len(sources) * (60 + 6 * width + 0.25 * width**2)
 
-        if _can_bin(sources):
+        if sources.can_be_binned:
             return 15 * len(sources) + BLOCK**2 * (3 + 6 * nodes_per_cell + 3 * nodes_per_cell**2) < stamps(
                 self._stamp_width
             )
@@ -109,7 +109,7 @@ class WideLayer:
             patch, members = unit
             us, vs = grid.spans(*self._blocks_of(patch))
             box = (us[0, 0], vs[0, 0], us[-1, 1], vs[-1, 1])
-            lattice = Lattice.covering(box, spacing, grid.radius, binned=_can_bin(sources))
+            lattice = Lattice.covering(box, spacing, grid.radius, binned=sources.can_be_binned)
             lattice.add(sources.take(members))
             return patch, lattice.finish()
 
@@ -135,6 +135,9 @@ class WideLayer:
             columns, rows = self._blocks_of(patch)
             j, i = np.nonzero(lattice.occupied(*self._grid.spans(columns, rows)))
             yield from zip(columns[i].tolist(), rows[j].tolist(), strict=True)
+
+    def count(self, key: Key) -> float:
+        return math.inf  # not known, and there may be many
 
     def draw(self, key: Key, out: Floats, us: Floats, vs: Floats) -> None:
         self._lattices[key[0] // self._blocks_a_side, key[1] // self._blocks_a_side].render(out, us, vs)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spatialdb.geo.arrays import Floats, Ints
-from spatialdb.methods.density.kernels import Kernel
+from spatialdb.methods.density.kernels import GAUSSIAN, Kernel
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,13 @@ class Sources:
 
     def __len__(self) -> int:
         return len(self.u)
+
+    @property
+    def can_be_binned(self) -> bool:
+        return self.kernel.shape == GAUSSIAN and not self.radius and len(self.bandwidths) == 1
+
+    def weighted(self, factors: Floats) -> "Sources":
+        return replace(self, weights=self.weights * factors)
 
     def take(self, index: Ints | slice) -> "Sources":
         def pick(values: Floats) -> Floats:

@@ -29,6 +29,38 @@ _WORLD = (-sphere.HALF_WIDTH, -sphere.HALF_HEIGHT, sphere.HALF_WIDTH, sphere.HAL
 _EVERY_CELL = np.ones((BLOCK, BLOCK), np.bool_)
 
 
+class Canvas:
+    """Draws several sums of kernels, its channels, block by block. The first decides which blocks there are."""
+
+    def __init__(self, channels: list[Sources], resolution: float, window: Window | None) -> None:
+        radius = channels[0].radius
+        self._window = Window(shapely.box(*_WORLD)) if radius and window is None else window
+        self._grid = Grid(resolution, radius, _bounds(channels[0], self._window, resolution))
+        self._channels = len(channels)
+        self._layers: dict[Key, list[tuple[int, NarrowLayer | WideLayer]]] = defaultdict(list)
+        for channel, sources in enumerate(channels):
+            for _, group in sources.classes():
+                layer = layer_for(group, self._grid)
+                for key in layer.blocks():
+                    if channel == 0 or key in self._layers:
+                        self._layers[key].append((channel, layer))
+        self.keys = sorted(self._layers, key=lambda key: key[::-1])
+
+    def may_hold(self, key: Key, points: int) -> bool:
+        return sum(layer.count(key) for channel, layer in self._layers[key] if channel == 0) >= points
+
+    def draw(self, key: Key) -> tuple[Floats, Flags] | None:
+        """The sums per m², and the cells that are in the window; None if there are none."""
+        window, size = self._window, self._grid.size
+        inside = window.inside(key[0] * BLOCK, key[1] * BLOCK, BLOCK, size) if window else _EVERY_CELL
+        if not inside.any():
+            return None
+        sums, axes = np.zeros((self._channels, BLOCK, BLOCK)), self._grid.axes(key)
+        for channel, layer in self._layers[key]:
+            layer.draw(key, sums[channel], *axes)
+        return sums, inside
+
+
 def intensity(
     sources: Sources,
     resolution: float,
@@ -41,39 +73,20 @@ def intensity(
 
     The variance is that under a Poisson process: Σ w_i² K_hi(x - x_i)².
     """
-    if sources.radius and window is None:
-        window = Window(shapely.box(*_WORLD))
-    grid = Grid(resolution, sources.radius, _bounds(sources, window, resolution))
-    channels = [sources, _squared(sources)] if with_variance else [sources]
+    canvas = Canvas([sources, _squared(sources)] if with_variance else [sources], resolution, window)
     # K² is cut nearer than K. A point beyond that cut adds at most this much variance for each unit of intensity.
     tail = math.exp(-(sources.kernel.reach**2) / 4) if sources.kernel.shape == GAUSSIAN else 1e-3
     least_ratio = tail * sources.kernel.height * KM2 * float(sources.weights.mean() / sources.bandwidths.max() ** 2)
-    layers: dict[Key, list[tuple[int, NarrowLayer | WideLayer]]] = defaultdict(list)
-    for channel, weighted in enumerate(channels):
-        for _, group in weighted.classes():
-            layer = layer_for(group, grid)
-            for key in layer.blocks():
-                layers[key].append((channel, layer))
 
-    def draw(key: Key) -> Tiles | None:
-        inside = window.inside(key[0] * BLOCK, key[1] * BLOCK, BLOCK, resolution) if window else _EVERY_CELL
-        if not inside.any():
+    def tiles_of(key: Key) -> Tiles | None:
+        if (drawn := canvas.draw(key)) is None:
             return None
-        sums, axes = np.zeros((len(channels), BLOCK, BLOCK)), grid.axes(key)
-        for channel, layer in layers[key]:
-            layer.draw(key, sums[channel], *axes)
-        columns, rows, values = _cut_into_tiles(sums, inside)
-        if with_variance:
-            np.maximum(values[1], values[0] * least_ratio, out=values[1])
-        columns, rows = columns + key[0] * (BLOCK // TILE), rows + key[1] * (BLOCK // TILE)
-        return Tiles(columns, rows, values[0], values[1] if with_variance else None)
+        columns, rows, values = _cut_into_tiles(*drawn)
+        variances = np.maximum(values[1], values[0] * least_ratio) if with_variance else None
+        return Tiles(columns + key[0] * (BLOCK // TILE), rows + key[1] * (BLOCK // TILE), values[0], variances)
 
-    def draw_several(some: slice) -> Tiles:
-        return Tiles.join([tiles for key in keys[some] if (tiles := draw(key))])
-
-    keys = sorted(layers, key=lambda key: key[::-1])
-    units = slices(len(keys), 8)
-    for tiles in in_parallel(draw_several, units):
+    units = slices(len(canvas.keys), 16)
+    for tiles in in_parallel(lambda some: Tiles.join(list(filter(None, map(tiles_of, canvas.keys[some])))), units):
         advance(1 / len(units))
         if tiles:
             yield tiles

@@ -180,3 +180,9 @@ def test_mass_on_the_sphere_reaches_across_the_antimeridian(latitude):
     found = mass_inside(sources_of(xy, 1e5, radius=sphere.RADIUS), chart_edges(edges_of(region), sphere.RADIUS))
     exact = sum(oracles.mass_inside(xy, 1e5, half, samples=150, space=oracles.in_space) for half in halves)
     assert found == pytest.approx(exact, rel=5e-3)
+
+
+@pytest.mark.parametrize(("kernel", "radius"), [("gaussian", sphere.RADIUS), ("quartic", 0.0), ("triangular", 0.0)])
+def test_merging_a_crowd_keeps_the_surface(kernel, radius):
+    xy = clustered(30_000, extent=3e5) + np.array([0, 6e6])
+    assert error_of_peak(xy, 4e5 if kernel == "triangular" else 5e4, 600.0, kernel=kernel, radius=radius) < 4e-3

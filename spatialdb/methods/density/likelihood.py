@@ -1,0 +1,222 @@
+"""The Gaussian estimate at the points themselves, and its leave-one-out likelihood.
+
+Every location counts: nothing is sampled. Close groups of kernels go onto a lattice where they are many, and are
+summed pair by pair where they are few. Both are good to about 1e-3 of a kernel's height. That is too rough for a
+location with hardly any neighbour, so there the true tails are summed in logs, from a tree.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from spatialdb.compute.jit import kernel
+from spatialdb.compute.threads import in_parallel, slices
+from spatialdb.geo.arrays import Floats, Ints
+from spatialdb.methods.density.chart import half_extent
+from spatialdb.methods.density.edge import mass_inside
+from spatialdb.methods.density.kernels import KERNELS, bell
+from spatialdb.methods.density.lattice import Lattice
+from spatialdb.methods.density.locations import LEAF, Locations, near_box, squared_gap
+from spatialdb.methods.density.sources import Sources, as_array
+
+_GAUSSIAN = KERNELS["gaussian"]
+_REACH = _GAUSSIAN.reach
+_FEW = 200  # kernels in a group, below which pairs are cheaper than a lattice
+_LONELY = 0.1  # of the location's own kernel
+_NEGLIGIBLE = 9.0  # e-folds below the sum so far
+_UNIT = 1 << 15
+
+
+class Likelihood:
+    """Weights act as frequencies with a mean of 1. `edges` turn the edge correction on."""
+
+    def __init__(self, places: Locations, weights: Floats, edges: Floats | None) -> None:
+        self.places, self._edges = places, edges
+        each = np.broadcast_to(weights / weights.mean(), places.of_point.shape)
+        self.weights = np.bincount(places.of_point, each, len(places)).astype(float)
+        self._total = float(len(each))
+
+    def _sources(self, bandwidths: Floats | float) -> Sources:
+        places = self.places
+        sources = Sources(places.u, places.v, self.weights, as_array(bandwidths), _GAUSSIAN, places.radius)
+        return sources if self._edges is None else sources.weighted(1 / mass_inside(sources, self._edges))
+
+    def adapted(self, bandwidth: float, alpha: float) -> Floats:
+        """Brunsdon's bandwidth at each location: h (pilot / g)^-alpha, but no wider than all the points."""
+        pilot = _sums(self.places, self._sources(bandwidth))
+        logs = np.log(np.maximum(pilot, 1e-6 / bandwidth**2))  # it can be zero where the weight is
+        logs -= (logs * self.weights).sum() / self._total
+        return np.clip(bandwidth * np.exp(-alpha * logs), 1e-4 * bandwidth, max(self.places.diameter, bandwidth))
+
+    def __call__(self, bandwidths: Floats | float) -> float:
+        """Σ log f_-i(x_i) for the density per km². All the points at a location are left out together."""
+        sources, places = self._sources(bandwidths), self.places
+        heights = _GAUSSIAN.height / sources.bandwidths**2
+        others = _sums(places, sources) - sources.weights * heights
+        lonely = np.flatnonzero((others < _LONELY * np.maximum(sources.weights, 1) * heights) & (self.weights > 0))
+        logs = np.log(np.maximum(others, 1e-300))
+        if len(lonely):
+            tree = (places.space, places.boxes, sources.weights, sources.bandwidths)
+            bounds = _node_bounds(len(places.boxes) // 2, sources.weights, sources.bandwidths)
+            parts = in_parallel(lambda part: _log_tails(*tree, bounds, lonely[part]), slices(len(lonely), 4096))
+            logs[lonely] = np.concatenate(list(parts))
+        return float((self.weights * (logs + np.log(1e6 / (self._total - self.weights)))).sum())
+
+
+def _sums(places: Locations, sources: Sources) -> Floats:
+    """Σ_j w_j K_hj(x_i - x_j) at every location, its own kernel included."""
+
+    def units() -> Iterator[tuple[Sources, Ints, Ints]]:
+        for chosen, group in sources.classes():
+            members = np.arange(len(places), dtype=np.uint32)[chosen]
+            level = np.clip(math.ceil(math.log2(24 * float(group.bandwidths.min()) / places.grain)), 0, 31)
+            squares = places.keys[chosen] >> 2 * level
+            bounds = np.r_[0, np.flatnonzero(squares[1:] != squares[:-1]) + 1, len(squares)]
+            cuts = np.unique(np.r_[np.searchsorted(bounds, np.arange(0, len(squares), _UNIT)), len(bounds) - 1])
+            for first, last in pairwise(cuts):
+                part = slice(bounds[first], bounds[last])
+                yield group.take(part), members[part], bounds[first : last + 1] - bounds[first]
+
+    def add_up(unit: tuple[Sources, Ints, Ints]) -> list[tuple[Ints, Floats]]:
+        group, members, bounds = unit
+        found = np.empty(len(places) + 1, np.uint32)
+        parts = [_by_pairs(places.space, places.boxes, members, group.weights, group.bandwidths, bounds, found)]
+        for square in np.flatnonzero(np.diff(bounds) > _FEW):
+            part = slice(bounds[square], bounds[square + 1])
+            parts.append(_by_lattice(places, group.take(part), members[part], found))
+        return parts
+
+    sums = np.zeros(len(places))
+    for parts in in_parallel(add_up, units()):
+        for targets, values in parts:
+            _add_at(sums, targets, values)
+    return sums
+
+
+def _by_lattice(places: Locations, sources: Sources, members: Ints, found: Ints) -> tuple[Ints, Floats]:
+    reach = _REACH * float(sources.bandwidths.max())
+    targets = found[: near_box(places.space, places.boxes, _box_of(places.space, members), reach, found)].copy()
+    west, south, east, north = sources.u.min(), sources.v.min(), sources.u.max(), sources.v.max()
+    half_u, half_v = half_extent(max(-south, north), reach, places.radius)
+    box = (west - half_u, south - half_v, east + half_u, north + half_v)
+    if places.radius:
+        limit = math.pi * places.radius
+        across = (-limit, limit) if box[2] - box[0] > 2 * limit else box[::2]
+        box = (across[0], max(box[1], -limit / 2), across[1], min(box[3], limit / 2))
+    spacing = float(sources.bandwidths.min()) / _GAUSSIAN.nodes
+    lattice = Lattice.covering(box, spacing, places.radius, binned=sources.can_be_binned and len(sources) > 3 * _FEW)
+    lattice.add(sources)
+    return targets, lattice.finish().at(places.u[targets], places.v[targets], places.radius)
+
+
+@kernel
+def _add_at(sums: Floats, targets: Ints, values: Floats) -> None:
+    for k in range(len(targets)):
+        sums[targets[k]] += values[k]
+
+
+@kernel
+def _box_of(space: Floats, members: Ints) -> Floats:
+    box = np.empty((2, 3))
+    box[0], box[1] = np.inf, -np.inf
+    for p in members:
+        for axis in range(3):
+            box[0, axis], box[1, axis] = min(box[0, axis], space[p, axis]), max(box[1, axis], space[p, axis])
+    return box
+
+
+@kernel
+def _by_pairs(
+    space: Floats, boxes: Floats, members: Ints, weights: Floats, bandwidths: Floats, bounds: Ints, found: Ints
+) -> tuple[Ints, Floats]:
+    """For the groups that have few kernels: the locations that they reach, and what they add there."""
+    targets, values, size = np.empty(4 * _UNIT, np.uint32), np.empty(4 * _UNIT), 0
+    kernels = np.empty((5, _FEW), np.float32)  # x, y and z from the group's corner, 1 / h², and the height
+    for square in range(len(bounds) - 1):
+        first, count = bounds[square], bounds[square + 1] - bounds[square]
+        if count > _FEW:
+            continue
+        box, widest = _box_of(space, members[first : first + count]), 0.0
+        for k in range(count):
+            h = bandwidths[min(first + k, len(bandwidths) - 1)]
+            for axis in range(3):
+                kernels[axis, k] = space[members[first + k], axis] - box[0, axis]
+            kernels[3, k], kernels[4, k] = 1 / h**2, weights[first + k] / (2 * math.pi * h**2)
+            widest = max(widest, h)
+        reached = near_box(space, boxes, box, _REACH * widest, found)
+        if size + reached > len(targets):
+            room = size + reached
+            targets, values = (
+                np.concatenate((targets, np.empty(room, np.uint32))),
+                np.concatenate((values, np.empty(room))),
+            )
+        for p in found[:reached]:
+            x, y, z = (
+                np.float32(space[p, 0] - box[0, 0]),
+                np.float32(space[p, 1] - box[0, 1]),
+                np.float32(space[p, 2] - box[0, 2]),
+            )
+            total = np.float32(0)
+            for k in range(count):
+                dx, dy, dz = kernels[0, k] - x, kernels[1, k] - y, kernels[2, k] - z
+                total += kernels[4, k] * bell((dx * dx + dy * dy + dz * dz) * kernels[3, k])
+            targets[size], values[size] = p, total
+            size += 1
+    return targets[:size], values[:size]
+
+
+@kernel
+def _node_bounds(leaves: int, weights: Floats, bandwidths: Floats) -> Floats:
+    """For each node of the tree, the log of its kernels' total height, and 1 / 2h² of the widest."""
+    bounds = np.zeros((2 * leaves, 2))
+    for p in range(len(weights)):
+        h, node = bandwidths[min(p, len(bandwidths) - 1)], leaves + p // LEAF
+        bounds[node, 0] += weights[p] / (2 * math.pi * h * h)
+        bounds[node, 1] = max(bounds[node, 1], h)
+    for node in range(leaves - 1, 0, -1):
+        bounds[node, 0] = bounds[2 * node, 0] + bounds[2 * node + 1, 0]
+        bounds[node, 1] = max(bounds[2 * node, 1], bounds[2 * node + 1, 1])
+    for node in range(2 * leaves):
+        bounds[node, 0], bounds[node, 1] = np.log(bounds[node, 0]), 0.5 / bounds[node, 1] ** 2
+    return bounds
+
+
+@kernel
+def _log_tails(
+    space: Floats, boxes: Floats, weights: Floats, bandwidths: Floats, bounds: Floats, lonely: Ints
+) -> Floats:
+    """log Σ_{j ≠ i} w_j K_hj(x_i - x_j), nearest subtree first, skipping those that cannot matter."""
+    leaves, logs = len(boxes) // 2, np.empty(len(lonely))
+    stack, here = np.empty(128, np.int64), np.empty((2, 3))
+    for number, i in enumerate(lonely):
+        for axis in range(3):
+            here[0, axis] = here[1, axis] = space[i, axis]
+        largest, total = -1e300, 0.0  # the sum is exp(largest) · total
+        depth, node = 0, leaves + i // LEAF
+        while node > 1:  # the siblings on the way to the root hold everything else
+            stack[depth], depth, node = node ^ 1, depth + 1, node // 2
+        stack[:depth] = stack[:depth][::-1].copy()
+        stack[depth], depth = leaves + i // LEAF, depth + 1
+        while depth:
+            depth -= 1
+            node = stack[depth]
+            if bounds[node, 0] - squared_gap(boxes, node, here) * bounds[node, 1] < largest - _NEGLIGIBLE:
+                continue
+            if node < leaves:
+                nearer = 2 * node + int(squared_gap(boxes, 2 * node + 1, here) < squared_gap(boxes, 2 * node, here))
+                stack[depth], stack[depth + 1], depth = nearer ^ 1, nearer, depth + 2
+                continue
+            for j in range((node - leaves) * LEAF, min((node - leaves + 1) * LEAF, len(space))):
+                h = bandwidths[min(j, len(bandwidths) - 1)]
+                squared = (
+                    (space[j, 0] - here[0, 0]) ** 2 + (space[j, 1] - here[0, 1]) ** 2 + (space[j, 2] - here[0, 2]) ** 2
+                )
+                exponent = -squared / (2 * h * h)
+                if j != i and weights[j] > 0 and bounds[node, 0] + exponent > largest - _NEGLIGIBLE:
+                    term = exponent + math.log(weights[j] / (2 * math.pi * h * h))
+                    total = total * math.exp(min(largest - term, 0.0)) + math.exp(min(term - largest, 0.0))
+                    largest = max(largest, term)
+        logs[number] = largest + math.log(total)
+    return logs
