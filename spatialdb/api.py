@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Concatenate, Literal, ParamSpec, Self
 from spatialdb._errors import SpatialdbError, choices
 from spatialdb._records import Comparison, Loaded, Run
 from spatialdb._report import Reporter
-from spatialdb.analyses import ANALYSES, Analysis, Hotspots, Kde, Ripley
+from spatialdb.analyses import ANALYSES, Analysis, Hotspots, Kde, PointDensity, Ripley, Scale, Trend
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -32,11 +32,18 @@ def connect(target: _Path | None = None) -> Database:
     return Database(target)
 
 
-def simulate(pattern: str = "change", *, points: int = 10_000, seed: int = 0) -> pa.Table:
-    """Draw a seeded point pattern that `Database.load` takes as it is."""
+def simulate(
+    pattern: str = "change",
+    *,
+    points: int = 10_000,
+    seed: int = 0,
+    sigma: float | None = None,
+    centres: int | None = None,
+) -> pa.Table:
+    """Draw a seeded point pattern that `Database.load` takes. `sigma` and `centres` shape the pattern `normal`."""
     from spatialdb.analyses import simulation
 
-    return simulation.simulate(pattern, points, seed)
+    return simulation.simulate(pattern, points, seed, sigma=sigma, centres=centres)
 
 
 def _method_for(model: Callable[_Options, Analysis]) -> Callable[Concatenate[Database, str, _Options], list[Run]]:
@@ -47,7 +54,11 @@ def _method_for(model: Callable[_Options, Analysis]) -> Callable[Concatenate[Dat
         return self._analyse(dataset, analysis.parse(options))
 
     keywords = [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=field.default)
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=inspect.Parameter.empty if field.is_required() else field.default,
+        )
         for name, field in analysis.model_fields.items()
     ]
     first = list(inspect.signature(method).parameters.values())[:2]
@@ -154,7 +165,10 @@ class Database:
 
     kde = _method_for(Kde)
     hotspots = _method_for(Hotspots)
+    point_density = _method_for(PointDensity)
+    trend = _method_for(Trend)
     ripley = _method_for(Ripley)
+    scale = _method_for(Scale)
 
     def _analyse(self, dataset: str, analysis: Analysis) -> list[Run]:
         from spatialdb.analyses import pipeline
@@ -216,11 +230,19 @@ class Database:
         """Run any SQL, and return its last result. Geometries come as WKB."""
         return self._store.run_script(query)
 
-    def plot(self, runs: _Runs, path: _Path, *, change: bool = False, level: int | None = None) -> None:
+    def plot(
+        self,
+        runs: _Runs,
+        path: _Path,
+        *,
+        change: bool = False,
+        level: int | None = None,
+        min_count: float | None = None,
+    ) -> None:
         """Draw the runs side by side, or with `change`, the change from the earliest period to the latest."""
         from spatialdb.analyses.reports import actions
 
-        actions.plot(self._store, runs, Path(path), change=change, level=level)
+        actions.plot(self._store, runs, Path(path), change=change, level=level, min_count=min_count)
 
     def export(self, runs: _Runs, path: _Path, *, view: str | None = None, level: int | None = None) -> None:
         """Write results in the format that the file's ending names."""

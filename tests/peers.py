@@ -53,3 +53,16 @@ def spatstat_k(region: shapely.Geometry, xy: Any, rmax: float, steps: int) -> tu
     call = f'timed(Kest(points, r = seq(0, {rmax}, length.out = {steps + 1}), correction = "isotropic"))'
     found = r(f'{SPATSTAT}emit("k", {call}$iso[-1])', rings=rings_of(region), points=xy)
     return found["k"], float(found["seconds"][0]), found["version"]
+
+
+def gstat_variogram(grid: Any, present: Any, width: float) -> dict[str, Any]:
+    """gstat's np, dist and gamma in our classes of lags, and the seconds that it took."""
+    longest = min(grid.shape) / 2 - 1e-6
+    edges = ", ".join(map(str, [0, *np.arange(width, longest, width) + 1e-9, longest]))
+    script = f"""
+        suppressMessages(library(gstat))
+        cells <- setNames(as.data.frame(table("cells")), c("y", "x", "z"))
+        found <- timed(variogram(z ~ 1, ~ x + y, cells, boundaries = c({edges})))
+        for (name in c("np", "dist", "gamma")) emit(name, found[[name]])
+    """
+    return r(script, cells=np.column_stack([np.argwhere(present), grid[present]]))

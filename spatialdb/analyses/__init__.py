@@ -6,8 +6,13 @@ The command line is built from these modules, so they import NumPy and its kin o
 from spatialdb.analyses.analysis import Analysis
 from spatialdb.analyses.hotspots import Hotspots
 from spatialdb.analyses.kde import Kde
+from spatialdb.analyses.point_density import PointDensity
 from spatialdb.analyses.ripley import Ripley
+from spatialdb.analyses.scale import Scale
+from spatialdb.analyses.trend import Trend
 
-__all__ = ["ANALYSES", "Analysis", "Hotspots", "Kde", "Ripley"]
+__all__ = ["ANALYSES", "Analysis", "Hotspots", "Kde", "PointDensity", "Ripley", "Scale", "Trend"]
 
-ANALYSES: dict[str, type[Analysis]] = {analysis.command: analysis for analysis in (Kde, Hotspots, Ripley)}
+ANALYSES: dict[str, type[Analysis]] = {
+    analysis.command: analysis for analysis in (Kde, Hotspots, PointDensity, Trend, Ripley, Scale)
+}

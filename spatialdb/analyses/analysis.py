@@ -23,6 +23,7 @@ class Analysis(BaseModel):
     report: ClassVar[str]  # its module in `reports`
     by_year: ClassVar[bool] = True  # the default for dated points
     wide: ClassVar[bool] = False  # whether it can work on the sphere
+    geodesic: ClassVar[bool] = False  # whether it takes longitude and latitude as they are, with no projection
     needs: ClassVar[tuple[str, ...]] = ("weight",)  # beside x and y: weight, days, point_id
 
     where: str | None = option(None, "One SQL condition on the dataset's columns.", "EXPR")
@@ -44,6 +45,8 @@ class Analysis(BaseModel):
             field = str(first["loc"][0]) if first["loc"] else None
             if first["type"] == "extra_forbidden":
                 message = f"{cls.command} has no such option. {choices(field or '', cls.model_fields)}"
+            elif first["type"] == "missing":
+                message = f"{cls.command} needs this option."
             elif first["type"] == "string_pattern_mismatch":
                 message = "give 1 to 100 characters on one line."
             else:

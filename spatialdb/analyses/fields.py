@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field
 
 from spatialdb.geo.lengths import parse_length
 
+_MOST_SIZES = 500
 Given = TypeVar("Given")
 Held = TypeVar("Held")
 
@@ -18,6 +19,22 @@ def option(default: Any, help: str, metavar: str | None = None, **limits: Any) -
 
 def optional_length(value: Any) -> float | None:
     return None if value is None else parse_length(value)
+
+
+def length_or_zero(value: Any) -> float | None:
+    return 0.0 if re.fullmatch(r"0*\.?0+ *[a-z]*", str(value)) else optional_length(value)
+
+
+def as_sizes(value: Any) -> list[float]:
+    """From FROM:TO:STEP, or from a list."""
+    if len(parts := as_list(value)) == 1 and ":" in str(parts[0]):
+        if len(ends := [parse_length(end) for end in parts[0].split(":")]) != 3 or ends[1] < ends[0]:
+            raise ValueError("write it as FROM:TO:STEP, from small to large, like 300m:2km:100m")
+        count = min(int((ends[1] - ends[0]) / ends[2] + 1e-9) + 1, _MOST_SIZES + 1)
+        parts = [f"{ends[0] + n * ends[2]:.12g}" for n in range(count)]
+    if len(parts) > _MOST_SIZES:
+        raise ValueError(f"that is more than the limit of {_MOST_SIZES} sizes; take a longer step")
+    return sorted(set(map(parse_length, parts)))
 
 
 def as_list(value: Any) -> list[Any]:
@@ -45,12 +62,18 @@ if TYPE_CHECKING:
         def __get__(self, instance: object, owner: object) -> Held: ...
         def __set__(self, instance: object, value: Given) -> None: ...
 
+    Length = Parsed[str | float, float]
     OptionalLength = Parsed[str | float | None, float | None]
+    LengthOrZero = OptionalLength
     Levels = Parsed[int | str | Iterable[int], list[int]]
     Lengths = Parsed[str | Iterable[str | float], list[float]]
+    Sizes = Lengths
     Years = Parsed[int | Iterable[int], list[int]]
 else:
     OptionalLength = Annotated[float | None, BeforeValidator(optional_length)]
     Years = Annotated[list[Annotated[int, Field(ge=1, le=9999)]], BeforeValidator(as_list)]
     Levels = Annotated[list[Annotated[int, Field(ge=1, le=9)]], BeforeValidator(with_ranges)]
     Lengths = Annotated[list[Annotated[float, BeforeValidator(parse_length)]], BeforeValidator(as_list)]
+    Length = Annotated[float, BeforeValidator(parse_length)]
+    LengthOrZero = Annotated[float | None, BeforeValidator(length_or_zero)]
+    Sizes = Annotated[list[float], BeforeValidator(as_sizes)]

@@ -10,7 +10,7 @@ from spatialdb.analyses.analysis import Analysis
 from spatialdb.analyses.selection import Selection
 from spatialdb.geo import frame as frames
 from spatialdb.geo.crs import PLANE, is_geographic, label
-from spatialdb.geo.frame import MAX_SCALE_ERROR, SPHERE, Frame
+from spatialdb.geo.frame import DEGREES, MAX_SCALE_ERROR, SPHERE, Frame
 from spatialdb.store.backend import Columns
 
 
@@ -32,7 +32,9 @@ def frame_for(selection: Selection, groups: Collection[Columns], analysis: Analy
             report.warn(f"--crs {label(requested.crs)} distorts distances here by up to {error:.0%}.")
         return requested
     frame = frames.choose_frame(dataset.crs, lon, lat, home)
-    if frame is None and not analysis.wide:
+    if analysis.geodesic and frame != Frame(dataset.crs):
+        frame = None
+    elif frame is None and not analysis.wide:
         raise SpatialdbError(
             f"{region.name if region else dataset.name} is too wide for {analysis.command}: no flat map keeps its "
             f"distances within {MAX_SCALE_ERROR:.0%}. Give a {'smaller ' if region else ''}--region, or a --crs."
@@ -40,4 +42,4 @@ def frame_for(selection: Selection, groups: Collection[Columns], analysis: Analy
     if not is_geographic(dataset.crs) and frame != Frame(dataset.crs):
         instead = "in an equal-area projection" if frame else "on the sphere"
         report.note(f"{label(dataset.crs)} distorts distances here, so they are measured {instead}.")
-    return frame or SPHERE
+    return frame or (DEGREES if analysis.geodesic else SPHERE)

@@ -1,31 +1,58 @@
 """Simulated points as a table that `load` takes."""
 
+import inspect
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
 
 from spatialdb._errors import SpatialdbError, choices
 from spatialdb.geo.frame import equal_area
 from spatialdb.methods import patterns
+from spatialdb.methods.patterns import Pattern
 
 SIDE = 20_000.0
 PLACE = equal_area(10.0, 60.0)
 FIRST_YEAR = 2023
 _MOST_POINTS = 200_000_000
-_PATTERNS = {"change": patterns.changing, "clustered": patterns.clustered, "uniform": patterns.uniform}
-PATTERNS = (*_PATTERNS, "world")
 
 
-def simulate(pattern: str, points: int, seed: int) -> pa.Table:
-    if pattern not in PATTERNS:
-        raise SpatialdbError(f"There is no pattern {pattern}. {choices(pattern, PATTERNS)}")
-    if not 1 <= points <= _MOST_POINTS:
-        raise SpatialdbError(f"--points must be between 1 and {_MOST_POINTS:,}.")
-    if seed < 0:
-        raise SpatialdbError("--seed must be zero or more.")
-    random = np.random.default_rng(seed)
-    drawn = patterns.world(random, points) if pattern == "world" else _PATTERNS[pattern](random, points, SIDE)
-    lon, lat = drawn.xy.T if pattern == "world" else PLACE.lonlat(drawn.xy[:, 0], drawn.xy[:, 1])
+def _in_degrees(drawn: Pattern, *, local: bool = True) -> pa.Table:
+    lon, lat = PLACE.lonlat(drawn.xy[:, 0], drawn.xy[:, 1]) if local else drawn.xy.T
     columns = {"lon": lon.round(7), "lat": lat.round(7)}
     if drawn.days is not None:
         columns["date"] = np.datetime64(f"{FIRST_YEAR}-01-01") + drawn.days.astype(int)
     return pa.table(columns)
+
+
+def _normal(random: np.random.Generator, points: int, sigma: float = 150.0, centres: int = 1) -> pa.Table:
+    """On a plain plane, with its centres evenly along the diagonal of the square from 0 to 1,000."""
+    if not (0 < sigma < 1e9 and 1 <= centres <= 1000):
+        raise SpatialdbError("--sigma must be above zero, and --centres between 1 and 1,000.")
+    along = (np.arange(centres) + 0.5) * 1000 / centres
+    x, y = patterns.normal(random, points, sigma, np.column_stack([along, along])).xy.T
+    return pa.table({"x": x.copy(), "y": y.copy()})
+
+
+_PATTERNS: dict[str, Callable[..., pa.Table]] = {
+    "change": lambda random, points: _in_degrees(patterns.changing(random, points, SIDE)),
+    "city": lambda random, points: _in_degrees(patterns.city(random, points, SIDE)),
+    "clustered": lambda random, points: _in_degrees(patterns.clustered(random, points, SIDE)),
+    "normal": _normal,
+    "uniform": lambda random, points: _in_degrees(patterns.uniform(random, points, SIDE)),
+    "world": lambda random, points: _in_degrees(patterns.world(random, points), local=False),
+}
+
+
+def simulate(pattern: str, points: int, seed: int, **options: Any) -> pa.Table:
+    if pattern not in _PATTERNS:
+        raise SpatialdbError(f"There is no pattern {pattern}. {choices(pattern, _PATTERNS)}")
+    if not 1 <= points <= _MOST_POINTS:
+        raise SpatialdbError(f"--points must be between 1 and {_MOST_POINTS:,}.")
+    if seed < 0:
+        raise SpatialdbError("--seed must be zero or more.")
+    given = {name: value for name, value in options.items() if value is not None}
+    for name in given.keys() - inspect.signature(_PATTERNS[pattern]).parameters.keys():
+        raise SpatialdbError(f"--{name} has no meaning for the pattern {pattern}. Leave it out.")
+    return _PATTERNS[pattern](np.random.default_rng(seed), points, **given)

@@ -13,7 +13,6 @@ from spatialdb.analyses.kde import Smoothing
 from spatialdb.analyses.study import Sample, Study
 from spatialdb.geo import sphere
 from spatialdb.geo.arrays import Floats
-from spatialdb.geo.crs import PLANE
 from spatialdb.geo.lengths import format_length, round_length
 from spatialdb.geo.region import edges_of, union_of
 from spatialdb.geo.tiles import TILE, Tiles
@@ -122,7 +121,13 @@ class Smoother:
             total_weight=float(len(sample) if sample.weights is None else sample.weights.sum()), **facts,
         )  # fmt: skip
         return (
-            facts | {"cells": cells, "alpha": choice.alpha} | (self._locate(place, choice.resolution) if cells else {})
+            facts
+            | {"cells": cells, "alpha": choice.alpha}
+            | (
+                self.study.frame.place(place[0] * choice.resolution, place[1] * choice.resolution, "peak")
+                if cells
+                else {}
+            )
         )
 
     def tiles(self, sample: Sample, choice: Choice, level: int) -> Iterator[Tiles]:
@@ -145,14 +150,6 @@ class Smoother:
         if choice.neighbours:
             return f"{self.kernel} knn {choice.neighbours}"
         return f"{self.kernel} {choice.bandwidth:.9g}" + ("" if choice.alpha is None else f" alpha {choice.alpha:.6g}")
-
-    def _locate(self, cell: tuple[float, float], resolution: float) -> dict[str, float]:
-        frame = self.study.frame
-        x, y = (np.array([index * resolution]) for index in cell)
-        if frame.crs == PLANE:
-            return {"peak_x": x.item(), "peak_y": y.item()}
-        lon, lat = frame.lonlat(x, y)
-        return {"peak_lon": round(lon.item(), 6), "peak_lat": round(lat.item(), 6)}
 
     def _set_window(self, reach: float) -> None:
         study, mask = self.study, self.study.layers.get("mask")

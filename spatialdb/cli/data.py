@@ -154,10 +154,14 @@ def drop(
 
 @commands.command()
 def simulate(
-    pattern: Annotated[str, typer.Argument(metavar="PATTERN", help="change, clustered, uniform or world.")],
+    pattern: Annotated[
+        str, typer.Argument(metavar="PATTERN", help="change, city, clustered, normal, uniform or world.")
+    ],
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A .csv or .parquet file to write.")],
     points: Annotated[int, _text("N", "How many points.")] = 10_000,
     seed: Annotated[int, _text("N", "Equal seeds give equal points.")] = 0,
+    sigma: Annotated[float | None, _text("METRES", "For normal: the standard deviation. Default: 150.")] = None,
+    centres: Annotated[int | None, _text("N", "For normal: how many centres. Default: 1.")] = None,
 ) -> None:
     """Write a simulated point pattern, to try things on.
 
@@ -165,6 +169,6 @@ def simulate(
     """
     from spatialdb.formats.tables import write_table
 
-    table = api.simulate(pattern, points=points, seed=seed)
+    table = api.simulate(pattern, points=points, seed=seed, sigma=sigma, centres=centres)
     write_table(file, [table])
     say(f"Wrote {counted(table.num_rows, 'simulated point')} to {file}.")

@@ -107,12 +107,15 @@ def plot(
         bool, typer.Option("--change", help="Draw the change from the earliest period to the latest.")
     ] = False,
     level: Level = None,
+    min_count: Annotated[
+        float | None, typer.Option(metavar="N", help="For point-density: the count below which no date is shown.")
+    ] = None,
 ) -> None:
     """Draw runs side by side, or their change.
 
     Example: spatialdb plot moose years.png
     """
-    database(context).plot(run, file, change=change, level=level)
+    database(context).plot(run, file, change=change, level=level, min_count=min_count)
     printing.say(f"Wrote {file}.")
 
 

@@ -24,7 +24,7 @@ class Frame:
 
     @property
     def unit(self) -> float:
-        return metres_per_unit(self.crs)
+        return 1.0 if self.crs == LONLAT else metres_per_unit(self.crs)
 
     def project(self, x: Floats, y: Floats, source: str) -> tuple[Floats, Floats]:
         x, y = transform(x, y, source, self.crs)
@@ -35,6 +35,13 @@ class Frame:
         if self.crs == PLANE:
             return np.full(x.shape, np.nan), np.full(y.shape, np.nan)
         return transform(x / self.unit, y / self.unit, self.crs, LONLAT)
+
+    def place(self, x: float, y: float, prefix: str) -> dict[str, float]:
+        """For a summary: `prefix_lon` and `prefix_lat`, or on a plain plane `prefix_x` and `prefix_y`."""
+        if self.crs == PLANE:
+            return {f"{prefix}_x": float(x), f"{prefix}_y": float(y)}
+        lon, lat = self.lonlat(np.array([x]), np.array([y]))
+        return {f"{prefix}_lon": round(lon.item(), 6), f"{prefix}_lat": round(lat.item(), 6)}
 
     def scale_errors(self, lon: Floats, lat: Floats) -> Floats:
         """At each place, the largest relative error of a short distance in any direction."""
@@ -51,6 +58,7 @@ class Frame:
 
 
 SPHERE = Frame(sphere.CRS, spherical=True)
+DEGREES = Frame(LONLAT, spherical=True)  # the one frame that is not in metres
 
 
 def probes(x: Floats, y: Floats, crs: str) -> tuple[Floats, Floats]:

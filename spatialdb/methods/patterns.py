@@ -7,8 +7,6 @@ import numpy as np
 
 from spatialdb.geo.arrays import Flags, Floats
 
-YEAR = 365.25
-
 
 @dataclass(frozen=True)
 class Pattern:
@@ -57,6 +55,17 @@ def changing(random: np.random.Generator, count: int, side: float) -> Pattern:
     cluster = _TOWN[which[members]]
     xy[members] = cluster[:, :2] + random.normal(size=(len(members), 2)) * cluster[:, 2:3]
     return Pattern(xy * side, days)
+
+
+HEATING, COOLING = np.array([0.22, 0.15]), np.array([-0.2, -0.18])  # in sides of the square
+
+
+def city(random: np.random.Generator, count: int, side: float) -> Pattern:
+    """Two years of steady events, but for one district whose rate climbs from nothing and one whose rate dies away."""
+    district = random.choice(3, count, p=[0.7, 0.15, 0.15])
+    centres, spreads = np.array([(0, 0), HEATING, COOLING]), np.array([0.2, 0.05, 0.05])
+    xy = centres[district] + random.normal(size=(count, 2)) * spreads[district, None]
+    return Pattern(xy * side, 2 * 365 * random.beta(1 + (district == 1), 1 + (district == 2)))
 
 
 def world(random: np.random.Generator, count: int, on_land: Callable[[Floats, Floats], Flags] | None = None) -> Pattern:

@@ -69,10 +69,8 @@ def statement(session: Session, dataset: Dataset, query: Query) -> sa.Select[*tu
     kinds = datasets.column_kinds(session, dataset.table_name)
     x, y = sa.column("x", sa.Double), sa.column("y", sa.Double)
     extras = {
-        "weight": sa.func.coalesce(sa.column("weight", sa.Double), _NAN),
-        "days": sa.func.coalesce(
-            sa.cast(_part("epoch", _exact_time(kinds)), sa.Double).op("/")(86_400.0), _NAN, type_=sa.Double
-        ),
+        "weight": or_nan(sa.column("weight", sa.Double)),
+        "days": as_days(_exact_time(kinds)),
         "point_id": sa.column("point_id", sa.BigInteger),
     }
     columns = [x, y, *(extras[name].label(name) for name in query.extras)]
@@ -88,6 +86,14 @@ def statement(session: Session, dataset: Dataset, query: Query) -> sa.Select[*tu
         else:
             tests += [x.between(west, east), y.between(south, north)]
     return sa.select(*columns).select_from(_table(dataset)).where(*tests)
+
+
+def or_nan(number: Any) -> Any:
+    return sa.func.coalesce(number, _NAN, type_=sa.Double)
+
+
+def as_days(time: Any) -> Any:
+    return or_nan(sa.cast(_part("epoch", time), sa.Double).op("/")(86_400.0))
 
 
 def _table(dataset: Dataset) -> sa.TableClause:

@@ -8,7 +8,9 @@ import pyarrow as pa
 import shapely
 import sqlalchemy as sa
 
-from spatialdb._errors import SpatialdbError
+from spatialdb._errors import SpatialdbError, choices
+from spatialdb.formats.points.columns import snake_case
+from spatialdb.geo.areas import Areas
 from spatialdb.geo.region import Region, union_of
 from spatialdb.store import names, schema
 from spatialdb.store.database import Session, now
@@ -77,6 +79,23 @@ def shapes(session: Session, name: str) -> np.ndarray:
 def region(session: Session, name: str) -> Region:
     layer = require(session, name, "polygons")
     return Region(layer.name, union_of(shapes(session, layer.name)), layer.crs)
+
+
+def areas(session: Session, name: str, attribute: str) -> Areas:
+    layer, c = require(session, name, "polygons"), schema.layer_features.c
+    rows = session.rows(sa.select(c.feature_id, c.properties).where(c.layer == layer.name).order_by(c.feature_id))
+    known = list(rows[0].properties)
+    key = next((k for spelling in (str, snake_case) for k in known if spelling(k) == spelling(attribute)), None)
+    if key is None and attribute != "feature_id":
+        raise SpatialdbError(
+            f"The layer {layer.name} has no attribute {attribute}. {choices(attribute, [*known, 'feature_id'])}"
+        )
+    values = [row.properties.get(key) if key else row.feature_id for row in rows]
+    titles = [
+        f"feature {row.feature_id}" if value is None else str(value) for row, value in zip(rows, values, strict=True)
+    ]
+    index = {title: number for number, title in enumerate(dict.fromkeys(titles))}
+    return Areas(list(index), shapes(session, layer.name), np.array([index[title] for title in titles]), layer.crs)
 
 
 def region_if_present(session: Session, name: str | None) -> Region | None:

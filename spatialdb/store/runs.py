@@ -12,8 +12,10 @@ from spatialdb._errors import SpatialdbError, choices
 from spatialdb._records import Run
 from spatialdb.formats.points.source import literal
 from spatialdb.store import datasets, names, schema
+from spatialdb.store.backend import Columns
 from spatialdb.store.database import Session, now, quoted
 from spatialdb.store.drafts import Batch
+from spatialdb.store.extraction import as_days, or_nan
 
 _RUNS = schema.runs
 _SERIES = ("analysis", "dataset", "name", "period")
@@ -110,8 +112,23 @@ def pair(session: Session, analysis: str, dataset: str, name: str, periods: tupl
     return series[first], series[second]
 
 
-def results(session: Session, table: sa.Table, run: Run, *order: str) -> Sequence[Any]:
-    return session.rows(sa.select(table).where(table.c.run_id == run.run_id).order_by(*order))
+def results(session: Session, table: sa.Table, run: Run, *order: str, **equal: Any) -> Sequence[Any]:
+    return session.rows(sa.select(table).filter_by(run_id=run.run_id, **equal).order_by(*order))
+
+
+def numbers(
+    session: Session, table: sa.Table, run: Run, columns: Sequence[str], every: int = 1, order: str | None = None
+) -> Columns:
+    """In bulk, with NaN for null and times in days since 1970. `every` thins a table that has a point_id."""
+    values = {
+        name: as_days(table.c[name]) if isinstance(table.c[name].type, sa.DateTime) else or_nan(table.c[name])
+        for name in columns
+    }
+    query = sa.select(*(value.label(name) for name, value in values.items())).where(table.c.run_id == run.run_id)
+    if every > 1:
+        query = query.where(sa.func.mod(sa.func.mod(table.c.point_id, 1_000_003), every) == 0)
+    found = session.backend.fetch_numbers(session.connection, query, table)
+    return {name: column[found[order].argsort()] for name, column in found.items()} if order else found
 
 
 def delete(session: Session, condition: Any) -> int:

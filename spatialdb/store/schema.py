@@ -131,6 +131,52 @@ hotspot_strips = _results(
     first_x=sa.BigInteger,
     last_x=sa.BigInteger,
 )
+point_density = _results(
+    "point_density",
+    point_id=sa.BigInteger,
+    x=sa.Double,
+    y=sa.Double,
+    lon=sa.Double,
+    lat=sa.Double,
+    count=sa.Double,
+    mean_date=sa.DateTime,
+    date_sd_days=sa.Double,
+    date_skew=sa.Double,
+)
+trends = _results(
+    "trends",
+    area=sa.Text,
+    slope_per_day=sa.Double,
+    std_error=sa.Double,
+    t=sa.Double,
+    p_value=sa.Double,
+    n_intervals=sa.Integer,
+)
+trend_counts = _results("trend_counts", area=sa.Text, interval_start=sa.Date, count=sa.Double)
+nsr = _results(
+    "nsr",
+    cell_size=sa.Double,
+    nsr=sa.Double,
+    nsr_min=sa.Double,
+    nsr_max=sa.Double,
+    nugget=sa.Double,
+    sill=sa.Double,
+    range=sa.Double,
+    r_squared=sa.Double,
+    hom=sa.Double,
+    is_optimal=sa.Boolean,
+    is_hom_optimal=sa.Boolean,
+)
+variograms = _results(
+    "variograms",
+    cell_size=sa.Double,
+    repeat=sa.Integer,
+    lag=sa.Double,
+    semivariance=sa.Double,
+    n_pairs=sa.BigInteger,
+    fitted=sa.Double,
+)
+scale_settings = _results("scale_settings", model=sa.Text, lag_width=sa.Double, nugget=sa.Text)
 
 
 def result_tables() -> dict[str, sa.Table]:

@@ -3,11 +3,12 @@
 A module has `VIEWS`, the views that hold its results, the main one first, and these functions:
 
     headline(run) -> the run's main figures by name, as text
-    plot(session, runs, level) -> a figure
-    compare(session, before, after, level) -> a Comparison
-    plot_change(session, before, after, level) -> a figure
+    plot(session, runs, ...) -> a figure
+    compare(session, before, after, ...) -> a Comparison
 
-It may have `words(run)`, for findings that need a sentence, and `export`, for files that are not plain tables.
+The dots are options that only some results have, such as `level`. A module may also have `words(run)`, for findings
+that need a sentence; `plot_change`, where change is more than two runs side by side; and `export` with its `ENDINGS`,
+for files that are not plain tables.
 """
 
 from importlib import import_module

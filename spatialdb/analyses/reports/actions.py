@@ -1,7 +1,9 @@
 """`compare`, `plot`, `export` and `result`, as far as they are the same for every analysis."""
 
-from collections.abc import Sequence
+import inspect
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 
@@ -27,17 +29,19 @@ def resolve(session: Session, runs: Runs) -> list[Run]:
     return stored.by_ids(session, [run.run_id if isinstance(run, Run) else int(run) for run in several])
 
 
-def _of_one_analysis(session: Session, runs: Runs, level: int | None) -> list[Run]:
+def _of_one_analysis(session: Session, runs: Runs) -> list[Run]:
     found = resolve(session, runs)
     if len(kinds := sorted({run.analysis for run in found})) > 1:
         raise SpatialdbError(f"These runs are of different analyses: {', '.join(kinds)}. Take one at a time.")
-    _check_level(kinds[0], level)
     return found
 
 
-def _check_level(analysis: str, level: int | None) -> None:
-    if level is not None and "surfaces" not in report_of(analysis).VIEWS:
-        raise SpatialdbError(f"Runs of {analysis} have no levels. Leave --level out.")
+def _call(function: Callable[..., Any], analysis: str, *arguments: Any, **options: Any) -> Any:
+    """With the options that were given, which it must know."""
+    given = {name: value for name, value in options.items() if value is not None}
+    for name in given.keys() - inspect.signature(function).parameters.keys():
+        raise SpatialdbError(f"--{name.replace('_', '-')} has no meaning for runs of {analysis}. Leave it out.")
+    return function(*arguments, **given)
 
 
 def compare(
@@ -45,13 +49,12 @@ def compare(
 ) -> Comparison:
     if analysis not in ANALYSES:
         raise SpatialdbError(f"There is no analysis {analysis}. {choices(analysis, ANALYSES)}")
-    _check_level(analysis, level)
     with store.reading() as session:
         before, after = stored.pair(session, analysis, dataset, name, periods)
         if periods[0] != before.period:
             store.report.note(f"Change is reported from the earlier period, {before.period}, to the later.")
         _check_pair(session, before, after)
-        return report_of(analysis).compare(session, before, after, level)
+        return _call(report_of(analysis).compare, analysis, session, before, after, level=level)
 
 
 def _check_pair(session: Session, before: Run, after: Run) -> None:
@@ -81,14 +84,14 @@ def cannot_pair(before: Run, after: Run, what: str, first: str, second: str) -> 
     )
 
 
-def plot(store: Store, runs: Runs, path: Path, *, change: bool, level: int | None) -> None:
+def plot(store: Store, runs: Runs, path: Path, *, change: bool, **options: Any) -> None:
     from spatialdb.formats.figures.canvas import check_ending, save
 
     check_ending(path)
     check_target(path)
     with store.report.progress("Drawing"):
         with store.reading() as session:
-            found = _of_one_analysis(session, runs, level)
+            found = _of_one_analysis(session, runs)
             report = report_of(found[0].analysis)
             if change:
                 before, *_, after = sorted(found * (len(found) == 1) + found, key=lambda run: run.period)
@@ -97,14 +100,16 @@ def plot(store: Store, runs: Runs, path: Path, *, change: bool, level: int | Non
                         "--change needs runs of two years, months or weeks, such as: plot 3,4 FILE --change"
                     )
                 _check_pair(session, before, after)
-                figure = report.plot_change(session, before, after, level)
+                found = [before, after]
+            if change and hasattr(report, "plot_change"):
+                figure = _call(report.plot_change, found[0].analysis, session, *found, **options)
             else:
-                figure = report.plot(session, found, level)
+                figure = _call(report.plot, found[0].analysis, session, found, **options)
         save(figure, path)
 
 
 def result(session: Session, runs: Runs, view: str | None, level: int | None) -> pa.Table:
-    found = _of_one_analysis(session, runs, level)
+    found = _of_one_analysis(session, runs)
     return stored.view_rows(session, _view(found[0], view), found, level)
 
 
@@ -118,7 +123,7 @@ def _view(run: Run, view: str | None) -> str:
 def export(store: Store, runs: Runs, path: Path, view: str | None, level: int | None) -> None:
     check_target(path)
     with store.report.progress("Exporting"), store.reading() as session:
-        found = _of_one_analysis(session, runs, level)
+        found = _of_one_analysis(session, runs)
         report = report_of(found[0].analysis)
         endings = (*tables.ENDINGS, *getattr(report, "ENDINGS", ()))
         if path.suffix.lower() not in endings:

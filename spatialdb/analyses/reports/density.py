@@ -33,11 +33,11 @@ def headline(run: Run) -> dict[str, str]:
         **({} if summary["alpha"] is None else {"alpha": f"{summary['alpha']:.2f}"}),
         "cell": format_length(summary["resolution"]),
         "peak /km²": wording.number(summary["peak"]),
-        "at": wording.place(*(summary.get(f"peak_{axis}") for axis in ("x", "y", "lon", "lat"))),
+        "at": wording.place(summary, "peak"),
     }
 
 
-def plot(session: Session, runs: list[Run], level: int | None) -> "Figure":
+def plot(session: Session, runs: list[Run], level: int | None = None) -> "Figure":
     from spatialdb.formats.figures import maps
 
     chosen = [rasters.surface_of(session, run, level) for run in runs]
@@ -48,7 +48,7 @@ def plot(session: Session, runs: list[Run], level: int | None) -> "Figure":
     return maps.density_maps(panels, f"Density of {runs[0].dataset}", rasters.describe(chosen))
 
 
-def plot_change(session: Session, before: Run, after: Run, level: int | None) -> "Figure":
+def plot_change(session: Session, before: Run, after: Run, level: int | None = None) -> "Figure":
     from spatialdb.formats.figures import maps
 
     pair = rasters.paired_surfaces(session, before, after, level)
@@ -57,7 +57,7 @@ def plot_change(session: Session, before: Run, after: Run, level: int | None) ->
     return maps.change_maps(*rasters.change_panels(session, before, after, pair), title, counts)
 
 
-def compare(session: Session, before: Run, after: Run, level: int | None) -> Comparison:
+def compare(session: Session, before: Run, after: Run, level: int | None = None) -> Comparison:
     pair = rasters.paired_surfaces(session, before, after, level)
     resolution = pair[0].resolution
     cells = {"tested": 0, "up": 0, "down": 0}

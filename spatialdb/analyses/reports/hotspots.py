@@ -51,7 +51,7 @@ def _on_the_map(rows: pa.Table, frame: Frame) -> np.ndarray:
     return shapely.transform(shapes, lambda xy: np.column_stack(frame.project(xy[:, 0], xy[:, 1], source)))
 
 
-def plot(session: Session, runs: list[Run], level: int | None) -> "Figure":
+def plot(session: Session, runs: list[Run], level: int | None = None) -> "Figure":
     """The ladder of the latest period, or one level of every period."""
     from spatialdb.formats.figures import ladder, maps
 
@@ -97,7 +97,7 @@ def _changes(session: Session, before: Run, after: Run, level: int | None) -> tu
     )
 
 
-def compare(session: Session, before: Run, after: Run, level: int | None) -> Comparison:
+def compare(session: Session, before: Run, after: Run, level: int | None = None) -> Comparison:
     rows, shared = _changes(session, before, after, level)
     tally = Counter(zip(rows["level"].to_pylist(), rows["status"].to_pylist(), strict=True))
     lines, summary = [], []
@@ -114,7 +114,7 @@ def compare(session: Session, before: Run, after: Run, level: int | None) -> Com
     return Comparison(before, after, text, {"levels": summary}, table)
 
 
-def plot_change(session: Session, before: Run, after: Run, level: int | None) -> "Figure":
+def plot_change(session: Session, before: Run, after: Run, level: int | None = None) -> "Figure":
     """Of the given level, or else the one with the clearest change."""
     from spatialdb.formats.figures import ladder
 

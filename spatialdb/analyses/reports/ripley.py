@@ -71,7 +71,7 @@ def _curve(session: Session, run: Run) -> dict[str, np.ndarray]:
     return numbers | {"verdict": np.array([row.verdict for row in rows], object)}
 
 
-def plot(session: Session, runs: list[Run], level: None) -> "Figure":
+def plot(session: Session, runs: list[Run]) -> "Figure":
     from spatialdb.formats.figures.curves import Curve, l_curves
 
     curves = []
@@ -86,11 +86,6 @@ def plot(session: Session, runs: list[Run], level: None) -> "Figure":
     )
 
 
-def plot_change(session: Session, before: Run, after: Run, level: None) -> "Figure":
-    _check_pair(session, before, after)
-    return plot(session, [before, after], level)
-
-
 def _check_pair(session: Session, before: Run, after: Run) -> None:
     first, second = (stored.results(session, schema.k_tests, run)[0] for run in (before, after))
     for setting in ("rmax", "steps", "correction"):
@@ -100,7 +95,7 @@ def _check_pair(session: Session, before: Run, after: Run) -> None:
             )
 
 
-def compare(session: Session, before: Run, after: Run, level: None) -> Comparison:
+def compare(session: Session, before: Run, after: Run) -> Comparison:
     _check_pair(session, before, after)
     first, second = _curve(session, before), _curve(session, after)
     r, difference = first["r"], second["l"] - first["l"]

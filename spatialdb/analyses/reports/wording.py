@@ -5,8 +5,8 @@ from typing import Any
 
 from spatialdb._records import Run
 from spatialdb.geo.arrays import Floats
-from spatialdb.geo.crs import PLANE
-from spatialdb.geo.frame import Frame
+from spatialdb.geo.crs import LONLAT, PLANE
+from spatialdb.geo.frame import SPHERE, Frame, centre, choose_frame, probes
 from spatialdb.geo.lengths import format_length
 
 
@@ -20,7 +20,8 @@ def signed_length(metres: float) -> str:
     return "+-"[int(metres < 0)] + format_length(abs(metres))
 
 
-def place(x: float | None, y: float | None, lon: float | None, lat: float | None) -> str:
+def place(summary: dict[str, Any], prefix: str) -> str:
+    x, y, lon, lat = (summary.get(f"{prefix}_{axis}") for axis in ("x", "y", "lon", "lat"))
     if lon is not None and lat is not None:
         return f"{abs(lat):.3f}°{'NS'[lat < 0]} {abs(lon):.3f}°{'EW'[lon < 0]}"
     return "" if x is None else f"{x:g}, {y:g}"
@@ -32,6 +33,15 @@ def coordinates(frame: Frame, x: Floats, y: Floats) -> dict[str, Any]:
         return {"x": x, "y": y}
     lon, lat = frame.lonlat(x, y)
     return {"lon": lon.round(5), "lat": lat.round(5)}
+
+
+def map_coordinates(crs: str, x: Floats, y: Floats) -> tuple[Frame, Floats, Floats]:
+    """A frame to draw stored coordinates in, and their metres in it."""
+    frame = Frame(crs)
+    if crs == LONLAT:
+        lon, lat = probes(x, y, crs)
+        frame = choose_frame(crs, lon, lat, centre(lon, lat)) or SPHERE
+    return frame, *frame.project(x, y, crs)
 
 
 def period(run: Run, among: list[Run]) -> str:

@@ -7,12 +7,14 @@ from matplotlib.collections import LineCollection
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
+from spatialdb._errors import SpatialdbError
 from spatialdb.formats.figures.canvas import INK
 from spatialdb.geo import sphere
 from spatialdb.geo.arrays import Box
 from spatialdb.geo.crs import PLANE
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.lengths import format_length, round_length
+from spatialdb.geo.region import Region
 
 HALO = [withStroke(linewidth=2.5, foreground="white")]
 
@@ -40,6 +42,19 @@ def draw_shapes(
     axis.add_collection(
         LineCollection([shapely.get_coordinates(ring) for ring in rings], colors=colour, linewidths=width)
     )
+
+
+def outline_near(region: Region | None, frame: Frame, near: Box) -> shapely.Geometry | None:
+    try:
+        shape = region.projected(frame, near) if region else None
+    except SpatialdbError:  # the layer was replaced by one that does not fit this run
+        return None
+    return None if shape is None or shape.is_empty else shape
+
+
+def draw_outline(axis: Axes, region: Region | None, frame: Frame, box: Box) -> None:
+    if (outline := outline_near(region, frame, padded(box, frame, 0.2))) is not None:
+        draw_shapes(axis, outline, width=0.7 if shapely.get_num_coordinates(outline) < 10_000 else 0.25)
 
 
 def dress(axis: Axes, box: Box, frame: Frame) -> None:

@@ -41,6 +41,10 @@ def draw_curves(axis: Axes, curves: Sequence[Curve], x_unit: float = 1, y_unit: 
                 curve.x / x_unit, curve.lower / y_unit, curve.upper / y_unit, color=colour, alpha=shade, linewidth=0
             )
         axis.plot(curve.x / x_unit, curve.y / y_unit, color=colour, linewidth=1.6, label=curve.name, **style)
+    tidy(axis)
+
+
+def tidy(axis: Axes) -> None:
     axis.grid(color="#eceef1", linewidth=0.8)
     axis.set_axisbelow(True)
     axis.spines[["top", "right"]].set_visible(False)

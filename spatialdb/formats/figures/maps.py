@@ -32,18 +32,10 @@ def common_box(panels: Sequence[Panel]) -> Box:
     if not len(boxes):
         raise SpatialdbError("There is nothing to draw: every cell is empty.")
     box = basemap.padded((*boxes[:, :2].min(axis=0), *boxes[:, 2:].max(axis=0)), panels[0].frame)
-    outline = _outline(panels[0], basemap.padded(box, panels[0].frame, 2))
+    outline = basemap.outline_near(panels[0].outline, panels[0].frame, basemap.padded(box, panels[0].frame, 2))
     if outline is not None and outline.envelope.area < 4 * shapely.box(*box).area:
         return basemap.padded(outline.bounds, panels[0].frame, 0.03)
     return box
-
-
-def _outline(panel: Panel, near: Box) -> shapely.Geometry | None:
-    try:
-        shape = panel.outline.projected(panel.frame, near) if panel.outline else None
-    except SpatialdbError:  # the layer was replaced by one that does not fit this run
-        return None
-    return None if shape is None or shape.is_empty else shape
 
 
 def draw(axis: Axes, panel: Panel, box: Box, picture: tuple[Floats, Box], colours: Colormap, norm: Normalize) -> Any:
@@ -51,8 +43,7 @@ def draw(axis: Axes, panel: Panel, box: Box, picture: tuple[Floats, Box], colour
     image = axis.imshow(
         values, colours, norm, origin="lower", extent=(west, east, south, north), interpolation="nearest"
     )
-    if (outline := _outline(panel, basemap.padded(box, panel.frame, 0.2))) is not None:
-        basemap.draw_shapes(axis, outline, width=0.7 if shapely.get_num_coordinates(outline) < 10_000 else 0.25)
+    basemap.draw_outline(axis, panel.outline, panel.frame, box)
     if len(panel.shapes):
         shown = np.asarray(panel.shapes)[shapely.intersects(panel.shapes, shapely.box(*box))]
         basemap.draw_shapes(axis, shown, "#0b7285", 0.8)

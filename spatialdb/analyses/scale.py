@@ -1,0 +1,119 @@
+"""The optimal cell size by nugget-sill ratio."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+from spatialdb._errors import SpatialdbError, TooFewPoints
+from spatialdb.analyses.analysis import Analysis
+from spatialdb.analyses.fields import Sizes, option
+from spatialdb.geo.lengths import format_length, round_length
+
+if TYPE_CHECKING:
+    from spatialdb.analyses.study import Study
+    from spatialdb.geo.arrays import Box
+    from spatialdb.methods.scale.optimum import Trial
+    from spatialdb.store.drafts import Draft
+
+_MOST_CELLS = 16_000_000
+_FEWEST_POINTS = 10
+
+
+class Scale(Analysis):
+    """Find the cell size at which a grid of counts shows the most structure and the least noise.
+
+    Example: spatialdb scale checkins --sizes 300m:2km:100m
+    """
+
+    command: ClassVar[str] = "scale"
+    report: ClassVar[str] = "scale"
+
+    sizes: Sizes = option([], "The cell sizes to try. Default: fifteen that suit the extent.", "FROM:TO:STEP")
+    repeats: int = option(10, "Grids for each size: the first as it is, the others shifted.", "N", ge=1, le=1000)
+    model: Literal["polynomial", "gaussian"] = option("polynomial", "What to fit to each variogram.")
+    lag_width: float = option(2.0, "The width of a class of lags, in cells.", "CELLS", ge=0.5, le=1000)
+    nugget: Literal["first-lag", "intercept"] = option(
+        "first-lag", "The first class's semivariance, or the fit at lag 0."
+    )
+
+    def compute(self, study: Study) -> None:
+        from spatialdb.geo.region import edges_of
+        from spatialdb.methods.scale.optimum import Design
+
+        bounds = _bounding_box(study) if study.shape is None else study.shape.bounds
+        sizes = self._checked_sizes(bounds, max(map(len, study.samples)))
+        edges = None if study.shape is None else edges_of(study.shape)
+        design = Design(bounds, edges, sizes, self.repeats, self.model, self.lag_width, self.nugget, self.seed)
+        for sample in study.samples:
+            with study.run(sample) as run, study.report.progress(f"Variograms {sample.period}", 1) as advance:
+                if len(sample) < _FEWEST_POINTS:
+                    raise TooFewPoints(f"too few points; variograms need at least {_FEWEST_POINTS}")
+                _record(run, sizes, design.trials(sample.x, sample.y, sample.weights, advance))
+                run.add("scale_settings", model=self.model, lag_width=self.lag_width, nugget=self.nugget)
+
+    def _checked_sizes(self, bounds: Box, points: int) -> list[float]:
+        width, height = bounds[2] - bounds[0], bounds[3] - bounds[1]
+        if min(width, height) <= 0:
+            raise SpatialdbError(
+                "The points lie on one line or at one place, so they outline no area. Give a --region."
+            )
+        finest = (width * height / _MOST_CELLS) ** 0.5
+        # The paper's ladder, 10 to 80 in a square of 1,000, and a finer one for more points than it had.
+        step = round_length(min(width, height) / 200 * min(1, (30_000 / points) ** (1 / 3)))
+        sizes = self.sizes or [float(f"{n * max(step, round_length(finest / 2, up=True)):.9g}") for n in range(2, 17)]
+        if sizes[0] < finest:
+            raise SpatialdbError(
+                f"Cells of {format_length(sizes[0])} make a grid of {width / sizes[0]:,.0f} x "
+                f"{height / sizes[0]:,.0f}, above "
+                f"the limit of {_MOST_CELLS:,}. Start --sizes at "
+                f"{format_length(round_length(finest, up=True))}, or give a smaller --region."
+            )
+        return sizes
+
+
+def _bounding_box(study: Study) -> Box:
+    """Of all periods, so that they share their grids."""
+    import numpy as np
+
+    x, y = (np.concatenate([getattr(sample, axis) for sample in study.samples]) for axis in "xy")
+    if np.prod([np.ptp(np.quantile(axis, [0.005, 0.995])) for axis in (x, y)]) < 0.1 * np.ptp(x) * np.ptp(y):
+        study.report.warn(
+            "A few far points make the bounding box mostly empty, which shapes the variograms. Give a --region."
+        )
+    return float(x.min()), float(y.min()), float(x.max()), float(y.max())
+
+
+def _record(run: Draft, sizes: list[float], trials: list[list[Trial]]) -> None:
+    import numpy as np
+
+    from spatialdb.methods.scale.optimum import first_minimum, indistinguishable, measure
+
+    means = {
+        name: measure(trials, name).mean(axis=1).filled(np.nan)
+        for name in ("nsr", "nugget", "sill", "range", "r_squared", "hom")
+    }
+    ratios, index = measure(trials, "nsr"), np.arange(len(sizes))
+    best, most_alike = first_minimum(means["nsr"]), first_minimum(means["hom"])
+    run.add(
+        "nsr", cell_size=sizes, nsr_min=ratios.min(axis=1).filled(np.nan), nsr_max=ratios.max(axis=1).filled(np.nan),
+        is_optimal=index == best, is_hom_optimal=index == most_alike, **means | {"range": means["range"] * sizes},
+    )  # fmt: skip
+    for size, row in zip(sizes, trials, strict=True):
+        found = [trial.variogram for trial in row]
+        run.add(
+            "variograms", cell_size=size, repeat=np.repeat(np.arange(len(row)), [len(each.lag) for each in found]),
+            lag=np.concatenate([each.lag for each in found]) * size,
+            semivariance=np.concatenate([each.semivariance for each in found]),
+            n_pairs=np.concatenate([each.n_pairs for each in found]),
+            fitted=np.concatenate([trial.fit.fitted if trial.fit else trial.variogram.lag * np.nan for trial in row]),
+        )  # fmt: skip
+    span = None if best is None else indistinguishable(ratios, best)
+    fitted = np.flatnonzero(np.isfinite(means["nsr"]))
+    run.summary.update(
+        optimal_size=None if best is None else sizes[best],
+        nsr=None if best is None else means["nsr"][best].item(),
+        alike=span and [sizes[end] for end in span],
+        lowest_at=sizes[int(np.nanargmin(means["nsr"]))] if len(fitted) else None,
+        fitted=[sizes[fitted[0]], sizes[fitted[-1]]] if len(fitted) else None,
+        hom_optimal_size=None if most_alike is None else sizes[most_alike],
+    )

@@ -1,0 +1,73 @@
+"""Sums points into the whole square cells that fit a study area."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from spatialdb.compute.jit import exact_kernel
+from spatialdb.geo.arrays import Box, Flags, Floats
+
+_TOUCH = 1e-7  # of a cell: an edge this near to a cell's side runs along it, not through it
+
+
+@dataclass(frozen=True)
+class Cells:
+    totals: Floats
+    present: Flags
+    hom: float  # the share of the weights' variance that lies within cells; NaN if they do not vary
+
+
+def aggregate(
+    x: Floats, y: Floats, weights: Floats | None, bounds: Box, edges: Floats | None, size: float, shift: Floats
+) -> Cells:
+    """From the lower left corner of the bounds, moved by `shift` cells. `edges` outline a region within them."""
+    west, south = bounds[0] + shift[0] * size, bounds[1] + shift[1] * size
+    columns, rows = (
+        max(int((end - start) / size + _TOUCH), 0) for start, end in ((west, bounds[2]), (south, bounds[3]))
+    )
+    sums = np.zeros((rows, columns, 1 if weights is None else 3))
+    _add(sums, x, y, x[:0] if weights is None else weights, west, south, size)
+    present = np.ones((rows, columns), np.bool_)
+    if edges is not None:
+        present = _whole_cells((edges - np.array([west, south, west, south])) / size, rows, columns)
+    if weights is None:
+        return Cells(sums[..., 0], present, math.nan)
+    count, total, squares = sums[present & (sums[..., 0] > 0)].T
+    spread = squares.sum() - total.sum() ** 2 / max(count.sum(), 1)
+    within = max((squares - total**2 / count).sum(), 0.0)
+    return Cells(sums[..., 1], present, float(within / spread) if spread > 1e-12 * squares.sum() else math.nan)
+
+
+@exact_kernel
+def _add(sums: Floats, x: Floats, y: Floats, weights: Floats, west: float, south: float, size: float) -> None:
+    rows, columns = sums.shape[:2]
+    for p in range(len(x) if rows and columns else 0):
+        a, b = (x[p] - west) / size, (y[p] - south) / size
+        if 0 <= a <= columns + _TOUCH and 0 <= b <= rows + _TOUCH:  # the last cells own their outer sides
+            i, j = min(int(a), columns - 1), min(int(b), rows - 1)
+            sums[j, i, 0] += 1
+            if len(weights):
+                sums[j, i, 1] += weights[p]
+                sums[j, i, 2] += weights[p] ** 2
+
+
+@exact_kernel
+def _whole_cells(edges: Floats, rows: int, columns: int) -> Flags:
+    """Those whose centre is inside and that no edge cuts. A part of a cell would count too few points."""
+    inside, cut = np.zeros((rows, columns), np.bool_), np.zeros((rows, columns), np.bool_)
+    for x0, y0, x1, y1 in edges:
+        low, high = min(y0, y1), max(y0, y1)
+        for j in range(max(math.floor(low + _TOUCH), 0), min(math.ceil(high - _TOUCH), rows)):
+            left, right = x0, x1
+            if high > low:
+                slope = (x1 - x0) / (y1 - y0)
+                left, right = x0 + (max(low, j) - y0) * slope, x0 + (min(high, j + 1) - y0) * slope
+                crossing = max(math.ceil(x0 + (j + 0.5 - y0) * slope - 0.5), 0)
+                if low <= j + 0.5 < high and crossing < columns:
+                    inside[j, crossing] ^= True
+            cut[j, max(math.floor(min(left, right) + _TOUCH), 0) : max(math.ceil(max(left, right) - _TOUCH), 0)] = True
+    for j in range(rows):
+        for i in range(1, columns):
+            inside[j, i] ^= inside[j, i - 1]
+    return inside & ~cut
