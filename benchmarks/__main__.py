@@ -7,7 +7,19 @@ from pathlib import Path
 
 from benchmarks.measure import Bench, hardware
 
-NAMES = ("kde", "loading", "ripley", "ripley_headline", "bandwidths", "world", "point_density", "scale", "scale_study")
+NAMES = (
+    "kde",
+    "loading",
+    "ripley",
+    "ripley_headline",
+    "bandwidths",
+    "world",
+    "point_density",
+    "scale",
+    "scale_study",
+    "lgcp",
+    "lgcp_study",
+)
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of: {', '.join(NAMES)}; default all")

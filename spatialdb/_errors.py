@@ -8,8 +8,16 @@ class SpatialdbError(Exception):
     """Something that the user can put right. The message names the cause and the cure."""
 
 
-class TooFewPoints(SpatialdbError):
+class PeriodError(SpatialdbError):
     """One period cannot be analysed; the others still can."""
+
+
+class TooFewPoints(PeriodError):
+    pass
+
+
+class NotConverged(PeriodError):
+    pass
 
 
 class DatabaseBusy(SpatialdbError):

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Concatenate, Literal, ParamSpec, Self
 from spatialdb._errors import SpatialdbError, choices
 from spatialdb._records import Comparison, Loaded, Run
 from spatialdb._report import Reporter
-from spatialdb.analyses import ANALYSES, Analysis, Hotspots, Kde, PointDensity, Ripley, Scale, Trend
+from spatialdb.analyses import ANALYSES, Access, Analysis, Hotspots, Kde, Lgcp, PointDensity, Ripley, Scale, Trend
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -39,11 +39,19 @@ def simulate(
     seed: int = 0,
     sigma: float | None = None,
     centres: int | None = None,
+    zeta: float | None = None,
+    layers: _Path | None = None,
 ) -> pa.Table:
-    """Draw a seeded point pattern that `Database.load` takes. `sigma` and `centres` shape the pattern `normal`."""
+    """Draw a seeded point pattern that `Database.load` takes.
+
+    `sigma` and `centres` shape the pattern `normal`. `zeta` thins the pattern `cox`, whose region, roads and covariate
+    are written to the folder `layers`.
+    """
     from spatialdb.analyses import simulation
 
-    return simulation.simulate(pattern, points, seed, sigma=sigma, centres=centres)
+    return simulation.simulate(
+        pattern, points, seed, sigma=sigma, centres=centres, zeta=zeta, layers=None if layers is None else Path(layers)
+    )
 
 
 def _method_for(model: Callable[_Options, Analysis]) -> Callable[Concatenate[Database, str, _Options], list[Run]]:
@@ -169,6 +177,8 @@ class Database:
     trend = _method_for(Trend)
     ripley = _method_for(Ripley)
     scale = _method_for(Scale)
+    access = _method_for(Access)
+    lgcp = _method_for(Lgcp)
 
     def _analyse(self, dataset: str, analysis: Analysis) -> list[Run]:
         from spatialdb.analyses import pipeline

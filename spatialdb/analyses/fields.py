@@ -1,6 +1,8 @@
 """The kinds of parameter. A field takes what people write, and holds plain numbers."""
 
+import math
 import re
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any, Generic, TypeVar
 
 from pydantic import BeforeValidator, Field
@@ -37,6 +39,21 @@ def as_sizes(value: Any) -> list[float]:
     return sorted(set(map(parse_length, parts)))
 
 
+def as_pair(value: Any, *, first: Callable[[Any], float], chance: bool) -> tuple[float, float] | None:
+    if value is None:
+        return None
+    if len(parts := as_list(value)) != 2:
+        raise ValueError("give two values with a comma between them")
+    pair = first(parts[0]), float(parts[1])
+    if not (math.isfinite(pair[0]) and 0 < pair[1] < (1 if chance else math.inf) and (pair[0] > 0 or not chance)):
+        raise ValueError(
+            "give a value above zero, and a probability between 0 and 1"
+            if chance
+            else "the precision must be above zero"
+        )
+    return pair
+
+
 def as_list(value: Any) -> list[Any]:
     """From one value, several, or text with commas."""
     values = [value] if isinstance(value, str | int | float) else list(value or ())
@@ -68,6 +85,10 @@ if TYPE_CHECKING:
     Levels = Parsed[int | str | Iterable[int], list[int]]
     Lengths = Parsed[str | Iterable[str | float], list[float]]
     Sizes = Lengths
+    Names = Parsed[str | Iterable[str], list[str]]
+    LengthAndChance = Parsed[str | tuple[str | float, float] | None, tuple[float, float] | None]
+    NumberAndChance = LengthAndChance
+    MeanAndPrecision = LengthAndChance
     Years = Parsed[int | Iterable[int], list[int]]
 else:
     OptionalLength = Annotated[float | None, BeforeValidator(optional_length)]
@@ -77,3 +98,8 @@ else:
     Length = Annotated[float, BeforeValidator(parse_length)]
     LengthOrZero = Annotated[float | None, BeforeValidator(length_or_zero)]
     Sizes = Annotated[list[float], BeforeValidator(as_sizes)]
+    Names = Annotated[list[str], BeforeValidator(as_list)]
+    _Pair = tuple[float, float] | None
+    LengthAndChance = Annotated[_Pair, BeforeValidator(lambda value: as_pair(value, first=parse_length, chance=True))]
+    NumberAndChance = Annotated[_Pair, BeforeValidator(lambda value: as_pair(value, first=float, chance=True))]
+    MeanAndPrecision = Annotated[_Pair, BeforeValidator(lambda value: as_pair(value, first=float, chance=False))]

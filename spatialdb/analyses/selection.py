@@ -9,7 +9,7 @@ from spatialdb._report import Reporter
 from spatialdb.analyses.analysis import Analysis
 from spatialdb.compute.threads import in_parallel, slices
 from spatialdb.geo.crs import transform_box
-from spatialdb.geo.region import Region
+from spatialdb.geo.region import Region, check_crs
 from spatialdb.store import datasets, extraction, layers
 from spatialdb.store.backend import Columns
 from spatialdb.store.database import Session
@@ -32,7 +32,7 @@ def select(session: Session, name: str, analysis: Analysis) -> Selection:
     dataset = datasets.require(session, name)
     region = layers.region(session, analysis.region) if analysis.region is not None else None
     if region:
-        region.check_matches(dataset.crs)
+        check_crs(region.name, region.crs, dataset.crs)
     dated = extraction.is_dated(session, dataset)
     if not dated and (analysis.year or analysis.by not in (None, "all")):
         asked = f"--year {analysis.year[0]}" if analysis.year else f"--by {analysis.by}"

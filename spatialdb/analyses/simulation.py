@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -35,10 +36,17 @@ def _normal(random: np.random.Generator, points: int, sigma: float = 150.0, cent
     return pa.table({"x": x.copy(), "y": y.copy()})
 
 
+def _cox(random: np.random.Generator, points: int, zeta: float = 8.0, layers: Path | None = None) -> pa.Table:
+    from spatialdb.analyses.simulated_county import thinned_cox  # the others need no GDAL
+
+    return thinned_cox(random, points, zeta, layers)
+
+
 _PATTERNS: dict[str, Callable[..., pa.Table]] = {
     "change": lambda random, points: _in_degrees(patterns.changing(random, points, SIDE)),
     "city": lambda random, points: _in_degrees(patterns.city(random, points, SIDE)),
     "clustered": lambda random, points: _in_degrees(patterns.clustered(random, points, SIDE)),
+    "cox": _cox,
     "normal": _normal,
     "uniform": lambda random, points: _in_degrees(patterns.uniform(random, points, SIDE)),
     "world": lambda random, points: _in_degrees(patterns.world(random, points), local=False),

@@ -14,7 +14,7 @@ from spatialdb.analyses.study import Sample, Study
 from spatialdb.geo import sphere
 from spatialdb.geo.arrays import Floats
 from spatialdb.geo.lengths import format_length, round_length
-from spatialdb.geo.region import edges_of, union_of
+from spatialdb.geo.region import check_crs, edges_of, union_of
 from spatialdb.geo.tiles import TILE, Tiles
 from spatialdb.methods.density import surface
 from spatialdb.methods.density.chart import to_chart
@@ -56,7 +56,7 @@ class Smoother:
         corrected = study.shape is not None and options.edge_correction
         self.edges = chart_edges(edges_of(study.shape), self._radius) if corrected else None
         if mask := study.layers.get("mask"):
-            mask.check_matches(study.frame.crs)
+            check_crs(mask.name, mask.crs, study.frame.crs)
         for sample in study.samples:
             with study.run(sample):
                 if sample.weights is not None and not sample.weights.any():

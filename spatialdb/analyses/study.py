@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from spatialdb._errors import SpatialdbError, TooFewPoints
+from spatialdb._errors import PeriodError, SpatialdbError
 from spatialdb._report import Reporter
 from spatialdb.compute.threads import in_parallel, slices
 from spatialdb.geo.arrays import Floats, Ints
@@ -78,7 +78,7 @@ class Study:
 
     @contextmanager
     def run(self, sample: Sample) -> Iterator[Draft]:
-        """Work on a sample's run; this may be entered more than once. `TooFewPoints` drops the sample."""
+        """Work on a sample's run; this may be entered more than once. A `PeriodError` drops the sample."""
         if sample not in self.drafts:
             year = None if sample.period == "all" else int(sample.period[:4])
             own = {
@@ -91,7 +91,7 @@ class Study:
         started = time.perf_counter()
         try:
             yield self.drafts[sample]
-        except TooFewPoints as reason:
+        except PeriodError as reason:
             self.skipped.setdefault(str(reason), []).append(sample.period)
             self.samples = [other for other in self.samples if other is not sample]
             del self.drafts[sample]

@@ -18,6 +18,7 @@ class _WithoutPandas:
 
 def main() -> None:
     sys.meta_path.insert(0, _WithoutPandas())
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our own threads fill the cores, and BLAS's would fight them
     gc.set_threshold(200_000)  # imports make most of a command's objects, and none of them is garbage
     for stream in (sys.stdout, sys.stderr):
         cast(Any, stream).reconfigure(errors="replace")

@@ -155,13 +155,15 @@ def drop(
 @commands.command()
 def simulate(
     pattern: Annotated[
-        str, typer.Argument(metavar="PATTERN", help="change, city, clustered, normal, uniform or world.")
+        str, typer.Argument(metavar="PATTERN", help="change, city, clustered, cox, normal, uniform or world.")
     ],
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A .csv or .parquet file to write.")],
     points: Annotated[int, _text("N", "How many points.")] = 10_000,
     seed: Annotated[int, _text("N", "Equal seeds give equal points.")] = 0,
     sigma: Annotated[float | None, _text("METRES", "For normal: the standard deviation. Default: 150.")] = None,
     centres: Annotated[int | None, _text("N", "For normal: how many centres. Default: 1.")] = None,
+    zeta: Annotated[float | None, _text("Z", "For cox: how fast effort falls with distance. Default: 8.")] = None,
+    layers: Annotated[Path | None, _text("FOLDER", "For cox: write its region, roads and covariate here.")] = None,
 ) -> None:
     """Write a simulated point pattern, to try things on.
 
@@ -169,6 +171,6 @@ def simulate(
     """
     from spatialdb.formats.tables import write_table
 
-    table = api.simulate(pattern, points=points, seed=seed, sigma=sigma, centres=centres)
+    table = api.simulate(pattern, points=points, seed=seed, sigma=sigma, centres=centres, zeta=zeta, layers=layers)
     write_table(file, [table])
     say(f"Wrote {counted(table.num_rows, 'simulated point')} to {file}.")

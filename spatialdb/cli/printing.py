@@ -23,7 +23,8 @@ _MOST_ROWS, _WIDEST_CELL = 1000, 200
 def say(text: str) -> None:
     width = min(shutil.get_terminal_size().columns, 110) if sys.stdout.isatty() else sys.maxsize
     for paragraph in harmless(text).split("\n"):
-        print(textwrap.fill(paragraph, width, break_long_words=False, break_on_hyphens=False))
+        keep = paragraph.startswith("  ")  # a row of a table
+        print(paragraph if keep else textwrap.fill(paragraph, width, break_long_words=False, break_on_hyphens=False))
 
 
 def print_json(value: Any) -> None:

@@ -23,15 +23,16 @@ _MAX_PIXELS = 20_000_000_000
 
 def write_geotiff(
     path: Path,
-    strips: Iterable[Tiles],
+    bands: Mapping[tuple[str, str], Iterable[Tiles]],
     extent: tuple[int, int, int, int],
     resolution: float,
     frame: Frame,
-    band: str,
-    unit: str,
     tags: Mapping[str, object],
 ) -> None:
-    """`extent` is the first and last column and row of tiles. Empty cells get 0, which is also the no-data value."""
+    """Bands go by name and unit, and `extent` is their first and last column and row of tiles.
+
+    Empty cells get 0, which is also the no-data value.
+    """
     west, south, east, north = extent
     width, height = (east - west + 1) * TILE, (north - south + 1) * TILE
     if width * height > _MAX_PIXELS:
@@ -44,17 +45,17 @@ def write_geotiff(
         # The COG driver can only copy, so the blocks go into a sparse GeoTIFF first.
         plain = draft.with_name("blocks-" + draft.name)
         with rasterio.open(
-            plain, "w", "GTiff", width, height, 1, dtype="float32", nodata=0,
+            plain, "w", "GTiff", width, height, len(bands), interleave="band", dtype="float32", nodata=0,
             crs=None if frame.crs == PLANE else frame.crs,
             transform=Affine(size, 0, west * TILE * size, 0, -size, (north + 1) * TILE * size),
             tiled=True, blockxsize=_BLOCK, blockysize=_BLOCK, sparse_ok=True, bigtiff="if_safer",
         ) as raster:  # fmt: skip
-            for tiles in strips:
-                for left, top, values in _runs_of_tiles(tiles):
+            for band, ((name, unit), strips) in enumerate(bands.items(), 1):
+                for left, top, values in (run for tiles in strips for run in _runs_of_tiles(tiles)):
                     window = Window((left - west) * TILE, (north - top) * TILE, values.shape[1], TILE)
-                    raster.write(values, 1, window=window)
-            raster.set_band_description(1, band)
-            raster.set_band_unit(1, unit)
+                    raster.write(values, band, window=window)
+                raster.set_band_description(band, name)
+                raster.set_band_unit(band, unit)
             raster.update_tags(**tags)
         rasterio.shutil.copy(
             plain, draft, "COG", compress="deflate", level=1, predictor="yes", sparse_ok=True,

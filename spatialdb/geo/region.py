@@ -1,6 +1,7 @@
 """Study areas and masks."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import shapely
@@ -24,13 +25,6 @@ class Region:
     def __post_init__(self) -> None:
         shapely.prepare(self.shape)
 
-    def check_matches(self, data_crs: str) -> None:
-        if (self.crs == PLANE) != (data_crs == PLANE):
-            raise SpatialdbError(
-                f"The layer {self.name} is in CRS {label(self.crs)} and the points are in {label(data_crs)}. A plain "
-                "plane has no place on Earth: add the layer again with the --crs of the points."
-            )
-
     def covers(self, x: Floats, y: Floats, crs: str) -> Flags:
         """Which points lie inside or on the boundary."""
         x, y = transform(x, y, crs, self.crs)
@@ -40,14 +34,14 @@ class Region:
 
     def outline(self) -> tuple[Floats, Floats]:
         """Points along the boundary, for judging where the region is and how wide."""
-        x, y = shapely.get_coordinates(self._densified(self.shape)).T
+        x, y = shapely.get_coordinates(densified(self.shape, self.crs)).T
         return x, y
 
     def projected(self, frame: Frame, near: Box | None = None) -> shapely.Geometry:
         """The shape in the frame's metres. `near` drops far parts first, which a local frame could not show."""
         shape = self.shape
         if self.crs != frame.crs:
-            shape = self._densified(self._near(frame, near) if near and not frame.spherical else shape)
+            shape = densified(self._near(frame, near) if near and not frame.spherical else shape, self.crs)
         shape = shapely.transform(shape, lambda xy: np.column_stack(frame.project(xy[:, 0], xy[:, 1], self.crs)))
         if not np.isfinite(shapely.get_coordinates(shape)).all():
             raise SpatialdbError(f"The layer {self.name} reaches beyond what {label(frame.crs)} can show.")
@@ -64,9 +58,18 @@ class Region:
         spans = [(west, east)] if west <= east else [(west, 181.0), (-181.0, east)]
         return union_of(shapely.intersection(self.shape, [shapely.box(w, south, e, north) for w, e in spans]))
 
-    def _densified(self, shape: shapely.Geometry) -> shapely.Geometry:
-        """With edges of about 10 km at most, which bend by a few metres in another CRS."""
-        return shapely.segmentize(shape, 0.1 if is_geographic(self.crs) else 10_000 / metres_per_unit(self.crs))
+
+def check_crs(layer: str, layer_crs: str, data_crs: str) -> None:
+    if (layer_crs == PLANE) != (data_crs == PLANE):
+        raise SpatialdbError(
+            f"The layer {layer} is in CRS {label(layer_crs)} and the points are in {label(data_crs)}. A plain "
+            "plane has no place on Earth: add the layer again with the --crs of the points."
+        )
+
+
+def densified(shapes: Any, crs: str) -> Any:
+    """With edges of about 10 km at most, which bend by a few metres in another CRS."""
+    return shapely.segmentize(shapes, 0.1 if is_geographic(crs) else 10_000 / metres_per_unit(crs))
 
 
 def union_of(shapes: "np.ndarray | list[shapely.Geometry]") -> shapely.Geometry:

@@ -35,6 +35,17 @@ class Tiles:
             np.concatenate(variances) if variances else None,
         )
 
+    @staticmethod
+    def of_cells(column: Ints, row: Ints, values: Floats) -> "Tiles":
+        keys, tile = np.unique(np.column_stack([row // TILE, column // TILE]), axis=0, return_inverse=True)
+        tiled = np.zeros((len(keys), TILE, TILE), np.float32)
+        tiled[tile, row % TILE, column % TILE] = values
+        return Tiles(keys[:, 1], keys[:, 0], tiled)
+
+    @property
+    def extent(self) -> tuple[int, int, int, int]:
+        return int(self.tile_x.min()), int(self.tile_y.min()), int(self.tile_x.max()), int(self.tile_y.max())
+
     def cells(self) -> tuple[Ints, Ints, Floats]:
         """Column, row and value of each cell that is not empty."""
         tile, row, column = np.nonzero(self.values)

@@ -1,6 +1,7 @@
 """Polygons, lines and rasters that are kept in the database."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -74,6 +75,22 @@ def shapes(session: Session, name: str) -> np.ndarray:
     as_wkb = sa.Function("st_asbinary", sa.column("geom"), type_=sa.LargeBinary)
     rows = session.rows(sa.select(as_wkb).where(c.layer == name).order_by(c.feature_id))
     return shapely.from_wkb(np.array([bytes(wkb) for (wkb,) in rows], dtype=object))
+
+
+@dataclass(frozen=True)
+class Content:
+    name: str
+    kind: str
+    crs: str
+    data: Any  # shapes, or the bytes of a GeoTIFF
+
+
+def content(session: Session, name: str, *kinds: str) -> Content:
+    layer, c = require(session, name, *kinds), schema.layer_rasters.c
+    if layer.kind != "raster":
+        return Content(layer.name, layer.kind, layer.crs, shapes(session, layer.name))
+    parts = session.rows(sa.select(c.geotiff).where(c.layer == layer.name).order_by(c.part))
+    return Content(layer.name, layer.kind, layer.crs, b"".join(part for (part,) in parts))
 
 
 def region(session: Session, name: str) -> Region:

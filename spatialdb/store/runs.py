@@ -117,7 +117,13 @@ def results(session: Session, table: sa.Table, run: Run, *order: str, **equal: A
 
 
 def numbers(
-    session: Session, table: sa.Table, run: Run, columns: Sequence[str], every: int = 1, order: str | None = None
+    session: Session,
+    table: sa.Table,
+    run: Run,
+    columns: Sequence[str],
+    every: int = 1,
+    order: str | None = None,
+    **equal: Any,
 ) -> Columns:
     """In bulk, with NaN for null and times in days since 1970. `every` thins a table that has a point_id."""
     values = {
@@ -125,6 +131,7 @@ def numbers(
         for name in columns
     }
     query = sa.select(*(value.label(name) for name, value in values.items())).where(table.c.run_id == run.run_id)
+    query = query.where(*(table.c[name] == value for name, value in equal.items()))
     if every > 1:
         query = query.where(sa.func.mod(sa.func.mod(table.c.point_id, 1_000_003), every) == 0)
     found = session.backend.fetch_numbers(session.connection, query, table)

@@ -177,6 +177,42 @@ variograms = _results(
     fitted=sa.Double,
 )
 scale_settings = _results("scale_settings", model=sa.Text, lag_width=sa.Double, nugget=sa.Text)
+accessibility = _results(
+    "accessibility", ks_statistic=sa.Double, p_value=sa.Double, median_points=sa.Double, median_region=sa.Double
+)
+accessibility_curves = _results(
+    "accessibility_curves", distance=sa.Double, share_points=sa.Double, share_region=sa.Double
+)
+model_parameters = _results(
+    "model_parameters",
+    model=sa.Text,
+    parameter=sa.Text,
+    mean=sa.Double,
+    sd=sa.Double,
+    q025=sa.Double,
+    q50=sa.Double,
+    q975=sa.Double,
+)
+model_criteria = _results(
+    "model_criteria",
+    model=sa.Text,
+    dic=sa.Double,
+    waic=sa.Double,
+    lpml=sa.Double,
+    log_marginal_likelihood=sa.Double,
+    specification=sa.Text,
+)
+model_cells = _results(
+    "model_cells",
+    model=sa.Text,
+    x=sa.Double,
+    y=sa.Double,
+    lon=sa.Double,
+    lat=sa.Double,
+    median=sa.Double,
+    sd=sa.Double,
+    effort=sa.Double,
+)
 
 
 def result_tables() -> dict[str, sa.Table]:

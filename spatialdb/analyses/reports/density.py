@@ -127,7 +127,7 @@ def _export_raster(session: Session, runs: list[Run], path: Path, level: int | N
     tags: dict[str, Any] = {key: getattr(run, key) for key in ("run_id", "dataset", "period", "version")}
     tags |= {"kernel": surface.kernel, "bandwidth_m": surface.bandwidth}
     strips = rasters.strips(session, run, surface.level)
-    write_geotiff(path, strips, extent, surface.resolution, Frame(run.crs), "intensity", "points per km2", tags)
+    write_geotiff(path, {("intensity", "points per km2"): strips}, extent, surface.resolution, Frame(run.crs), tags)
 
 
 def _cells(session: Session, run: Run, level: int | None) -> Iterator[pa.Table]:

@@ -44,11 +44,14 @@ def new_figure(
     axes = list(np.ravel(figure.subplots(rows, columns)))
     for unused in axes[panels:]:
         unused.remove()
-    for axis in axes[:panels]:
-        axis.tick_params(labelsize=8, colors=FAINT, length=2.5)
-        for spine in axis.spines.values():
-            spine.set_color("#c9ced6")
-    return figure, axes[:panels]
+    return figure, [style(axis) for axis in axes[:panels]]
+
+
+def style(axis: Axes) -> Axes:
+    axis.tick_params(labelsize=8, colors=FAINT, length=2.5)
+    for spine in axis.spines.values():
+        spine.set_color("#c9ced6")
+    return axis
 
 
 def label(axis: Axes, title: str, x: str = "", y: str = "") -> None:

@@ -1,0 +1,34 @@
+"""Looks values up in a stored raster."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import rasterio
+from rasterio.windows import Window
+
+from spatialdb.geo.arrays import Floats
+
+_PIECE = 2048
+
+
+@dataclass(frozen=True)
+class Raster:
+    geotiff: bytes
+    crs: str
+
+    def sample(self, x: Floats, y: Floats) -> tuple[Floats, int]:
+        """The value of the cell at each place, NaN where there is none, and how many different cells were hit."""
+        values = np.full(len(x), np.nan)
+        with rasterio.MemoryFile(self.geotiff) as file, file.open() as raster:
+            a, b, c, d, e, f = (~raster.transform)[:6]
+            with np.errstate(invalid="ignore"):
+                column, row = a * x + b * y + c, d * x + e * y + f
+            inside = np.flatnonzero((column >= 0) & (column < raster.width) & (row >= 0) & (row < raster.height))
+            column, row = column[inside].astype(np.int64), row[inside].astype(np.int64)
+            piece = row // _PIECE * raster.width + column // _PIECE  # only the pieces in use are ever decoded
+            order = np.argsort(piece, kind="stable")
+            for members in np.split(order, np.flatnonzero(np.diff(piece[order])) + 1) if len(order) else ():
+                left, top = column[members].min(), row[members].min()
+                window = Window(left, top, column[members].max() - left + 1, row[members].max() - top + 1)
+                values[inside[members]] = raster.read(1, window=window)[row[members] - top, column[members] - left]
+            return np.where(np.isfinite(values), values, np.nan), len(np.unique(row * raster.width + column))
