@@ -42,6 +42,9 @@ def run(bench: Bench) -> None:
         _write(path, rows)
         measure.spatialdb(target, "db", "upgrade")
         ours = measure.spatialdb(target, "load", "points", path)
+        _write(few := bench.folder / "few.csv", rows // 10)
+        tenth = measure.spatialdb(target, "load", "few", few)
+        bench.compare(case, ours.seconds, "a tenth of the rows", tenth.seconds, 1 / 12, f"{ours}; the tenth's {tenth}")
         if name == "DuckDB":
             extension = files("duckdb_extension_spatial") / f"extensions/v{duckdb.__version__}/spatial.duckdb_extension"
             theirs = measure.process(sys.executable, "-c", _BARE, bench.folder / "bare.duckdb", extension, path)

@@ -213,14 +213,30 @@ class Database:
         with self._store.reading() as session:
             return layers.listing(session)
 
-    def runs(self, dataset: str | None = None, *, analysis: str | None = None, current: bool = False) -> list[Run]:
-        """Every version of every run, oldest first, or with `current` only the newest versions."""
+    def runs(
+        self, dataset: str | None = None, *, analysis: str | None = None, current: bool = False, check: bool = False
+    ) -> list[Run]:
+        """Every version of every run, oldest first, or with `current` only the newest versions.
+
+        `check` reads the points of the current ones again, and sets `is_stale` where they have changed.
+        """
         from spatialdb.store import runs
 
         if analysis is not None and analysis not in ANALYSES:
             raise SpatialdbError(f"There is no analysis {analysis}. {choices(analysis, ANALYSES)}")
         with self._store.reading() as session:
-            return runs.listing(session, dataset, analysis, current=current)
+            found = runs.listing(session, dataset, analysis, current=current)
+        if not (check and found):
+            return found
+        from spatialdb.analyses import repeating
+
+        return repeating.marked(self._store, found)
+
+    def rerun(self, runs: _Runs) -> list[Run]:
+        """Compute runs of one command again, from their stored parameters and today's points."""
+        from spatialdb.analyses import repeating
+
+        return repeating.rerun(self._store, self.show(runs))
 
     def show(self, runs: _Runs) -> list[Run]:
         """Look runs up."""
@@ -272,6 +288,13 @@ class Database:
                 runs.drop(session, [run.run_id for run in actions.resolve(session, name)])
             else:
                 (runs.drop_dataset if kind == "dataset" else layers.drop)(session, str(name))
+
+    def prune(self, dataset: str | None = None, *, keep: int = 1, dry_run: bool = False) -> list[Run]:
+        """Remove all but the newest `keep` versions of each run, and return those removed."""
+        from spatialdb.store import runs
+
+        with self._store.reading() if dry_run else self._store.writing() as session:
+            return (runs.outdated if dry_run else runs.prune)(session, dataset, keep)
 
     def upgrade(self) -> None:
         """Create the schema, or bring it up to this release. Any other call does so too when it must."""

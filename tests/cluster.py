@@ -35,7 +35,7 @@ class Cluster:
     """A throwaway server on loopback."""
 
     def __init__(self, programs: Path, folder: Path, *, durable: bool) -> None:
-        self._programs, self._folder = programs, folder
+        self._programs, self.folder = programs, folder
         self._user = "postgres" if os.geteuid() == 0 else None  # it will not run as root
         if self._user:
             shutil.chown(folder, self._user)
@@ -47,11 +47,11 @@ class Cluster:
         self._run("initdb", "-U", "postgres", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync")
 
     def _run(self, program: str, *arguments: str, check: bool = True) -> None:
-        command = [str(self._programs / program), "-D", str(self._folder / "data"), *arguments]
-        subprocess.run(command, check=check, capture_output=True, user=self._user, cwd=self._folder)
+        command = [str(self._programs / program), "-D", str(self.folder / "data"), *arguments]
+        subprocess.run(command, check=check, capture_output=True, user=self._user, cwd=self.folder)
 
     def start(self) -> None:
-        self._run("pg_ctl", "start", "-w", "-l", str(self._folder / "log"), "-o", self._options)
+        self._run("pg_ctl", "start", "-w", "-l", str(self.folder / "log"), "-o", self._options)
 
     def crash(self) -> None:
         self._run("pg_ctl", "stop", "-m", "immediate", check=False)

@@ -68,7 +68,7 @@ class Access(Effort):
         with study.report.progress("Distances"):
             everywhere = distances(grid.x, grid.y)
         limits = np.r_[np.linspace(0, np.quantile(everywhere, 0.999), 200), everywhere.max()]
-        for sample in study.samples:
+        for sample in study.wanted:
             with study.run(sample) as run, study.report.progress(f"Distances {sample.period}"):
                 if len(sample) < _FEWEST_POINTS:
                     raise TooFewPoints(f"too few points; the test needs at least {_FEWEST_POINTS}")

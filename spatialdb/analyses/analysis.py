@@ -61,5 +61,5 @@ class Analysis(BaseModel):
         return {}
 
     def compute(self, study: Study) -> None:
-        """Fill in one `study.run(sample)` for each of `study.samples`."""
+        """Fill in one `study.run(sample)` for each of `study.wanted`."""
         raise NotImplementedError

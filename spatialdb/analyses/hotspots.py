@@ -64,7 +64,7 @@ class Hotspots(Smoothing):
             else:
                 choices = {sample: replace(c, bandwidth=c.bandwidth / 2 ** (level - 1)) for sample, c in rot.items()}
             plans[level] = smoother.plan(choices, cells.get(level), fit_region=False)
-        for sample in study.samples:
+        for sample in study.wanted:
             with study.run(sample) as run:
                 ladder = sorted(
                     ((level, plan[sample]) for level, plan in plans.items()), key=lambda rung: -rung[1].bandwidth

@@ -81,6 +81,7 @@ class Kde(Smoothing):
 
         smoother = Smoother(study, self, self.kernel)
         choices = choose(smoother, self.bandwidth, self.bandwidth_per_period, self.neighbours or 20)
-        for sample, choice in smoother.plan(choices, self.resolution).items():
+        plan = smoother.plan(choices, self.resolution)
+        for sample in study.wanted:
             with study.run(sample) as run:
-                run.summary.update(smoother.draw(sample, run, choice))
+                run.summary.update(smoother.draw(sample, run, plan[sample]))

@@ -80,6 +80,6 @@ class Lgcp(Effort):
             return
         with study.report.progress("Mesh and covariates"):
             fitter = Fitter(study, self)
-        for sample in study.samples:
+        for sample in study.wanted:
             with study.run(sample) as run:
                 fitter.fit(sample, run)

@@ -13,13 +13,13 @@ from spatialdb.store.pending import save_or_keep
 from spatialdb.store.spool import Spool
 
 
-def run(store: Store, dataset: str, analysis: Analysis) -> list[Run]:
-    """The database is held while reading and while storing, not in between."""
+def run(store: Store, dataset: str, analysis: Analysis, only: set[str] | None = None) -> list[Run]:
+    """The database is held while reading and while storing, not in between. `only` names the periods to store."""
     with closing(Spool()) as spool:
-        return save_or_keep(store, compute(store, dataset, analysis, spool))
+        return save_or_keep(store, compute(store, dataset, analysis, spool, only))
 
 
-def compute(store: Store, dataset: str, analysis: Analysis, spool: Spool) -> Batch:
+def compute(store: Store, dataset: str, analysis: Analysis, spool: Spool, only: set[str] | None) -> Batch:
     report = store.report
     with store.reading() as session:
         layers = analysis.read_layers(session)
@@ -32,6 +32,8 @@ def compute(store: Store, dataset: str, analysis: Analysis, spool: Spool) -> Bat
     with on_first_compilation(lambda: report.note("Compiling kernels. They are kept, so later runs start faster.")):
         with report.progress("Preparing points"):
             groups = periods(selection, analysis, report)
+            if gone := sorted((only or set()) - groups.keys()):
+                raise SpatialdbError(f"{selection.dataset.name} no longer has any such points in {', '.join(gone)}.")
             frame = frame_for(selection, groups.values(), analysis, report)
             samples = [sample_of(period, groups.pop(period), selection.dataset.crs, frame) for period in list(groups)]
         shared = {
@@ -45,13 +47,13 @@ def compute(store: Store, dataset: str, analysis: Analysis, spool: Spool) -> Bat
             "device": "cpu",
             "software_version": VERSION,
         }
-        study = Study(samples, frame, selection.region, layers, report, shared, spool)
+        study = Study(samples, frame, selection.region, layers, report, shared, spool, only)
         analysis.compute(study)
     reasons = [f"{', '.join(skipped)}: {reason}." for reason, skipped in study.skipped.items()]
-    if not study.drafts:
+    if not study.wanted:
         raise SpatialdbError(
             f"Nothing to analyse in {selection.dataset.name}. " + " ".join(f"Period {text}" for text in reasons)
         )
     for reason in reasons:
         report.warn(f"Skipped {reason}")
-    return Batch([study.drafts[sample] for sample in study.samples])
+    return Batch([study.drafts[sample] for sample in study.wanted])

@@ -42,7 +42,7 @@ class PointDensity(Analysis):
         return self
 
     def compute(self, study: Study) -> None:
-        for sample in study.samples:
+        for sample in study.wanted:
             with study.run(sample) as run:
                 self._analyse(study, sample, run)
 

@@ -70,9 +70,9 @@ class Ripley(Analysis):
         window = _hull(study) if study.shape is None else study.shape
         estimator = Estimator(window, self._checked_rmax(window, study), self.steps, self.correction == "isotropic")
         work = 1 + self.replicates * {"csr": 1, "bootstrap": 0.03}.get(self.test, 0.005)  # in estimates
-        total = sum(len(sample) ** 2 for sample in study.samples)
+        total = sum(len(sample) ** 2 for sample in study.wanted)
         with study.report.progress("Ripley's K", work * total) as advance:
-            for sample in study.samples:
+            for sample in study.wanted:
                 with study.run(sample) as run:
                     self._analyse(estimator, sample, run, advance, work)
 

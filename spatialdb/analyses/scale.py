@@ -44,7 +44,7 @@ class Scale(Analysis):
         sizes = self._checked_sizes(bounds, max(map(len, study.samples)))
         edges = None if study.shape is None else edges_of(study.shape)
         design = Design(bounds, edges, sizes, self.repeats, self.model, self.lag_width, self.nugget, self.seed)
-        for sample in study.samples:
+        for sample in study.wanted:
             with study.run(sample) as run, study.report.progress(f"Variograms {sample.period}", 1) as advance:
                 if len(sample) < _FEWEST_POINTS:
                     raise TooFewPoints(f"too few points; variograms need at least {_FEWEST_POINTS}")

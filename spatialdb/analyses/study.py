@@ -68,8 +68,14 @@ class Study:
     report: Reporter
     shared: dict[str, Any]  # the columns that all its runs have in common
     spool: Spool
+    only: set[str] | None
     drafts: dict[Sample, Draft] = field(default_factory=dict)
     skipped: dict[str, list[str]] = field(default_factory=dict)  # periods, by reason
+
+    @property
+    def wanted(self) -> list[Sample]:
+        """The samples to make runs of. In a rerun, the others still have their say in what all periods share."""
+        return [sample for sample in self.samples if self.only is None or sample.period in self.only]
 
     @cached_property
     def shape(self) -> shapely.Geometry | None:

@@ -47,7 +47,7 @@ class Trend(Analysis):
         )
 
     def compute(self, study: Study) -> None:
-        for sample in study.samples:
+        for sample in study.wanted:
             with study.run(sample) as run:
                 self._analyse(study, sample, run)
 

@@ -1,11 +1,14 @@
 """Private. The command line: parse, call the API, print."""
 
+import atexit
 import gc
 import os
+import signal
 import sys
 from typing import Any, cast
 
 from spatialdb._errors import SpatialdbError
+from spatialdb.cli.terminal import tell
 
 
 class _WithoutPandas:
@@ -17,24 +20,51 @@ class _WithoutPandas:
 
 
 def main() -> None:
+    interrupted = _watch_for_interrupts()
     sys.meta_path.insert(0, _WithoutPandas())
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our own threads fill the cores, and BLAS's would fight them
     gc.set_threshold(200_000)  # imports make most of a command's objects, and none of them is garbage
     for stream in (sys.stdout, sys.stderr):
         cast(Any, stream).reconfigure(errors="replace")
-    from spatialdb.cli.app import app
-    from spatialdb.cli.terminal import tell
-
     try:
+        from spatialdb.cli.app import app
+
         app(_with_database_first(sys.argv[1:]), prog_name="spatialdb")
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
-    except (SpatialdbError, OSError, MemoryError) as error:
+    except BaseException as error:
+        if interrupted:  # libraries turn Ctrl-C into all sorts of errors
+            _stop()
+        if not isinstance(error, SpatialdbError | OSError | MemoryError):
+            raise
         tell(_message(error), "Error")
         sys.exit(1)
     finally:
         gc.freeze()  # nor is there any point in collecting them on the way out
+
+
+def _watch_for_interrupts() -> list[int]:
+    """The first signal unwinds the command, so that its scratch files go. A second one ends it at once."""
+    received: list[int] = []
+
+    def interrupt(number: int, _: object) -> None:
+        if received:
+            _stop()
+        received.append(number)
+        raise KeyboardInterrupt
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, interrupt)
+    # Inside a callback from compiled code, the exception cannot travel, and the command would carry on.
+    sys.unraisablehook = lambda lost: _stop() if received else sys.__unraisablehook__(lost)
+    atexit.register(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    return received
+
+
+def _stop() -> None:
+    tell("Interrupted. The database holds all of this command's changes or none.")
+    atexit._run_exitfuncs()
+    os._exit(130)  # without waiting for threads that are still computing
 
 
 def _with_database_first(arguments: list[str]) -> list[str]:

@@ -1,9 +1,12 @@
 """The `db` commands."""
 
+from typing import Annotated
+
 import typer
 
+from spatialdb._errors import counted
 from spatialdb.cli import printing
-from spatialdb.cli.context import Json, database
+from spatialdb.cli.context import Json, Yes, confirm, database
 
 commands = typer.Typer(help="Look after the database.", no_args_is_help=True)
 
@@ -43,3 +46,21 @@ def recover(context: typer.Context) -> None:
         printing.print_new_runs(stored, as_json=False)
     else:
         printing.say("No results are waiting.")
+
+
+@commands.command()
+def prune(
+    context: typer.Context,
+    dataset: Annotated[str | None, typer.Argument(metavar="[DATASET]", help="Only this dataset's.")] = None,
+    keep: Annotated[int, typer.Option(metavar="N", help="Versions to keep of each run, the current one included.")] = 1,
+    yes: Yes = False,
+) -> None:
+    """Remove old versions of runs. The current ones always stay.
+
+    Example: spatialdb db prune --keep 2
+    """
+    db = database(context)
+    if old := db.prune(dataset, keep=keep, dry_run=True):
+        confirm(f"Remove {counted(len(old), 'old version')}?", yes)
+        old = db.prune(dataset, keep=keep)
+    printing.say(f"Removed {counted(len(old), 'old version')}.")

@@ -34,6 +34,6 @@ def database(context: typer.Context) -> Database:
 def confirm(question: str, yes: bool) -> None:
     if yes:
         return
-    if not sys.stdin.isatty():
-        raise SpatialdbError(f"{question} There is no terminal to ask at: give --yes.")
-    typer.confirm(harmless(question), abort=True, err=True)
+    print(f"{harmless(question)} [y/N] ", end="", file=sys.stderr, flush=True)
+    if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+        raise SpatialdbError("Nothing was removed. To go ahead without the question, give --yes.")

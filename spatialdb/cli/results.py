@@ -9,6 +9,7 @@ import typer
 
 from spatialdb.cli import printing
 from spatialdb.cli.context import AsFormat, Dataset, Json, Level, Runs, database
+from spatialdb.cli.terminal import tell
 
 commands = typer.Typer()
 
@@ -42,13 +43,16 @@ def runs(
     dataset: Annotated[str | None, typer.Argument(metavar="[DATASET]", help="Only this dataset's.")] = None,
     analysis: Annotated[str | None, typer.Option(metavar="NAME", help="Only this analysis's.")] = None,
     current: Annotated[bool, typer.Option("--current", help="Only the newest versions.")] = False,
+    check: Annotated[
+        bool, typer.Option(help="Read each current run's points again, to see if they have changed.")
+    ] = True,
     as_json: Json = False,
 ) -> None:
-    """List the stored runs.
+    """List the stored runs, and mark those whose points have changed since.
 
     Example: spatialdb runs moose --current
     """
-    found = database(context).runs(dataset, analysis=analysis, current=current)
+    found = database(context).runs(dataset, analysis=analysis, current=current, check=check)
     if as_json:
         printing.print_json([dataclasses.asdict(run) for run in found])
         return
@@ -63,11 +67,22 @@ def runs(
             r.version,
             f"{r.n_points:,}",
             f"{r.created_at:%Y-%m-%d %H:%M}",
-            "current" if r.is_current else "superseded",
+            "stale" if r.is_stale else "current" if r.is_current else "superseded",
         ]
         for r in found
     )
     printing.print_rows(header, rows)
+    if any(run.is_stale for run in found):
+        tell("The points of a stale run have changed since. To compute it again: spatialdb rerun RUN")
+
+
+@commands.command()
+def rerun(context: typer.Context, run: Runs, as_json: Json = False) -> None:
+    """Compute runs again, from their stored parameters and today's points.
+
+    Example: spatialdb rerun 3
+    """
+    printing.print_new_runs(database(context).rerun(run), as_json)
 
 
 @commands.command()

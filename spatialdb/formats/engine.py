@@ -6,5 +6,17 @@ from spatialdb.compute.threads import thread_count
 
 
 def settings(scratch: str) -> dict[str, Any]:
-    """It spills to `scratch`, not to the working folder, and never downloads anything by itself."""
-    return {"temp_directory": scratch, "threads": thread_count(), "autoinstall_known_extensions": False}
+    """It spills to `scratch`, not to the working folder, and never downloads anything by itself.
+
+    Without a limit, it would keep every block that it reads or writes, up to most of the machine's memory.
+    """
+    return {
+        "temp_directory": scratch,
+        "threads": thread_count(),
+        "memory_limit": memory_limit(),
+        "autoinstall_known_extensions": False,
+    }
+
+
+def memory_limit() -> str:
+    return f"{500 + 150 * thread_count()}MB"

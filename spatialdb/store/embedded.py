@@ -20,7 +20,7 @@ import sqlalchemy as sa
 
 from spatialdb._errors import DatabaseBusy, SpatialdbError
 from spatialdb._report import Reporter
-from spatialdb.formats.engine import settings
+from spatialdb.formats.engine import memory_limit, settings
 from spatialdb.formats.points.source import literal
 from spatialdb.geo.arrays import Box
 from spatialdb.store.backend import Backend, Columns
@@ -44,6 +44,11 @@ def _raw(connection: sa.Connection) -> Any:
     return connection.connection.driver_connection
 
 
+def _lift_memory_limit(connection: sa.Connection) -> None:
+    """Until the database is next let go."""
+    _raw(connection).execute("reset memory_limit; set memory_limit = current_setting('memory_limit')")
+
+
 class DuckDB(Backend):
     kind = "duckdb"
     returns_number = "as"
@@ -61,6 +66,7 @@ class DuckDB(Backend):
             try:
                 with self._instance().connect() as connection:
                     self._attach(_raw(connection), write, report)
+                    _raw(connection).execute(f"set memory_limit = '{memory_limit()}'")
                     yield connection
                     connection.rollback()
                     self._detach(_raw(connection), report)
@@ -236,6 +242,7 @@ class DuckDB(Backend):
             raise SpatialdbError("--sql takes one SELECT statement.")
 
     def query(self, connection: sa.Connection, text: str) -> pa.Table:
+        _lift_memory_limit(connection)  # the user's own joins, and change views, may need it all
         result = _raw(connection).execute(text)
         types = [str(column[1]) for column in result.description]
         table = result.to_arrow_table()

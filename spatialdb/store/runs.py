@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -56,7 +57,9 @@ def save(session: Session, batch: Batch) -> list[Run]:
 
 
 def select(session: Session, *conditions: Any) -> list[Run]:
-    columns = [IS_CURRENT if field.name == "is_current" else _RUNS.c[field.name] for field in dataclasses.fields(Run)]
+    columns = [
+        IS_CURRENT if field.name == "is_current" else _RUNS.c[field.name] for field in dataclasses.fields(Run)[:-1]
+    ]
     return [Run(*row) for row in session.rows(sa.select(*columns).where(*conditions).order_by(_RUNS.c.run_id))]
 
 
@@ -150,6 +153,26 @@ def drop(session: Session, ids: Sequence[int]) -> None:
     for dataset in sorted({run.dataset for run in by_ids(session, ids)}):
         datasets.lock(session, dataset)
     delete(session, _RUNS.c.run_id.in_(ids))
+
+
+def outdated(session: Session, dataset: str | None, keep: int) -> list[Run]:
+    """All but the newest `keep` versions of each period."""
+    if keep < 1:
+        raise SpatialdbError("--keep must be 1 or more: the current version always stays.")
+    versions = defaultdict(list)
+    for run in listing(session, dataset, None, current=False):
+        versions[run.analysis, run.dataset, run.name, run.period].append(run)
+    return [run for series in versions.values() for run in sorted(series, key=lambda each: each.version)[:-keep]]
+
+
+def prune(session: Session, dataset: str | None, keep: int) -> list[Run]:
+    locked = sorted({run.dataset for run in outdated(session, dataset, keep)})
+    for name in locked:
+        datasets.lock(session, name)
+    # Looked up again, since a run that was dropped meanwhile makes an older one current.
+    old = [run for run in outdated(session, dataset, keep) if run.dataset in locked]
+    delete(session, _RUNS.c.run_id.in_([run.run_id for run in old]))
+    return old
 
 
 def drop_dataset(session: Session, name: str) -> None:

@@ -1,3 +1,4 @@
+import io
 import json
 import os
 import pty
@@ -43,7 +44,7 @@ def call(capsys, target, *arguments):
     return capsys.readouterr().out
 
 
-def test_listing_showing_and_dropping(duck, duckdb_target, capsys):
+def test_listing_showing_and_dropping(duck, duckdb_target, capsys, monkeypatch):
     load_xy(duck, "p", clustered(20))
     duck.add_layer("area", shapely.box(0, 0, 9, 9), crs="none")
     assert "2km" in call(capsys, duckdb_target, "kde", "p", "--bandwidth", "2km", "--no-edge-correction")
@@ -54,8 +55,16 @@ def test_listing_showing_and_dropping(duck, duckdb_target, capsys):
     assert "loaded" in call(capsys, duckdb_target, "datasets")
     assert "polygons" in call(capsys, duckdb_target, "layers")
     assert json.loads(call(capsys, duckdb_target, "db", "info", "--json"))["runs"] == 2
-    with pytest.raises(spatialdb.SpatialdbError, match=r"2 runs.*--yes"):
-        call(capsys, duckdb_target, "drop", "dataset", "p")
+    for arguments, question in ((("drop", "dataset", "p"), "and its 2 runs?"), (("db", "prune"), "1 old version?")):
+        monkeypatch.setattr(sys, "stdin", io.StringIO(""))
+        with pytest.raises(spatialdb.SpatialdbError, match="--yes"):
+            call(capsys, duckdb_target, *arguments)
+        assert question in capsys.readouterr().err
+    monkeypatch.setattr(sys, "stdin", io.StringIO("y\n"))
+    assert "Removed 1" in call(capsys, duckdb_target, "db", "prune")
+    load_xy(duck, "p", clustered(5, 1))
+    assert "stale" in call(capsys, duckdb_target, "runs")
+    assert json.loads(call(capsys, duckdb_target, "rerun", 2, "--json"))[0]["n_points"] == 25
     call(capsys, duckdb_target, "drop", "dataset", "p", "--yes")
     assert duck.runs() == []
 

@@ -80,3 +80,16 @@ def test_results_too_large_for_memory_pass_through_a_file_unchanged(db, monkeypa
     db.kde("p", name="file")
     query = "select year, x, y, intensity from sdb.density_cells where name = '{}' order by 1, 2, 3"
     assert np.array_equal(array(db, query.format("memory")), array(db, query.format("file")))
+
+
+def test_pruning_removes_old_versions_and_never_a_current_one(db):
+    load_years(db, "p", YEARS)
+    db.kde("p")
+    for _ in range(2):
+        db.kde("p", year=2020)
+    assert [run.run_id for run in db.prune(keep=2)] == [2]
+    assert [run.run_id for run in db.prune("p")] == [3]
+    assert rows(db, "select distinct run_id, version from sdb_history.density_cells order by 1") == [(1, 1), (4, 3)]
+    assert db.kde("p", year=2020)[0].version == 4
+    with pytest.raises(SpatialdbError, match="--keep"):
+        db.prune(keep=0)
