@@ -211,8 +211,8 @@ def test_a_postgresql_disk_that_fills_up(own_server):
         with pytest.raises(SpatialdbError, match=r"(?s)No space left.*db recover"):
             db.kde("p", resolution=1)
         assert rows(db, "select count(*), (select count(*) from sdb.runs) as runs from sdb_points.p") == [(500, 0)]
-        db.sql("vacuum")
-        assert len(db.kde("p")) == 2
+        subprocess.run(["mount", "-o", "remount,size=200m", small], check=True)
+        assert len(db.recover()) == 2
     finally:
         own_server.crash()
         subprocess.run(["umount", "--lazy", small], check=True)

@@ -29,8 +29,8 @@ def upgrade() -> None:
     # fmt: off
     create(
         "datasets", ["name"], name=text, link_sql=text, crs=text, srid=integer, n_points=bigint, first_year=integer,
-        last_year=integer, weighted=sa.Boolean, id_column=text, indexed=sa.Boolean, home_lon=double, home_lat=double,
-        updated_at=time,
+        last_year=integer, weighted=sa.Boolean, id_column=text, named_columns=Json, indexed=sa.Boolean,
+        home_lon=double, home_lat=double, updated_at=time,
     )
     create("loads", ["dataset", "digest"], dataset=text, source=text, digest=text, n_points=bigint, loaded_at=time)
     create("layers", ["name"], name=text, kind=text, crs=text, srid=integer, size=bigint, updated_at=time)

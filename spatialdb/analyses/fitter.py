@@ -154,9 +154,8 @@ class Fitter:
         }
         if self._mesh and found["range"].q50 < 3 * self._mesh.edge:
             self._study.report.warn(
-                f"The {name} model's range ({format_length(found['range'].q50)}) is under three mesh edges, so "
-                "the mesh "
-                f"shapes it. Try --mesh-edge {format_length(round_length(found['range'].q50 / 5))}, and "
+                f"The {name} model's range ({format_length(found['range'].q50)}) is under three mesh edges, so the "
+                f"mesh shapes it. Try --mesh-edge {format_length(round_length(found['range'].q50 / 5))}, and "
                 "--distinct if points repeat."
             )
 
@@ -164,7 +163,6 @@ class Fitter:
 def _check_size(option: str, length: float, area: float, most: int, what: str) -> None:
     if area / length**2 > most:
         raise SpatialdbError(
-            f"A {option} of {format_length(length)} makes about {area / length**2:,.0f} {what}, above the "
-            f"limit of {most:,}. "
-            f"Use {format_length(round_length(math.sqrt(area / most), up=True))} or more."
+            f"A {option} of {format_length(length)} makes about {area / length**2:,.0f} {what}, above the limit of "
+            f"{most:,}. Use {format_length(round_length(math.sqrt(area / most), up=True))} or more."
         )

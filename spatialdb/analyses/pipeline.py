@@ -35,7 +35,10 @@ def compute(store: Store, dataset: str, analysis: Analysis, spool: Spool, only: 
             if gone := sorted((only or set()) - groups.keys()):
                 raise SpatialdbError(f"{selection.dataset.name} no longer has any such points in {', '.join(gone)}.")
             frame = frame_for(selection, groups.values(), analysis, report)
-            samples = [sample_of(period, groups.pop(period), selection.dataset.crs, frame) for period in list(groups)]
+            samples = [
+                sample_of(period, groups.pop(period), selection.dataset.crs, frame, selection.region)
+                for period in list(groups)
+            ]
         shared = {
             "analysis": analysis.command,
             "dataset": selection.dataset.name,

@@ -49,7 +49,10 @@ def _fingerprints(store: Store, run: Run) -> dict[str, str]:
     try:
         with store.reading() as session:
             selection = select(replace(session, report=_Silent()), run.dataset, analysis)
-        return {period: fingerprint_of(points) for period, points in periods(selection, analysis, _Silent()).items()}
+        return {
+            period: fingerprint_of(points, selection.region)
+            for period, points in periods(selection, analysis, _Silent()).items()
+        }
     except DatabaseBusy:
         raise
     except SpatialdbError:  # its column, its region or all its points are gone

@@ -64,8 +64,7 @@ class Scale(Analysis):
         if sizes[0] < finest:
             raise SpatialdbError(
                 f"Cells of {format_length(sizes[0])} make a grid of {width / sizes[0]:,.0f} x "
-                f"{height / sizes[0]:,.0f}, above "
-                f"the limit of {_MOST_CELLS:,}. Start --sizes at "
+                f"{height / sizes[0]:,.0f}, above the limit of {_MOST_CELLS:,}. Start --sizes at "
                 f"{format_length(round_length(finest, up=True))}, or give a smaller --region."
             )
         return sizes

@@ -39,13 +39,15 @@ class Sample:
         return len(self.x)
 
 
-def fingerprint_of(columns: Columns) -> str:
-    return fingerprint([columns[name] for name in ("x", "y", "weight", "days") if name in columns])
+def fingerprint_of(columns: Columns, region: Region | None) -> str:
+    """Of the points, and after a dash of the region, which shapes a result as much as they do."""
+    points = fingerprint([columns[name] for name in ("x", "y", "weight", "days") if name in columns])
+    return f"{points}-{region.digest}" if region else points
 
 
-def sample_of(period: str, columns: Columns, crs: str, frame: Frame) -> Sample:
+def sample_of(period: str, columns: Columns, crs: str, frame: Frame, region: Region | None) -> Sample:
     """Projects the columns in place."""
-    digest = fingerprint_of(columns)
+    digest = fingerprint_of(columns, region)
     x, y = (np.require(columns[axis], np.float64, ["C", "W"]) for axis in "xy")
 
     def project(part: slice) -> bool:

@@ -73,7 +73,7 @@ def runs(
     )
     printing.print_rows(header, rows)
     if any(run.is_stale for run in found):
-        tell("The points of a stale run have changed since. To compute it again: spatialdb rerun RUN")
+        tell("The points or the region of a stale run have changed since. To compute it again: spatialdb rerun RUN")
 
 
 @commands.command()

@@ -1,6 +1,8 @@
 """Study areas and masks."""
 
+import hashlib
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,6 +26,10 @@ class Region:
 
     def __post_init__(self) -> None:
         shapely.prepare(self.shape)
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(self.crs.encode() + shapely.normalize(self.shape).wkb).hexdigest()[:8]
 
     def covers(self, x: Floats, y: Floats, crs: str) -> Flags:
         """Which points lie inside or on the boundary."""

@@ -1,11 +1,13 @@
 """The catalogue of datasets."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
 import pyarrow as pa
 import sqlalchemy as sa
 
+from spatialdb._errors import SpatialdbError
 from spatialdb.geo.crs import PLANE
 from spatialdb.geo.frame import centre, probes
 from spatialdb.store import names, schema
@@ -42,6 +44,7 @@ class Dataset:
     last_year: int | None
     weighted: bool
     id_column: str | None
+    named_columns: dict[str, str]
     indexed: bool
     home_lon: float | None
     home_lat: float | None
@@ -111,8 +114,22 @@ def _centre(session: Session, name: str, crs: str, count: int) -> tuple[float, f
     return centre(*probes(points["x"], points["y"], crs))
 
 
+def _reads(query: str, dataset: str) -> bool:
+    return bool(re.search(rf'(?i){schema.POINTS}"?\s*\.\s*"?{re.escape(dataset)}(?![\w-])', query))
+
+
+def crs_read_by(session: Session, query: str) -> str | None:
+    """The CRS of the datasets that a query passes on untouched. On DuckDB their geometries do not carry it."""
+    found = {row.crs for row in session.rows(sa.select(schema.datasets)) if _reads(query, row.name)}
+    return found.pop() if len(found) == 1 and "st_" not in query.lower() else None
+
+
 def remove_points(session: Session, dataset: Dataset) -> None:
     """Its runs stay."""
+    if links := [
+        row.name for row in session.rows(sa.select(schema.datasets)) if _reads(row.link_sql or "", dataset.name)
+    ]:
+        raise SpatialdbError(f"The link {links[0]} reads {dataset.name}, and would break. Drop that link first.")
     kind = "view" if dataset.link_sql else "table"
     session.sql(f"drop {kind} if exists {quoted(schema.POINTS, dataset.table_name)}")
     session.execute(sa.delete(schema.loads).where(schema.loads.c.dataset == dataset.name))

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 
 from spatialdb._errors import SpatialdbError
 from spatialdb._records import Loaded
-from spatialdb.formats.output import replacing
+from spatialdb.formats.output import check_target, replacing
 from spatialdb.formats.points.columns import OWN_COLUMNS
 from spatialdb.formats.points.options import ReadOptions
 from spatialdb.formats.points.reader import PointReader, read_points
@@ -42,15 +42,23 @@ def load(
         known = None if replace else datasets.find(session, name)
         digests = _digests(session, known)
     if known:
+        weight = options.weight or known.named_columns.get("weight")
+        options = with_changes(options, id=options.id or known.id_column, weight=weight, earlier=known.named_columns)
         _check_fits(known, options)
-        options = with_changes(options, id=options.id or known.id_column)
-    with ExitStack() as stack:
-        draft = stack.enter_context(replacing(rejects)) if rejects else None
-        reader = stack.enter_context(read_points(inputs, options, known.crs if known else None, digests, store.report))
-        if draft:
-            reader.write_rejects(draft)
+    if rejects:
+        check_target(rejects)
+        if rejects.exists() and any(
+            isinstance(each, str | Path) and Path(each).exists() and rejects.samefile(each) for each in inputs
+        ):
+            raise SpatialdbError(f"--rejects {rejects} would overwrite the file that is being loaded. Name another.")
+    with (
+        read_points(inputs, options, known.crs if known else None, digests, store.report) as reader,
+        ExitStack() as stack,
+    ):
         if known and not reader.surveys:
             return Loaded(known.name, known.crs, added=0, total=known.n_points)
+        if rejects:
+            reader.write_rejects(stack.enter_context(replacing(rejects)))
         with store.writing() as session:
             return _store(session, name, reader, options, replace)
 
@@ -95,7 +103,9 @@ def _store(session: Session, name: str, reader: PointReader, options: ReadOption
     table, stage = quoted(schema.POINTS, name.lower()), quoted(schema.POINTS, _STAGING + name.lower())
     srid = existing.srid if existing else session.backend.srid(session.connection, reader.crs, session.report)
     old_kinds = datasets.column_kinds(session, name.lower()) if existing else {}
-    kinds = {column: widest(old_kinds.get(column), kind) or "varchar" for column, kind in reader.kinds.items()}
+    kinds = {
+        column: _kind_for(session, table, column, old_kinds.get(column), kind) for column, kind in reader.kinds.items()
+    }
     last_id = session.sql(f"select max(point_id) from {table}").scalar() if existing else None
     _stage(session, _STAGING + name.lower(), reader, kinds, srid, (last_id or 0) + 1)
 
@@ -120,6 +130,8 @@ def _store(session: Session, name: str, reader: PointReader, options: ReadOption
             "srid": srid,
             "weighted": bool(options.weight),
             "id_column": id_column,
+            "named_columns": dict(options.earlier)
+            | {r: t for r in ("x", "y", "time", "weight") if (t := getattr(options, r)) and t != "none"},
             "indexed": True,
         }
         dataset = datasets.describe_points(session, name, reader.crs, existing, **facts)
@@ -130,6 +142,16 @@ def _store(session: Session, name: str, reader: PointReader, options: ReadOption
     return Loaded(
         name, reader.crs, added, dataset.n_points, updated, reader.undated(), reader.rejected(), reader.columns_used()
     )
+
+
+def _kind_for(session: Session, table: str, column: str, old: str | None, new: str | None) -> str:
+    if (
+        old == "varchar"
+        and new not in (None, old)
+        and not session.sql(f"select count({quoted(column)}) from {table}").scalar()
+    ):
+        return new or old  # it was text only because it had no values
+    return widest(old, new) or "varchar"
 
 
 def _index_name(dataset: str) -> str:
@@ -179,9 +201,10 @@ def _widen(session: Session, name: str, old_kinds: dict[str, str], kinds: dict[s
         sql_type = _TYPES[kind]().compile(session.connection.dialect)
         if column in old_kinds:
             session.report.note(f"The column {column} becomes {sql_type.lower()}, to hold the new values.")
-            session.sql(
-                f"alter table {table} alter {quoted(column)} type {sql_type} using cast({quoted(column)} as {sql_type})"
-            )
+            value = f"cast({quoted(column)} as {sql_type})"
+            if old_kinds[column] == "double":  # DuckDB alone would write 2 as 2.0
+                value = f"regexp_replace({value}, '[.]0$', '')"
+            session.sql(f"alter table {table} alter {quoted(column)} type {sql_type} using {value}")
         else:
             session.sql(f"alter table {table} add {quoted(column)} {sql_type}")
     session.backend.index_points(session.connection, table, quoted(_index_name(name)))

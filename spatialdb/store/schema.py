@@ -27,6 +27,7 @@ datasets = _table(
     last_year=sa.Integer,
     weighted=sa.Boolean,
     id_column=sa.Text,
+    named_columns=Json,  # the x, y, time and weight that loads were told to use
     indexed=sa.Boolean,  # whether geom is stored, and so can have a spatial index
     home_lon=sa.Double,  # the centre of the dataset's equal-area projection, fixed at the first load
     home_lat=sa.Double,

@@ -58,3 +58,13 @@ def test_every_analysis_repeats_exactly_from_its_stored_parameters(db):
         (second,) = db.rerun(first)
         assert (second.parameters, second.summary, second.version) == (first.parameters, first.summary, 2)
     assert [run.is_stale for run in db.runs(current=True, check=True)] == [False] * len(ANALYSES)
+
+
+def test_a_replaced_region_makes_runs_stale_and_comparisons_suspect(duck, caplog):
+    load_years(duck, "p", YEARS)
+    for year, side in ((2019, 5000), (2020, 9000)):
+        duck.add_layer("area", shapely.box(-side, -side, side, side), crs="none", replace=True)
+        duck.kde("p", region="area", year=year, bandwidth=200, resolution=100)
+    assert stale(duck) == {"2019": True, "2020": False}
+    duck.compare("kde", "p", 2019, 2020)
+    assert "area was replaced between these runs" in caplog.text

@@ -85,6 +85,11 @@ SPELLINGS = {
     "all quoted.tsv": "\n".join('"' + line.replace(",", '"\t"') + '"' for line in PLAIN.splitlines()),
     "padded.csv": PLAIN.replace(",", " , ").replace("lon", " LON").replace("lat", "Latitude (deg)"),
     "titled.csv": 'A "survey, of 2020\nBy us,,,\n\n' + PLAIN.replace("Tøyen\n", "Tøyen\n,,,\n\n") + ",,,\n",
+    "title that names columns.csv": "Columns: place, latitude, longitude\n" + PLAIN,
+    "header again.csv": PLAIN.replace("Tøyen\n", "Tøyen\nlon,lat,date,place\n"),
+    "totals.csv": PLAIN + "7.25,100.16,,Total\n",
+    "stray nul.csv": PLAIN.replace("yen", "y\0en"),
+    "nested point.jsonl": "\n".join(json.dumps(row | {"at": {"type": "Point"}}) for row in RECORDS),
     "short rows.csv": PLAIN.replace("place", "place,note"),
     "trailing commas.csv": PLAIN.replace("n\n", "n,\n").replace("s\n", "s,\n"),
     "zero to 360.csv": PLAIN.replace("-3.5", "356.5"),
@@ -225,6 +230,8 @@ def test_stray_quotes_between_tabs_swallow_no_rows_and_real_ones_still_work():
         ("20191231T233000Z", {}, "2019-12-31 23:30"),
         ("43830.75", {}, "2019-12-31 18:00"),
         ("2019-12-31T08:00/2019-12-31T09:00", {}, "2019-12-31 08:00"),
+        ("2019-12-31T08:00/09:00", {}, "2019-12-31 08:00"),
+        ("19/06/05", {"date_format": "ymd"}, "2019-06-05"),
         ("1850-03-01", {}, "1850-03-01"),
         ("03/04/2019", {"date_format": "dmy"}, "2019-04-03"),
         ("03/04/2019", {"date_format": "mdy"}, "2019-03-04"),
@@ -251,7 +258,7 @@ def test_partial_dates_and_ranges_claim_no_more_than_they_say(caplog):
 
 
 def test_year_month_and_day_columns_make_a_date():
-    table, _ = read("lon,lat,year,month,day\n1,1,2019,6,5\n1,1,2020,,\n")
+    table, _ = read("lon,lat,year,month,day,time\n1,1,2019,06,5,1230\n1,1,2020,00,00,0915\n")
     assert table["observed_at"].to_pylist() == [datetime.datetime(2019, 6, 5), None]
     assert table["year"].to_pylist() == [2019, 2020]
 
@@ -319,6 +326,14 @@ def test_rejected_rows_are_counted_by_reason_and_written_with_their_lines(duck, 
         ("lon,lat,date\n1,1,13/04/2019\n1,1,04/13/2019\n", {}, "mix day-first and month-first"),
         ("lon,lat,time\n1,1,12:30\n", {}, "--time none"),
         ("lon,lat,date\n1,1,2019\n", {"date_format": "%Q"}, "not a valid pattern"),
+        ("lon,lat,date\n1,1,2019\n", {"date_format": "%Y"}, "not a valid pattern for a day"),
+        ("lon,lat,date\n1,1,06/05/19\n", {"date_format": "%d/%m/%Y"}, "not dates"),
+        ("lon,lat,date\n1,1,2019-06-05 25:99\n", {}, "not dates"),
+        ("lon,lat,year\n1,1,-9999\n", {}, "not dates"),
+        ("lon,lat,time\n1,1,1230\n", {}, "could be a clock time"),
+        ("wkt\nSRID=4326;POINT(1 1)\nSRID=3857;POINT(1 1)\n", {}, "SRID 3857 and 4326"),
+        ("lon,lat\n1,1\n", {"id": "lon"}, "holds coordinates"),
+        (PLAIN.encode().replace(b"les", b"l\xe9s"), {}, "stray byte after '.*Móstol'"),
         ("lon,lat,w\n1,1,-2\n", {"weight": "w"}, "negative"),
         ("lon,lat,k\n1,1,7\n2,2,7\n", {"id": "k"}, "value 7 in 2 rows"),
         ("lon,lat,a\n1,1,Москва\n".encode("cp1251"), {}, "--encoding"),
@@ -351,3 +366,19 @@ def test_an_archive_that_swells_is_refused(monkeypatch):
     monkeypatch.setattr(limits, "FREE_EXPANSION_BYTES", 1000)
     with pytest.raises(SpatialdbError, match="times its size"):
         read(gzip.compress(b"0" * 3_000_000))
+
+
+@pytest.mark.parametrize(
+    ("content", "warning"),
+    [
+        ('lon,lat,a\n10,60,"big\n11,61,x\n12,62,5 ft"\n13,63,y\n', "lines that look like rows"),
+        ("Longitude (W),Latitude (N)\n122.3,47.6\n", "must be negative"),
+        ("lat,ns,lon,ew\n33.9,S,70.6,W\n", "must be negative"),
+        ("lon,lat,date\n1,1,19/06/05\n", "19/06/05 was read as 2005-06-19"),
+        ('lon,lat,a\n1,1,"Seen twice,\nat dawn, noon, and 5 pm"\n', ""),
+    ],
+)
+def test_what_may_be_misread_is_said(content, warning, caplog):
+    read(content)
+    assert warning in caplog.text
+    assert bool(warning) == bool(caplog.text)

@@ -53,3 +53,11 @@ def test_a_bad_link_names_its_cause_and_leaves_nothing(db):
             db.link("p", query, **options)
     assert len(db.datasets()) == 0
     assert value(db, "select count(*) from reports") == 4
+
+
+def test_a_link_over_a_dataset_takes_its_crs_and_keeps_it_from_being_dropped(db):
+    db.load("a", {"x": [5e5, 6e5], "y": [6e6, 6e6]}, crs=32632)
+    assert db.link("b", "select * from sdb_points.a where x > 5e5").crs == "EPSG:32632"
+    with pytest.raises(SpatialdbError, match="The link b reads a"):
+        db.drop("dataset", "a")
+    assert value(db, "select x from sdb_points.b") == 6e5

@@ -132,3 +132,30 @@ def test_odd_names_are_just_names(db, name):
 def test_names_that_sql_could_not_use_are_refused(duck, name):
     with pytest.raises(SpatialdbError, match="cannot name a dataset"):
         duck.load(name, {"lon": [1.0], "lat": [1.0]})
+
+
+def test_later_loads_use_the_columns_that_the_first_was_told_to(db):
+    db.load("p", write("lon,lat,seen,n\n60,10,2019-05-01,2\n"), x="lat", y="lon", time="seen", weight="n")
+    db.load("p", write("lon,lat,seen,n\n61,11,2020-05-01,3\n"))
+    assert rows(db, "select x, year, weight from sdb_points.p order by 1") == [(10, 2019, 2), (11, 2020, 3)]
+
+
+def test_a_column_with_no_values_takes_its_type_from_those_that_come_and_never_forces_one(db):
+    for number, values in enumerate((",2.0,1", "5,0.5,NA", "6,x,2")):
+        db.load("p", write(f"lon,lat,a,b,c\n{number},1,{values}\n"))
+    assert rows(db, "select a, b, c from sdb_points.p order by x") == [(None, "2", 1), (5, "0.5", None), (6, "x", 2)]
+
+
+def test_ids_still_match_after_their_column_has_widened(db):
+    for last in ("3", "3.5", "A"):
+        db.load("p", write(f"k,lon,lat\n1,1,1\n2,2,2\n{last},3,3\n"), id="k")
+    assert rows(db, "select k from sdb_points.p order by point_id") == [(k,) for k in ("1", "2", "3", "3.5", "A")]
+
+
+def test_the_rejects_file_overwrites_neither_the_input_nor_an_earlier_report_for_nothing(duck):
+    write("lon,lat\n1,1\n,2\n")
+    with pytest.raises(SpatialdbError, match="overwrite"):
+        duck.load("p", "in.csv", rejects="./in.csv")
+    for _ in range(2):
+        duck.load("p", "in.csv", rejects="rejects.csv")
+        assert "no coordinates" in Path("rejects.csv").read_text()

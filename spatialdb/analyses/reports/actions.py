@@ -60,6 +60,11 @@ def compare(
 def _check_pair(session: Session, before: Run, after: Run) -> None:
     if before.crs != after.crs:
         raise cannot_pair(before, after, "CRS", before.crs[:80], after.crs[:80])
+    regions = {(run.parameters["region"], run.input_fingerprint.partition("-")[2]) for run in (before, after)}
+    if len(regions) > len({name for name, _ in regions}):
+        session.report.warn(
+            f"The layer {after.parameters['region']} was replaced between these runs, so their regions differ."
+        )
     for option in _SELECTION:
         first, second = (run.parameters.get(option) for run in (before, after))
         if first != second:

@@ -91,9 +91,8 @@ def _in_words(before: Run, after: Run, areas: dict[str, float], smoothing: str) 
     tested, up, down = (areas[f"area_{name}_km2"] for name in ("tested", "up", "down"))
     evidence = (
         f"Allowing for that, density rose significantly (z > {SIGNIFICANT}) on {wording.number(up)} km² and fell on "
-        f"{wording.number(down)} km²: {(up + down) / tested:.0%} of the {wording.number(tested)} km² with "
-        "enough points "
-        "to test, where chance alone gives about 5%."
+        f"{wording.number(down)} km²: {(up + down) / tested:.0%} of the {wording.number(tested)} km² with enough "
+        "points to test, where chance alone gives about 5%."
         if tested
         else "No place has enough points to test the change; a wider --bandwidth would pool more."
     )

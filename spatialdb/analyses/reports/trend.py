@@ -41,9 +41,8 @@ def words(run: Run) -> str:
     text += "." if p_value is None else f" (p = {p_value:.2g})."
     if summary["areas"]:
         text += (
-            f" Of {counted(summary['areas'], 'area')}, {summary['rising']:,} rose and {summary['falling']:,} "
-            "fell at p < 0.05, "
-            f"where chance alone would give about {0.05 * summary['areas']:.2g} together."
+            f" Of {counted(summary['areas'], 'area')}, {summary['rising']:,} rose and {summary['falling']:,} fell at "
+            f"p < 0.05, where chance alone would give about {0.05 * summary['areas']:.2g} together."
         )
     return text
 

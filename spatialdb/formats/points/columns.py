@@ -4,7 +4,8 @@ import itertools
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from spatialdb._errors import SpatialdbError, choices
 from spatialdb.formats.points.options import ReadOptions
@@ -90,10 +91,26 @@ def _coordinate_pair(headers: Sequence[str]) -> tuple[int | None, int | None]:
     return (xs[0], ys[0]) if len(xs) == len(ys) == 1 and xs != ys else (None, None)
 
 
+def as_before(headers: Sequence[str], options: ReadOptions) -> ReadOptions:
+    """With the columns that earlier loads were told to use, where this source has them and no others are named."""
+    for group in (("x", "y"), ("time",)):
+        earlier: dict[str, Any] = {role: options.earlier[role] for role in group if role in options.earlier}
+        if not any(getattr(options, role) for role in group) and all(
+            _named(headers, title) is not None for title in earlier.values()
+        ):
+            options = replace(options, **earlier)
+    return options
+
+
+def is_called_time(title: str) -> bool:
+    return _key(title) in ("time", "eventtime")
+
+
 def names_coordinates(headers: Sequence[str], options: ReadOptions) -> bool:
     """Whether a row could be the header."""
     if len(headers) > 5_000 or max(map(len, headers), default=0) > 1_000:
         return False
+    options = as_before(headers, options)
     if options.x or options.y:
         return all(_named(headers, wanted) is not None for wanted in (options.x, options.y) if wanted)
     return _coordinate_pair(headers)[0] is not None or _usual(headers, _WKT) is not None
@@ -115,7 +132,11 @@ def find_roles(headers: Sequence[str], options: ReadOptions, name: str, *, has_g
         return index
 
     x, y, wkt = given("x"), given("y"), None
-    if x is not None and (y is None or y == x) and _usual(headers, _LATITUDES + _NORTHINGS) in (None, x):
+    if (
+        x is not None
+        and y in (None, x)
+        and (_key(headers[x]) in _WKT or _usual(headers, _LATITUDES + _NORTHINGS) in (None, x))
+    ):
         x, y, wkt = None, None, x  # one column for both
     elif x is not None or y is not None or not has_geometry:
         usual_x, usual_y = _coordinate_pair(headers)
@@ -133,12 +154,16 @@ def find_roles(headers: Sequence[str], options: ReadOptions, name: str, *, has_g
     time = None if options.time == "none" else given("time")
     if options.time is None:
         time, others = _usual(headers, _TIMES), possible_times(headers)
-        if len(others) == 1 and (time is None or _key(headers[time]) == "time"):
+        if len(others) == 1 and (time is None or is_called_time(headers[time])):
             time = others[0]
+        elif time is not None and is_called_time(headers[time]) and _usual(headers, ["month"]) is not None:
+            time = next(index for index in (_usual(headers, ["year"]), time) if index is not None)  # it is the clock
     years = time is not None and _key(headers[time]) == "year"
     month, day = (_usual(headers, [part]) if years else None for part in ("month", "day"))
     degrees = x is not None and y is not None and all(
         _usual([headers[i]], names) is not None or _with_word([headers[i]], names)
         for i, names in ((x, _LONGITUDES + _LATITUDES), (y, _LONGITUDES + _LATITUDES))
     )  # fmt: skip
+    if given("id") is not None and given("id") in (x, y, wkt):
+        raise SpatialdbError(f"The --id column {options.id} holds coordinates. Name a column that identifies the rows.")
     return Roles(x, y, wkt, time, month, day, given("weight"), given("id"), degrees)

@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 from spatialdb._errors import SpatialdbError
@@ -26,7 +26,8 @@ def read_days(texts: Iterable[str], order: str | None, column: str) -> dict[str,
     """The texts that can be read. Day and month are told apart by the whole column, never value by value."""
     texts = list(texts)
     readings = {
-        one: {text: day for text in texts if (day := _read(text, one))} for one in ([order] if order else ORDERS)
+        one: {text: day for text in texts if (day := _read(text, one, told=bool(order)))}
+        for one in ([order] if order else ORDERS)
     }
     best = max(readings.values(), key=len)
     for other in readings.values():
@@ -45,13 +46,19 @@ def read_days(texts: Iterable[str], order: str | None, column: str) -> dict[str,
     return best
 
 
+def readable_days(texts: Iterable[str], orders: Collection[str]) -> set[str]:
+    return {text for text in texts if any(_read(text, order, told=len(orders) == 1) for order in orders)}
+
+
 def is_range(text: str) -> bool:
     match = _RANGE.fullmatch(text.strip())
     return match is not None and ("-" in text or len(match[2]) == 4)  # 2019/06 is a month
 
 
-def _read(text: str, order: str) -> Day | None:
+def _read(text: str, order: str, *, told: bool) -> Day | None:
     text = text.strip().lower()
+    if told and order == "ymd" and not is_range(text):  # unasked, the year is taken to come first only with dashes
+        text = re.sub(r"^(\d\d)[/. ](\d\d?)[/. ]", r"\1-\2-", text)
     try:
         return _read_range(text) if is_range(text) else _read_single(text, order)
     except (ValueError, OverflowError):  # no such day
@@ -68,6 +75,8 @@ def _read_range(text: str) -> Day | None:
 
 
 def _span(year: int, month: int | None = None, day: int | None = None) -> Day:
+    if not 1000 <= year < 3000:  # 0000 and 9999 stand for unknown
+        raise ValueError(year)
     if month is None:
         return Day(datetime.date(year, 1, 1), "year")
     return Day(datetime.date(year, month, 1), "month") if day is None else Day(datetime.date(year, month, day))

@@ -92,10 +92,23 @@ def _find_header(lines: list[str], options: ReadOptions) -> tuple[str, int, list
                 named.append((end, -len(row), delimiter, row))
         plausible += [(-usual, end, delimiter, row) for row, end in rows if len(row) == usual and any(row)]
     if named:
-        end, _, delimiter, row = min(named)
+        named.sort()
+        # A title can name the coordinates too, but no row of numbers comes before the next line that does.
+        end, _, delimiter, row = next(
+            (
+                one
+                for one, later in itertools.pairwise(named)
+                if later[0] == one[0] or _has_numbers(lines[one[0] : later[0] - 1])
+            ),
+            named[-1],
+        )
     else:
         _, end, delimiter, row = min(plausible, default=(0, 1, ",", next(csv.reader(io.StringIO(lines[0])), [])))
     return delimiter, end, [title.strip() for title in row]
+
+
+def _has_numbers(lines: list[str]) -> bool:
+    return any(len(re.findall(r"(?:^|[,;|\t( ])[\"' ]*[-+]?\d", line)) > 1 for line in lines)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ _MISSING = r"\pZ*(?i:|n/?a|null|none|nan|nat|#n/a|\\N|[-.?])\pZ*"  # not an IN l
 # Not 007, which is a code, nor 15E30, nor more whole digits than a double holds.
 _NUMBER = r"[-+]?(((0|[1-9]\d{0,14})\.\d*|\.\d+)([eE][-+]?\d+)?|(0|[1-9]\d{0,14})(e[-+]?\d+|E[-+]\d+)?)"
 _ZONE = r"(?:\s*(?:Z|(?-i:[A-Z]{3,4})\b))?(?:\s*[-+]\d\d(?::?\d\d)?\b)?(?:\s*\([^)]*\))?"
-_CLOCK = rf"(?i)(?:T|,?\s+)(?:at\s+)?(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?(?:\s*([AP])\.?M\b\.?)?{_ZONE}"
+_CLOCK = rf"(?i)(?:T|,?\s+)(?:at\s+)?([01]?\d|2[0-4]):([0-5]\d)(?::(\d\d(?:\.\d+)?))?(?:\s*([AP])\.?M\b\.?)?{_ZONE}"
 _ANGLE = (
     r"""(?i)^([NSEW-]?)\s*(\d+(?:\.\d+)?)\s*[°º˚:]?\s*"""
     r"""(?:\b(\d+(?:\.\d+)?)\s*['′’´:]?\s*(?:\b(\d+(?:\.\d+)?)\s*(?:"|″|”|''|′′)?)?)?\s*([NSEW]?)$"""
@@ -74,6 +74,17 @@ def wkt_part(column: str, part: str) -> str:
     return f"try_cast(regexp_extract(trim({column}), {literal(_WKT)}, {('srid', 'x', 'y').index(part) + 1}) as double)"
 
 
+def holds_rows(columns: list[str], delimiter: str) -> str:
+    """A condition: a value has a line that looks like a row, as when two stray quotes enclose the rows between them."""
+    mark = f"\\x{{{ord(delimiter):x}}}"
+    number, field = r" *-?\d+([.,]\d+)? *", f"[^\\n{mark}]*{mark}"
+    row = literal(rf"\n({field})*{number}{mark}({field})*{number}({mark}|\n|$)")
+    tests = " ".join(
+        f"when contains({column}, chr(10)) and regexp_matches({column}, {row}) then true" for column in columns
+    )
+    return f"case {tests} else false end"
+
+
 def is_kind(column: str, kind: str, decimal: str) -> str:
     """A condition: the text is missing, or is a value of this kind."""
     clock = r"([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?"
@@ -126,22 +137,28 @@ def quick_time(value: str, date_format: str | None) -> str:
                 f"--date-format {date_format} is not known. Use dmy, mdy, ymd, unix, unix-ms or a pattern like "
                 "%d/%m/%Y."
             )
+        if not re.search("%-?[dejxc]", date_format):  # it would claim the first day of the month or year
+            raise SpatialdbError(
+                f"--date-format {date_format} is not a valid pattern for a day. Years and months need none: "
+                "leave it out."
+            )
         if re.search("%[zZ]", date_format):
             value, date_format = f"regexp_replace({value}, '{_ZONE}$', '')", re.sub(r"\s*%[zZ]", "", date_format)
-        return f"try_strptime({value}, {literal(date_format)})"
+        return in_calendar(f"try_strptime({value}, {literal(date_format)})", 1000)  # %Y would take 19 for the year 19
     iso = rf"regexp_full_match({value}, '\d{{4}}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(Z| UTC|[-+]\d\d:\d\d)?')"
     return (
-        f"(case when {value} like '0000%' then null when {value} like '____-__-__' then try_cast({value} as date) "
-        f"when {iso} then try_cast(left({value}, 19) as timestamp) end)::timestamp"
+        f"(case when {value} like '0%' or {value} like '9999%' then null when {value} like '____-__-__' then "
+        f"try_cast({value} as date) when {iso} then try_cast(left({value}, 19) as timestamp) end)::timestamp"
     )
 
 
-def in_calendar(time: str) -> str:
-    return f"(case when year({time}) between 1 and 9999 then {time}::timestamp end)"
+def in_calendar(time: str, first_year: int = 1) -> str:
+    return f"(case when year({time}) between {first_year} and 9999 then {time}::timestamp end)"
 
 
 def day_text(value: str) -> str:
     """What is left of a time without its clock and zone."""
+    value = rf"regexp_replace({value}, '/\d\d:\d\d.*', '')"  # the end of a range within one day
     compact = r"regexp_replace(" + value + r", '^(\d{8})T\d+.*|^(\d{5})[.,]\d+$', '\1\2')"
     return f"trim(regexp_replace({compact}, {literal(_CLOCK)}, ' ', 'g'))"
 

@@ -74,7 +74,8 @@ def _kind_of_text(path: Path) -> str:
         start = file.read(1 << 16).lstrip("\x1e \t\n")
     if not re.match(r'\{\s*["}]|\[\s*[{\]]', start):
         return "spatial" if path.suffix.lower() == ".geojson" and start else "text"
-    return "spatial" if re.search(r'"type"\s*:\s*"(Feature|FeatureCollection|Point)"', start) else "JSON"
+    features = re.search(r'"type"\s*:\s*"Feature(Collection)?"', start)
+    return "spatial" if features or path.suffix.lower() == ".geojson" else "JSON"
 
 
 def _open_spatial(path: Path, name: str, options: ReadOptions, scratch: Path) -> Source:

@@ -1,6 +1,7 @@
 """What the user can say about a source of points."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -17,3 +18,4 @@ class ReadOptions:
     decimal: str | None = None
     sheet: str | None = None
     layer: str | None = None
+    earlier: Mapping[str, str] = field(default_factory=dict)  # the x, y and time that the dataset was loaded with

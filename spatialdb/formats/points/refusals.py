@@ -1,7 +1,10 @@
 """When a source is better refused than half understood, and what to say."""
 
+import re
+
 from spatialdb._errors import SpatialdbError
-from spatialdb.formats.points.days import ORDERS, is_range, read_days
+from spatialdb.formats.points.columns import is_called_time
+from spatialdb.formats.points.days import ORDERS, is_range, readable_days
 from spatialdb.formats.points.findings import Survey
 from spatialdb.formats.points.options import ReadOptions
 from spatialdb.geo.crs import is_geographic
@@ -18,14 +21,24 @@ def check_times(found: Survey, options: ReadOptions) -> None:
     texts = found.counts["days"]
     own_pattern = options.date_format and options.date_format not in ORDERS
     orders = () if own_pattern else [options.date_format] if options.date_format else ORDERS
-    readable = {text for order in orders for text in read_days(texts, order, "")}
+    readable = readable_days(texts, orders)
+    title = found.title(found.roles.time)
+    if (
+        options.time is None
+        and is_called_time(title)
+        and (bare := [text for text in readable if re.fullmatch(r"\d{4,5}", text)])
+    ):
+        raise SpatialdbError(
+            f"The column {title} of {found.source.name} has numbers like {bare[0]}, which could be a clock time or a "
+            f"date. Give --time {title} if they are years or Excel dates, and else another --time column, or "
+            "--time none."
+        )
     bad = {text: count for text, count in texts.items() if text not in readable and not is_range(text)}
     if sum(bad.values()) > (found.counts["quick"] + sum(texts.values())) / 2:
         raise SpatialdbError(
-            f"Most values of {found.title(found.roles.time)} in {found.source.name} are not dates that can be "
-            "read, such as "
-            f"{next(iter(bad))[:60]!r}. Give their --date-format (a pattern like %d/%m/%Y, or unix for seconds since "
-            "1970), another --time column, or --time none."
+            f"Most values of {found.title(found.roles.time)} in {found.source.name} are not dates that can be read, "
+            f"such as {next(iter(bad))[:60]!r}. Give their --date-format (a pattern like %d/%m/%Y, or unix for "
+            "seconds since 1970), another --time column, or --time none."
         )
 
 
@@ -33,7 +46,14 @@ def check_coordinates(found: Survey, options: ReadOptions) -> None:
     counts, roles, name = found.counts, found.roles, found.source.name
     x, y = found.title(roles.x), found.title(roles.y)
     readable = counts["reason0"] + counts["reason3"]
-    if is_geographic(found.crs) and counts["swappable"] > readable / 20 and counts["swappable"] > counts["unswappable"]:
+    if len(srids := sorted(int(srid) for srid in counts.get("srids") or () if srid)) > 1:
+        raise SpatialdbError(
+            f"{name} has points with SRID {srids[0]} and {srids[1]}. A dataset has one CRS: split the file."
+        )
+    # One row alone is more likely a slip, or a row of totals.
+    if is_geographic(found.crs) and counts["swappable"] > max(
+        readable / 20, counts["unswappable"], min(1, readable / 2.5)
+    ):
         cure = f"load with --x {y} --y {x}" if roles.x is not None else "correct the file"
         raise SpatialdbError(
             f"{name} has latitudes beyond 90°, as in {counts['unreadable']}. Longitude and latitude look "
@@ -57,9 +77,8 @@ def check_coordinates(found: Survey, options: ReadOptions) -> None:
         )
     if roles.weight is not None and counts["negative"]:
         raise SpatialdbError(
-            f"{counts['negative']:,} of the weights in {found.title(roles.weight)} of {name} are negative. "
-            "Weights must be "
-            "zero or more: correct them, or load without --weight."
+            f"{counts['negative']:,} of the weights in {found.title(roles.weight)} of {name} are negative. Weights "
+            "must be zero or more: correct them, or load without --weight."
         )
     if roles.weight is not None and not counts["weighted"]:
         raise SpatialdbError(f"The --weight column {options.weight} of {name} holds no numbers.")

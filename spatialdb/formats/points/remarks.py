@@ -1,5 +1,6 @@
 """What the user should know about a source once it has been surveyed."""
 
+import re
 from collections.abc import Iterator
 
 import duckdb
@@ -26,11 +27,34 @@ def remarks(found: Survey, engine: duckdb.DuckDBPyConnection) -> Iterator[str]:
             f"{counted(sum(unread.values()), 'point')} of {source.name} stay undated, as their date cannot be read or "
             f"spans several years, like {next(iter(unread))[:60]!r}."
         )
+    if short := next((text for text in found.days if re.fullmatch(r"\d\d?[/.]\d\d?[/.]\d\d", text)), None):
+        yield (
+            f"Years have two digits: {short} was read as {found.days[short].start}. If that is wrong, give "
+            "--date-format."
+        )
+    if counts.get("swallowed"):
+        yield (
+            f"In {counted(counts['swallowed'], 'row')} of {source.name}, a quoted value holds lines that look like "
+            "rows. If its quotes are stray ones, those rows are missing: correct the file and load with --replace."
+        )
+    if is_geographic(found.crs) and (column := _hemisphere_column(found)):
+        yield (
+            f"{column} may say south or west, but the coordinates' own signs were used. South and west must be "
+            "negative."
+        )
     if roles.time is None and (columns := [source.headers[index] for index in possible_times(source.headers)]):
         yield f"The points are undated. To date them, load with --time and one of: {', '.join(columns)}."
     if roles.weight is not None and (missing := counts["reason0"] - counts["weighted"]):
         yield f"{counted(missing, 'point')} have no weight, and will count only in --unweighted analyses."
     yield from _obscured(found, engine)
+
+
+def _hemisphere_column(found: Survey) -> str | None:
+    pattern = (
+        r"(?i).*(lon|lat).*[(\[° _](w|s|west|south)[)\]]?|[ne][/_ ]?[sw]|.*hemisphere.*|(lon|lat)\w*[ "
+        r"_](dir|ref|hem)\w*"
+    )
+    return next((title for title in found.source.headers if re.fullmatch(pattern, title)), None)
 
 
 def _obscured(found: Survey, engine: duckdb.DuckDBPyConnection) -> Iterator[str]:

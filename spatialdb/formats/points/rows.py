@@ -37,7 +37,8 @@ def parsed_rows(relation: str, found: Survey, types: list[str], date_format: str
         time = as_text(roles.time)
         if roles.month is not None:  # a month or day of 0 means unknown
             month, day = (
-                "null" if i is None else f"nullif({sql.present(as_text(i))}, '0')" for i in (roles.month, roles.day)
+                "null" if i is None else f"nullif(ltrim({sql.present(as_text(i))}, '0'), '')"
+                for i in (roles.month, roles.day)
             )
             parts = f"{sql.present(time)} || coalesce(' ' || {month} || coalesce(' ' || {day}, ''), '')"
             time = rf"regexp_replace({parts}, '\.0\b', '', 'g')"

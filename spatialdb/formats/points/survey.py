@@ -7,7 +7,7 @@ import duckdb
 
 from spatialdb._errors import SpatialdbError
 from spatialdb.formats.points import expressions as sql
-from spatialdb.formats.points.columns import Roles, find_roles
+from spatialdb.formats.points.columns import Roles, as_before, find_roles
 from spatialdb.formats.points.days import ORDERS, read_days
 from spatialdb.formats.points.findings import BLANK, REASONS, Survey
 from spatialdb.formats.points.options import ReadOptions
@@ -20,6 +20,7 @@ _HEAD = 2000
 
 
 def survey(source: Source, options: ReadOptions, dataset_crs: str | None, engine: duckdb.DuckDBPyConnection) -> Survey:
+    options = as_before(source.headers, options)
     roles = find_roles(source.headers, options, source.name, has_geometry=source.has_geometry)
     if options.date_format and roles.time is None:
         raise SpatialdbError(f"{source.name} has no usual time column for --date-format. Name it with --time.")
@@ -61,8 +62,10 @@ def _survey(
     if any(kinds and kinds[0] not in likeliest[index] for index, kinds in candidates.items()):  # a type changed late
         _try_kinds(engine, found.parsed, found, candidates, candidates)
     for index, kinds in candidates.items():
-        typed = 0 < len(kinds) < len(sql.KINDS)  # a column that fits every kind has only marks like NA, and is text
-        found.kinds[index] = (kinds[0] if typed else types[index]) if found.counts[f"filled{index}"] else None
+        empty = not found.counts[f"filled{index}"] or len(kinds) == len(sql.KINDS)  # only marks like NA fit every kind
+        found.kinds[index] = None if empty else kinds[0] if kinds else types[index]
+    if roles.id is not None and found.kinds[roles.id] != "bigint" and source.textual:
+        found.kinds[roles.id] = "varchar"  # 1.10 and 1.1 are two ids
     order = options.date_format if options.date_format in ORDERS else None
     if order or not options.date_format:
         found.days = read_days(found.counts["days"], order, f"{found.title(roles.time)} of {source.name}")
@@ -141,6 +144,11 @@ def _try_kinds(
         "negative": "count_if(reason = 0 and pw < 0)",
         "weighted": "count_if(reason = 0 and pw is not null)",
     }
+    if roles.wkt is not None:
+        measures["srids"] = f"list(distinct {sql.wkt_part(f'c{roles.wkt}::varchar', 'srid')})"
+    if found.source.delimiter:
+        cells = [f"c{index}" for index in range(len(found.source.headers))]
+        measures["swallowed"] = f"count_if({sql.holds_rows(cells, found.source.delimiter)})"
     for index, kinds in tried.items():
         measures[f"filled{index}"] = f"count(c{index})"
         for kind in kinds:

@@ -2,6 +2,7 @@
 
 import codecs
 import hashlib
+import re
 import tempfile
 from pathlib import Path
 
@@ -27,8 +28,9 @@ def as_utf8(path: Path, name: str, encoding: str | None, scratch: Path, notes: l
     with path.open("rb") as file:
         start = file.read(1 << 16)
     chosen = _marked(start) or _known(encoding) or _unmarked_utf16(start)
-    if b"\0" in start and not (chosen or "").startswith(("utf-16", "utf-32")):
-        raise SpatialdbError(f"{name} is not a text table, nor another format that can be loaded; see docs/input.md.")
+    binary = len(re.findall(rb"[\0-\x08]", start)) > max(2, len(start) / 200)  # a stray NUL is merely dropped
+    if binary and not (chosen or "").startswith(("utf-16", "utf-32")):
+        raise SpatialdbError(f"{name} is not a text table, nor another format that can be loaded.")
     if chosen in (None, "utf-8"):
         valid, tidy = _inspect(path)
         if valid and tidy:
@@ -103,7 +105,10 @@ def _legacy_code_page(path: Path, name: str, notes: list[str]) -> str:
     in_runs = sum(len(run := text[i : i + 3]) == 3 and not any(map(str.isascii, run)) for i in accented)
     example = text[max(accented[0] - 10, 0) : accented[0] + 10].replace("\n", " ") if accented else ""
     partly_utf8 = not odd.decode("utf-8", errors="ignore").isascii() and "Ã" in text
-    if "\ufffd" in text or in_runs > len(accented) / 5 or partly_utf8:
+    if partly_utf8:
+        near = odd.decode("utf-8", errors="replace").partition("\ufffd")[0][-30:].rpartition("\n")[2]
+        raise SpatialdbError(f"{name} is UTF-8 but for a stray byte after {near!r}. Correct that, or give --encoding.")
+    if "\ufffd" in text or in_runs > len(accented) / 5:
         raise SpatialdbError(
             f"{name} is not UTF-8, and does not read as Western European text either ({example!r}). "
             "Name its code page with --encoding, such as cp1251, cp1250, shift_jis or gbk."
