@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
-from spatialdb._errors import TooFewPoints
 from spatialdb.analyses.analysis import Analysis
 from spatialdb.analyses.fields import option
 
@@ -68,10 +67,9 @@ class Access(Effort):
         with study.report.progress("Distances"):
             everywhere = distances(grid.x, grid.y)
         limits = np.r_[np.linspace(0, np.quantile(everywhere, 0.999), 200), everywhere.max()]
+        study.require_points(_FEWEST_POINTS)
         for sample in study.wanted:
             with study.run(sample) as run, study.report.progress(f"Distances {sample.period}"):
-                if len(sample) < _FEWEST_POINTS:
-                    raise TooFewPoints(f"too few points; the test needs at least {_FEWEST_POINTS}")
                 own = distances(sample.x, sample.y)
                 statistic, p_value = kolmogorov_smirnov(own, everywhere)
                 medians = {"median_points": float(np.median(own)), "median_region": float(np.median(everywhere))}

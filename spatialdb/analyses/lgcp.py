@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
-from spatialdb._errors import TooFewPoints
 from spatialdb.analyses.access import Effort
 from spatialdb.analyses.fields import LengthAndChance, MeanAndPrecision, Names, NumberAndChance, OptionalLength, option
 
@@ -72,10 +71,7 @@ class Lgcp(Effort):
     def compute(self, study: Study) -> None:
         from spatialdb.analyses.fitter import Fitter
 
-        for sample in study.samples:
-            with study.run(sample):
-                if len(sample) < _FEWEST_POINTS:
-                    raise TooFewPoints(f"too few points; a model needs at least {_FEWEST_POINTS}")
+        study.require_points(_FEWEST_POINTS)
         if not study.samples:
             return
         with study.report.progress("Mesh and covariates"):

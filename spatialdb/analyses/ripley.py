@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
-from spatialdb._errors import SpatialdbError, TooFewPoints
+from spatialdb._errors import SpatialdbError
 from spatialdb.analyses.analysis import Analysis
 from spatialdb.analyses.fields import OptionalLength, option
 from spatialdb.geo.lengths import format_length
@@ -57,10 +57,7 @@ class Ripley(Analysis):
         from spatialdb.methods.ripley.estimate import Estimator
         from spatialdb.methods.ripley.inference import FEWEST_FOR_A_BAND
 
-        for sample in study.samples:
-            with study.run(sample):
-                if len(sample) < _FEWEST_POINTS:
-                    raise TooFewPoints(f"too few points; K needs at least {_FEWEST_POINTS}")
+        study.require_points(_FEWEST_POINTS)
         if not study.samples:
             return
         if 0 < self.replicates < FEWEST_FOR_A_BAND:

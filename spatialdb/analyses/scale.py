@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, ClassVar, Literal
 
-from spatialdb._errors import SpatialdbError, TooFewPoints
+from spatialdb._errors import SpatialdbError
 from spatialdb.analyses.analysis import Analysis
 from spatialdb.analyses.fields import Sizes, option
 from spatialdb.geo.lengths import format_length, round_length
@@ -44,10 +44,9 @@ class Scale(Analysis):
         sizes = self._checked_sizes(bounds, max(map(len, study.samples)))
         edges = None if study.shape is None else edges_of(study.shape)
         design = Design(bounds, edges, sizes, self.repeats, self.model, self.lag_width, self.nugget, self.seed)
+        study.require_points(_FEWEST_POINTS)
         for sample in study.wanted:
             with study.run(sample) as run, study.report.progress(f"Variograms {sample.period}", 1) as advance:
-                if len(sample) < _FEWEST_POINTS:
-                    raise TooFewPoints(f"too few points; variograms need at least {_FEWEST_POINTS}")
                 _record(run, sizes, design.trials(sample.x, sample.y, sample.weights, advance))
                 run.add("scale_settings", model=self.model, lag_width=self.lag_width, nugget=self.nugget)
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from spatialdb._errors import PeriodError, SpatialdbError
+from spatialdb._errors import PeriodError, SpatialdbError, TooFewPoints
 from spatialdb._report import Reporter
 from spatialdb.compute.threads import in_parallel, slices
 from spatialdb.geo.arrays import Floats, Ints
@@ -83,6 +83,13 @@ class Study:
     def shape(self) -> shapely.Geometry | None:
         """The region in the frame's metres."""
         return self.region.projected(self.frame) if self.region else None
+
+    def require_points(self, fewest: int) -> None:
+        """Drop the samples that have fewer."""
+        for sample in self.samples:
+            with self.run(sample):
+                if len(sample) < fewest:
+                    raise TooFewPoints(f"too few points; {self.shared['analysis']} needs at least {fewest}")
 
     @contextmanager
     def run(self, sample: Sample) -> Iterator[Draft]:

@@ -79,12 +79,11 @@ class Lattice:
 
     def occupied(self, u_spans: Floats, v_spans: Floats) -> Flags:
         """[j, i]: whether the surface is anywhere above zero in the box of v_spans[j] and u_spans[i]."""
-        table = np.pad((self.values != 0).cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
         taps = _GAUSSIAN_TAPS if self.binned else LAGRANGE_TAPS
         west, east = (self._taps(u_spans[:, side].copy(), self.u0, self.du)[0] + side * taps for side in (0, 1))
         south, north = (self._taps(v_spans[:, side].copy(), self.v0, self.dv)[0] + side * taps for side in (0, 1))
-        strips = table[north] - table[south]
-        return strips[:, east] > strips[:, west]
+        strips = np.array([self.values[first:stop].any(axis=0) for first, stop in zip(south, north, strict=True)])
+        return np.array([strips[:, first:stop].any(axis=1) for first, stop in zip(west, east, strict=True)]).T
 
     def _taps(self, places: Floats, origin: float, spacing: float) -> Taps:
         nodes = (places - origin) / spacing

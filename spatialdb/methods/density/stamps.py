@@ -1,4 +1,4 @@
-"""The direct sum: each point adds its kernel to the nodes in reach. Exact up to the Gaussian's cut."""
+"""The direct sum: each point adds its kernel to the nodes in reach. Exact but for the Gaussian's cut."""
 
 import math
 
@@ -26,13 +26,14 @@ def _stamp(
     columns = out.shape[1]
     across, values = np.empty(columns, np.float32), np.empty(columns, np.float32)
     shrinks = np.array([shrink(node, radius) for node in vs])
-    separable = shape == GAUSSIAN and not radius
     for p in range(len(u)):
         h = bandwidths[min(p, len(bandwidths) - 1)]
         top = weights[min(p, len(weights) - 1)] * height / (h * h)
         half_u, half_v = half_extent(v[p], reach * h * (1 + 1e-9), radius)
         south, north = np.searchsorted(vs, v[p] - half_v), np.searchsorted(vs, v[p] + half_v)
         own_shrink, per_h = shrink(v[p], radius), 1 / h
+        # On the sphere, taking all rows at the point's own width errs by 0.22 (h / R) tan φ of the peak: here 0.05%.
+        separable = shape == GAUSSIAN and (not radius or h < 0.002 * radius * own_shrink)
         for turn in range(-1 if radius else 0, 2 if radius else 1):  # copies beyond the antimeridian
             centre = u[p] + turn * 2 * math.pi * radius - u0
             west = max(math.ceil((centre - half_u) / du), 0)
@@ -42,7 +43,7 @@ def _stamp(
             for c in range(count):
                 across[c] = (chord((west + c) * du - centre, radius) * per_h) ** 2
             if separable:
-                profile_row(shape, np.float32(0), np.float32(1), across, values, count)
+                profile_row(shape, np.float32(0), np.float32(own_shrink**2), across, values, count)
             for j in range(south, north):
                 along = np.float32((chord(vs[j] - v[p], radius) * per_h) ** 2)
                 if separable:
