@@ -24,6 +24,14 @@ class DatabaseBusy(SpatialdbError):
     """Another program kept the database locked for longer than we wait."""
 
 
+class DatabaseAway(SpatialdbError):
+    """The server cannot be reached, or the connection broke."""
+
+
+class NotFound(SpatialdbError):
+    """A run, dataset or layer that does not exist."""
+
+
 def choices(name: str, known: Iterable[str], most: int = 30) -> str:
     """The end of a message about an unknown name: the likely one, or else those that exist."""
     known = list(known)

@@ -44,8 +44,8 @@ def simulate(
 ) -> pa.Table:
     """Draw a seeded point pattern that `Database.load` takes.
 
-    `sigma` and `centres` shape the pattern `normal`. `zeta` thins the pattern `cox`, whose region, roads and covariate
-    are written to the folder `layers`.
+    `sigma` and `centres` shape the pattern `normal`. `zeta` thins the pattern `cox`. The pattern's region, and the
+    roads and covariate of `cox`, are written to the folder `layers`.
     """
     from spatialdb.analyses import simulation
 
@@ -306,6 +306,26 @@ class Database:
         from spatialdb.store import admin
 
         return admin.info(self._store)
+
+    def grant(self, role: str, kind: Literal["reader", "analyst", "none"]) -> None:
+        """On PostGIS: a reader may query the results, and an analyst may also submit jobs. `none` takes it all back."""
+        from spatialdb.store import rights
+
+        self._store.backend.require_server("db grant")
+        with self._store.writing() as session:
+            rights.grant(session, role, kind)
+
+    def snapshot(self, folder: _Path) -> list[Path]:
+        """Write the current results as Parquet, a file for each view."""
+        from spatialdb.analyses.reports import snapshot
+
+        return snapshot.write(self._store, Path(folder))
+
+    def dashboard(self, path: _Path, *, role: str) -> None:
+        """On PostGIS: write a dashboard for Apache Superset to import, which connects as this role."""
+        from spatialdb.store import dashboards
+
+        dashboards.write_for_superset(self._store, Path(path), role)
 
     def recover(self) -> list[Run]:
         """Store the results that were kept on disk because the database was locked or away."""

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 class Analysis(BaseModel):
     """A subclass's docstring is its command's help, and its fields are its options."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True, coerce_numbers_to_str=True)
 
     command: ClassVar[str]
     report: ClassVar[str]  # its module in `reports`

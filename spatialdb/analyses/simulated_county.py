@@ -1,6 +1,7 @@
 """The pattern `cox` of `simulate`, with the layers that fitting it needs."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -30,14 +31,18 @@ def thinned_cox(random: np.random.Generator, points: int, zeta: float, layers: P
     return pa.table({"lon": lon, "lat": lat})
 
 
-def _write_layers(county: Landscape, folder: Path) -> None:
+def write_shapes(folder: Path, name: str, shapes: Any, kind: str, frame: Frame) -> None:
     folder.mkdir(parents=True, exist_ok=True)
+    shapes = shapely.transform(shapes, lambda xy: np.column_stack(frame.lonlat(*xy.T)))
+    write_features(folder / f"{name}.gpkg", pa.table({"geom": shapely.to_wkb(shapes)}), name, kind, LONLAT)
+
+
+def _write_layers(county: Landscape, folder: Path) -> None:
     for name, shapes, kind in (
         ("region", [county.region.segmentize(5000)], "Polygon"),
         ("roads", county.lines, "LineString"),
     ):
-        shapes = shapely.transform(shapes, lambda xy: np.column_stack(FRAME.lonlat(*(xy + _CORNER).T)))
-        write_features(folder / f"{name}.gpkg", pa.table({"geom": shapely.to_wkb(shapes)}), name, kind, LONLAT)
+        write_shapes(folder, name, shapely.transform(shapes, lambda xy: xy + _CORNER), kind, FRAME)
     row, column = np.indices(county.covariate.shape).reshape(2, -1) + (_CORNER[::-1, None] / PIXEL).astype(int)
     tiles = Tiles.of_cells(column, row, county.covariate.ravel())
     write_geotiff(folder / "covariate.tif", {("simulated covariate", ""): [tiles]}, tiles.extent, PIXEL, FRAME, {})

@@ -42,13 +42,27 @@ def _cox(random: np.random.Generator, points: int, zeta: float = 8.0, layers: Pa
     return thinned_cox(random, points, zeta, layers)
 
 
+def _in_the_square(draw: Callable[[np.random.Generator, int, float], Pattern]) -> Callable[..., pa.Table]:
+    def table(random: np.random.Generator, points: int, layers: Path | None = None) -> pa.Table:
+        if layers is not None:
+            import shapely
+
+            from spatialdb.analyses.simulated_county import write_shapes
+
+            square = shapely.box(-SIDE / 2, -SIDE / 2, SIDE / 2, SIDE / 2).segmentize(SIDE / 20)
+            write_shapes(layers, "region", [square], "Polygon", PLACE)
+        return _in_degrees(draw(random, points, SIDE))
+
+    return table
+
+
 _PATTERNS: dict[str, Callable[..., pa.Table]] = {
-    "change": lambda random, points: _in_degrees(patterns.changing(random, points, SIDE)),
-    "city": lambda random, points: _in_degrees(patterns.city(random, points, SIDE)),
-    "clustered": lambda random, points: _in_degrees(patterns.clustered(random, points, SIDE)),
+    "change": _in_the_square(patterns.changing),
+    "city": _in_the_square(patterns.city),
+    "clustered": _in_the_square(patterns.clustered),
     "cox": _cox,
     "normal": _normal,
-    "uniform": lambda random, points: _in_degrees(patterns.uniform(random, points, SIDE)),
+    "uniform": _in_the_square(patterns.uniform),
     "world": lambda random, points: _in_degrees(patterns.world(random, points), local=False),
 }
 

@@ -20,6 +20,7 @@ from spatialdb.methods.density import surface
 from spatialdb.methods.density.chart import to_chart
 from spatialdb.methods.density.edge import chart_edges, mass_inside
 from spatialdb.methods.density.kernels import KERNELS
+from spatialdb.methods.density.overviews import with_overviews
 from spatialdb.methods.density.sources import Sources, as_array
 from spatialdb.methods.density.window import Window
 from spatialdb.store.drafts import Draft
@@ -95,16 +96,13 @@ class Smoother:
     def draw(self, sample: Sample, run: Draft, choice: Choice, level: int = 0) -> dict[str, Any]:
         """Compute and record a surface, and return its summary."""
         peak, cells, place = 0.0, 0, (math.nan, math.nan)
-        for tiles in self.tiles(sample, choice, level):
-            variances = {} if tiles.variances is None else {"variances": tiles.variances}
-            run.add(
-                "density_tiles",
-                level=level,
-                tile_x=tiles.tile_x,
-                tile_y=tiles.tile_y,
-                intensities=tiles.values,
-                **variances,
-            )
+        for shift, tiles in with_overviews(self.tiles(sample, choice, level)):
+            columns = {"level": level, "tile_x": tiles.tile_x, "tile_y": tiles.tile_y, "intensities": tiles.values}
+            columns |= {} if tiles.variances is None else {"variances": tiles.variances}
+            if shift:
+                run.add("density_overviews", shift=shift, **columns)
+                continue
+            run.add("density_tiles", **columns)
             cells += int(np.count_nonzero(tiles.values.view(np.int32)))
             tile, row, column = np.unravel_index(tiles.values.argmax(), tiles.values.shape)
             if tiles.values[tile, row, column] > peak:

@@ -33,7 +33,8 @@ def main() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
     except BaseException as error:
-        if interrupted:  # libraries turn Ctrl-C into all sorts of errors
+        # Libraries turn Ctrl-C into all sorts of errors. For the server and the worker it is the normal end.
+        if interrupted and not (isinstance(error, SystemExit) and not error.code):
             _stop()
         if not isinstance(error, SpatialdbError | OSError | MemoryError):
             raise

@@ -1,6 +1,7 @@
 """The `db` commands."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Literal
 
 import typer
 
@@ -64,3 +65,44 @@ def prune(
         confirm(f"Remove {counted(len(old), 'old version')}?", yes)
         old = db.prune(dataset, keep=keep)
     printing.say(f"Removed {counted(len(old), 'old version')}.")
+
+
+@commands.command()
+def grant(
+    context: typer.Context,
+    role: Annotated[str, typer.Argument(metavar="ROLE", help="A PostgreSQL role.")],
+    kind: Annotated[Literal["reader", "analyst", "none"], typer.Option("--as", help="What the role becomes.")],
+) -> None:
+    """Let a role query the results (reader), also submit jobs (analyst), or neither (none). Needs PostGIS.
+
+    Example: spatialdb --db postgresql://me@localhost/gis db grant dashboards --as reader
+    """
+    database(context).grant(role, kind)
+    rights = {"reader": "query the results", "analyst": "query the results and submit jobs", "none": "do nothing here"}
+    printing.say(f"{role} may now {rights[kind]}.")
+
+
+@commands.command()
+def snapshot(
+    context: typer.Context, folder: Annotated[Path, typer.Argument(metavar="DIR", help="It is made if need be.")]
+) -> None:
+    """Write the current results as Parquet, so that a BI tool need not keep the database open.
+
+    Example: spatialdb db snapshot results
+    """
+    files = database(context).snapshot(folder)
+    printing.say(f"Wrote {len(files)} views to {folder}. Its density_change pairs each period with the one before.")
+
+
+@commands.command()
+def dashboard(
+    context: typer.Context,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A .zip file to write.")],
+    role: Annotated[str, typer.Option("--role", metavar="ROLE", help="The reader that Superset connects as.")],
+) -> None:
+    """Write a year-over-year dashboard for Apache Superset to import. Needs PostGIS.
+
+    Example: spatialdb --db postgresql://me@localhost/gis db dashboard superset.zip --role dashboards
+    """
+    database(context).dashboard(file, role=role)
+    printing.say(f"Wrote {file}. In Superset, choose Dashboards, then Import, and give the password of {role}.")

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from spatialdb._version import VERSION
-from spatialdb.cli import admin, analyses, data, demo, results
+from spatialdb.cli import admin, analyses, data, demo, results, services
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -40,7 +40,8 @@ def spatialdb(
     """
 
 
-for _panel, _commands in (("Start", demo), ("Data", data), ("Analyses", analyses), ("Results", results)):
+_PANELS = {"Start": demo, "Data": data, "Analyses": analyses, "Results": results, "Server": services}
+for _panel, _commands in _PANELS.items():
     for _command in _commands.commands.registered_commands:
         _command.rich_help_panel = _panel
     app.registered_commands += _commands.commands.registered_commands

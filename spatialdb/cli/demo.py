@@ -1,6 +1,7 @@
 """A tour of the product on simulated points."""
 
 import shlex
+import shutil
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -12,22 +13,38 @@ from spatialdb.cli.printing import say
 
 commands = typer.Typer()
 
-_TOUR = [
-    (
-        "Simulate two years of sightings. In 2024 a cluster in the south-west is gone, and one in the "
-        "north-east is new.",
-        ["simulate change {folder}/sightings.csv --points 20000", "load sightings {folder}/sightings.csv --replace"],
-    ),
-    ("Estimate the density of each year.", ["kde sightings --bandwidth 400m", "plot sightings {folder}/density.png"]),
-    ("Ask what changed.", ["compare kde sightings 2023 2024 --plot {folder}/change.png"]),
-    (
-        "The results are tables, so SQL can ask too.",
-        [
-            'sql "select lon, lat, difference, z from sdb.density_change where year_from = 2023 and year_to = 2024 '
-            'and level = 0 order by difference desc limit 3"'
-        ],
-    ),
-]
+_TOUR = {
+    "Simulate two years of sightings. In 2024 a cluster in the south-west is gone, and one in the north-east is new.": [
+        "simulate change {0}/sightings.csv --points 20000 --layers {0}/town",
+        "load sightings {0}/sightings.csv --replace",
+        "layer add town {0}/town/region.gpkg --replace",
+    ],
+    "Kernel density: estimate each year, and ask what changed.": [
+        "kde sightings --region town --bandwidth 400m",
+        "compare kde sightings 2023 2024 --plot {0}/change.png",
+    ],
+    "The results are tables, so SQL can ask too.": [
+        'sql "select lon, lat, difference, z from sdb.density_change where year_from = 2023 and year_to = 2024 '
+        'and level = 0 order by difference desc limit 3"'
+    ],
+    "Hot spots, at several scales.": ["hotspots sightings --region town --levels 1-4"],
+    "Point density: how many sightings are near each one, and are they early or late?": [
+        "point-density sightings --radius 500m",
+        "plot sightings {0}/tendency.png",
+    ],
+    "Ripley's K: at which distances do the sightings cluster?": [
+        "ripley sightings --region town --rmax 2km --simulations 39"
+    ],
+    "The nugget-sill ratio: which cell size suits them?": ["scale sightings --region town --repeats 3"],
+    "A Cox model. These simulated moose are seen mostly near roads, and the covariate's true effect is 0.82.": [
+        "simulate cox {0}/moose.csv --points 1000 --layers {0}/county",
+        "load moose {0}/moose.csv --replace",
+        "layer add county {0}/county/region.gpkg --replace",
+        "layer add roads {0}/county/roads.gpkg --replace",
+        "layer add covariate {0}/county/covariate.tif --replace",
+        "lgcp moose --region county --covariate covariate --access roads --mesh-edge 8km",
+    ],
+}
 
 
 @commands.command()
@@ -37,7 +54,7 @@ def demo(
         "spatialdb-demo"
     ),
 ) -> None:
-    """Tour the product on simulated points, in a database of its own.
+    """Tour all five methods on simulated points, in a database of its own.
 
     Example: spatialdb demo
     """
@@ -46,10 +63,12 @@ def demo(
         raise SpatialdbError("The demo keeps its own database in its folder. Leave --db out.")
     folder.mkdir(parents=True, exist_ok=True)
     target = folder / "demo.duckdb"
-    for number, (story, lines) in enumerate(_TOUR, 1):
+    for number, (story, lines) in enumerate(_TOUR.items(), 1):
         say(f"\n{number}. {story}")
-        for line in (line.format(folder=shlex.quote(str(folder))) for line in lines):
+        for line in (line.format(shlex.quote(str(folder))) for line in lines):
             print(f"\n$ spatialdb {line}", flush=True)
             root.command.main(["--db", str(target), *shlex.split(line)], standalone_mode=False)
             sys.stdout.flush()
-    say(f"\nThe figures are in {folder}. To go on from here: spatialdb --db {shlex.quote(str(target))} runs")
+    program = "spatialdb" if shutil.which("spatialdb") else shlex.quote(sys.argv[0])  # `make demo` activates nothing
+    say(f"\nThe figures are in {folder}. To browse all of it on a map, run this and open http://127.0.0.1:8000")
+    print(f"\n  {program} --db {shlex.quote(str(target))} serve")

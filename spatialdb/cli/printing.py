@@ -114,7 +114,7 @@ def print_new_runs(runs: list[Run], as_json: bool) -> None:
 
 
 def print_run(run: Run) -> None:
-    from spatialdb.analyses.reports import report_of
+    from spatialdb.analyses.reports import queries_of, report_of
     from spatialdb.geo.crs import label
 
     report = report_of(run.analysis)
@@ -144,8 +144,8 @@ def print_run(run: Run) -> None:
     if hasattr(report, "words"):
         say("\n" + report.words(run))
     print("\nIts results:")
-    for view in report.VIEWS:
-        print(f"  select * from {'sdb' if run.is_current else 'sdb_history'}.{view} where run_id = {run.run_id}")
+    for query in queries_of(run).values():
+        print(f"  {query}")
 
 
 def print_comparison(comparison: Comparison, as_json: bool) -> None:

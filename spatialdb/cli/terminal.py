@@ -68,19 +68,17 @@ class TerminalReporter(Reporter):
 
     @contextmanager
     def _lines(self, label: str, total: float | None) -> Iterator[Advance]:
-        started, done = time.monotonic(), 0.0
+        done, first = 0.0, None
 
         def advance(amount: float) -> None:
-            nonlocal done
+            nonlocal done, first
             done += amount
             now = time.monotonic()
-            if (
-                total
-                and 0 < done < total
-                and (total / done - 1) * (now - started) > 2
-                and now - self._last_line > _QUIET_SECONDS
-            ):
-                self._last_line = now
-                tell(f"{label}: {done / total:.0%}, about {max(total / done - 1, 0) * (now - started):,.0f} s left")
+            first = first or (now, done)  # the pace is taken from here, since the first unit may have had to compile
+            if total and first[1] < done < total and now - first[0] > 1 and now - self._last_line > _QUIET_SECONDS:
+                left = (total - done) * (now - first[0]) / (done - first[1])
+                if left > 2:
+                    self._last_line = now
+                    tell(f"{label}: {done / total:.0%}, about {left:,.0f} s left")
 
         yield advance

@@ -1,5 +1,6 @@
 """How CPU kernels are compiled: once, to a cache on disk, and free of the GIL so that threads can share them."""
 
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -11,6 +12,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy"}
 _REORDER = {"reassoc", "contract", "arcp", "nsz"}  # lets sums vectorise, and keeps infinities meaningful
+_untold = threading.Lock()
 
 
 def kernel(function: F) -> F:
@@ -25,13 +27,12 @@ def exact_kernel(function: F) -> F:
 
 @contextmanager
 def on_first_compilation(tell: Callable[[], None]) -> Iterator[None]:
-    """Call `tell` once if any kernel turns out not to be cached."""
-    untold = [tell]
+    """Call `tell` if any kernel turns out not to be cached, once in the life of the process."""
 
     class Listener(event.Listener):  # type: ignore[misc]
         def on_start(self, _: object) -> None:
-            while untold:
-                untold.pop()()
+            if _untold.acquire(blocking=False):
+                tell()
 
         def on_end(self, _: object) -> None:
             pass

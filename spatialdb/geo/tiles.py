@@ -23,6 +23,10 @@ class Tiles:
     def __len__(self) -> int:
         return len(self.tile_x)
 
+    @property
+    def nbytes(self) -> int:
+        return self.values.nbytes * (1 if self.variances is None else 2)
+
     @staticmethod
     def join(parts: Sequence["Tiles"]) -> "Tiles":
         if not parts:

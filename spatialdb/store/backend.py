@@ -30,6 +30,14 @@ class Backend(ABC):
     def close(self) -> None: ...
 
     @abstractmethod
+    def require_server(self, command: str) -> None:
+        """Refuse a command that needs roles, or several writers at once, if there are none."""
+
+    @abstractmethod
+    def may_see_store(self, connection: Connection) -> bool:
+        """False for a role that may query only the views."""
+
+    @abstractmethod
     def lock(self, connection: Connection, name: str) -> None:
         """Make other writers of this name wait until the transaction ends."""
 

@@ -71,9 +71,12 @@ class Store:
         self.backend = _backend_for(target)
 
     @contextmanager
-    def reading(self) -> Iterator[Session]:
+    def reading(self, *, views_only: bool = False) -> Iterator[Session]:
         """A database of an older release is upgraded first."""
         with self.backend.connect(write=False, report=self.report) as connection:
+            if views_only and not self.backend.may_see_store(connection):
+                yield Session(connection, self.backend, self.report)
+                return
             found = migrate.revision(connection, self.backend)
             if found in (None, migrate.REVISIONS[-1]):
                 yield Session(connection, self.backend, self.report, has_schema=found is not None)
@@ -98,7 +101,7 @@ class Store:
             connection.commit()
 
     def run_script(self, script: str) -> pa.Table:
-        with self.writing() if self.backend.needs_write_access(script) else self.reading() as session:
+        with self.writing() if self.backend.needs_write_access(script) else self.reading(views_only=True) as session:
             has_schema = session.has_schema
             try:
                 return self.backend.run_script(session.connection, script)

@@ -57,6 +57,7 @@ class DuckDB(Backend):
         self.label = str(path)
         self._path = path.expanduser().resolve()
         self.pending = self._path.with_name(self._path.name + ".pending")
+        self._wanted = self._path.with_name(self._path.name + ".wanted")  # touched by a writer who is waiting
         self._turn = threading.Lock()
         self._engine: sa.Engine | None = None
 
@@ -109,8 +110,25 @@ class DuckDB(Backend):
         if not self._path.exists() or not self._path.stat().st_size:
             if not write:
                 raw.execute(f"attach ':memory:' as {_ALIAS}; use {_ALIAS}")
-                return
+                return None
             self._create(raw)
+        if not write:
+            self._give_way()
+            return self._wait_for_file(raw, write, report)
+        try:
+            return self._wait_for_file(raw, write, report)
+        finally:
+            with suppress(OSError):
+                self._wanted.unlink()
+
+    def _give_way(self) -> None:
+        """Readers who follow each other closely, as a map's tiles do, would otherwise never let a writer in."""
+        until = time.monotonic() + 1
+        with suppress(OSError):
+            while time.monotonic() < until and abs(time.time() - self._wanted.stat().st_mtime) < 0.5:
+                time.sleep(0.02)
+
+    def _wait_for_file(self, raw: Any, write: bool, report: Reporter) -> None:
         started, told = time.monotonic(), False
         while True:
             try:
@@ -131,6 +149,9 @@ class DuckDB(Backend):
             if waited > 2 and not told:
                 report.note(f"Waiting for {self.label}, which is held by {holder}.")
                 told = True
+            if write:
+                with suppress(OSError):
+                    self._wanted.touch()
             time.sleep(random.uniform(0.02, 0.1))
 
     def _create(self, raw: Any) -> None:
@@ -152,6 +173,15 @@ class DuckDB(Backend):
         except duckdb.Error as error:  # what was committed is safe in the log, so this is not a failure
             report.warn(f"Keep {self.label}.wal beside the database: it could not be merged in yet. {error}")
             self.close()
+
+    def require_server(self, command: str) -> None:
+        raise SpatialdbError(
+            f"`{command}` needs PostGIS: {self.label} is a DuckDB file, which has no roles and one writer at a time. "
+            "Give --db a postgresql:// URL. On DuckDB, run analyses as commands, and share them with `db snapshot`."
+        )
+
+    def may_see_store(self, connection: sa.Connection) -> bool:
+        return True
 
     def lock(self, connection: sa.Connection, name: str) -> None:
         """The file lock has done that already."""

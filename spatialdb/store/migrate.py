@@ -23,6 +23,11 @@ def revision(connection: sa.Connection, backend: Backend) -> str | None:
     exists = "select 1 from pg_catalog.pg_tables where schemaname = :schema and tablename = 'alembic_version'"
     if not connection.execute(sa.text(exists), {"schema": STORE}).first():
         return None
+    if not backend.may_see_store(connection):
+        raise SpatialdbError(
+            f"In {backend.label} this role may only use SQL, through `spatialdb sql` or any client. "
+            "Other commands need the role that owns the schema sdb."
+        )
     found = connection.exec_driver_sql(f"select version_num from {STORE}.alembic_version").scalar()
     if found not in REVISIONS:
         raise SpatialdbError(
@@ -58,6 +63,7 @@ def _install_views(connection: sa.Connection, backend: Backend) -> None:
     for path in sorted((ROOT / "sql" / "changes").glob("*.sql")):
         _run_file(connection, f"changes/{path.name}")
     _run_file(connection, f"{backend.kind}/functions.sql")
+    _run_file(connection, f"{backend.kind}/jobs.sql")
     _comment(connection, backend)
 
 
@@ -71,8 +77,12 @@ def _run_file(connection: sa.Connection, name: str, **values: str) -> None:
     run_sql(connection, Template(text).substitute(values) if values else text)
 
 
+def read_glossary() -> dict[str, Any]:
+    return tomllib.loads((ROOT / "sql" / "comments.toml").read_text(encoding="utf-8"))
+
+
 def _comment(connection: sa.Connection, backend: Backend) -> None:
-    glossary = tomllib.loads((ROOT / "sql" / "comments.toml").read_text(encoding="utf-8"))
+    glossary = read_glossary()
     views = "select schemaname, viewname from pg_catalog.pg_views where schemaname in ('sdb', 'sdb_history')"
     statements = []
     for schema, view in run_sql(connection, views).all():

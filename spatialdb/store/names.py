@@ -5,7 +5,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from spatialdb._errors import SpatialdbError, choices
+from spatialdb._errors import NotFound, SpatialdbError, choices
 from spatialdb.store.database import Session
 
 _MAX_BYTES = 50  # PostgreSQL cuts identifiers at 63, and the index's name is longer than the table's
@@ -27,5 +27,5 @@ def find(session: Session, table: sa.Table, name: str) -> Any:
 def require(session: Session, table: sa.Table, name: str, what: str) -> Any:
     if (row := find(session, table, name)) is None:
         known = [row.name for row in session.rows(sa.select(table.c.name).order_by(table.c.name))]
-        raise SpatialdbError(f"There is no {what} {name} in {session.backend.label}. {choices(name, known)}")
+        raise NotFound(f"There is no {what} {name} in {session.backend.label}. {choices(name, known)}")
     return row

@@ -15,7 +15,7 @@ import sqlalchemy as sa
 from psycopg.conninfo import conninfo_to_dict
 from psycopg.copy import QueuedLibpqWriter
 
-from spatialdb._errors import SpatialdbError
+from spatialdb._errors import DatabaseAway, SpatialdbError
 from spatialdb._report import Reporter
 from spatialdb.geo.arrays import Box
 from spatialdb.geo.crs import PLANE, definition, epsg_code
@@ -42,7 +42,11 @@ class PostGIS(Backend):
                 "The database URL is not valid. Write it as postgresql://user:password@host:5432/database, "
                 "with %40 for @, %2F for / and %25 for % in the password."
             )
-        self._settings: dict[str, Any] = {"connect_timeout": 10, "application_name": "spatialdb"} | given
+        self._settings: dict[str, Any] = {
+            "connect_timeout": 10,
+            "keepalives_idle": 60,
+            "application_name": "spatialdb",
+        } | given
         self._settings["client_encoding"] = "utf8"
         user, host, port, name = (given.get(key, "") for key in ("user", "host", "port", "dbname"))
         self.label = f"postgresql://{user and f'{user}@'}{host}{port and f':{port}'}/{name}"
@@ -68,11 +72,18 @@ class PostGIS(Backend):
             cause = error.orig if isinstance(error, sa.exc.DBAPIError) else error
             message = str(cause).strip()
             if isinstance(cause, psycopg.OperationalError) and (cause.sqlstate or "08")[:2] in ("08", "57"):
-                message = f"No connection to {self.label}: {message.splitlines()[0]}"
+                raise DatabaseAway(f"No connection to {self.label}: {message.splitlines()[0].rstrip('.')}.") from None
             raise SpatialdbError(message) from None
 
     def close(self) -> None:
         self._engine.dispose()
+
+    def require_server(self, command: str) -> None:
+        pass
+
+    def may_see_store(self, connection: sa.Connection) -> bool:
+        denied = "select 1 from pg_namespace where nspname = 'sdb_store' and not has_schema_privilege(oid, 'usage')"
+        return not connection.exec_driver_sql(denied).first()
 
     def lock(self, connection: sa.Connection, name: str) -> None:
         connection.execute(sa.select(sa.func.pg_advisory_xact_lock(sa.func.hashtextextended(f"spatialdb {name}", 0))))

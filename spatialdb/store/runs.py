@@ -9,7 +9,7 @@ from typing import Any
 import pyarrow as pa
 import sqlalchemy as sa
 
-from spatialdb._errors import SpatialdbError, choices
+from spatialdb._errors import NotFound, SpatialdbError, choices
 from spatialdb._records import Run
 from spatialdb.formats.points.source import literal
 from spatialdb.store import datasets, names, schema
@@ -75,7 +75,7 @@ def listing(session: Session, dataset: str | None, analysis: str | None, *, curr
 def by_ids(session: Session, ids: Sequence[int]) -> list[Run]:
     found = {run.run_id: run for run in select(session, _RUNS.c.run_id.in_([n for n in ids if abs(n) < 2**31]))}
     if missing := [run_id for run_id in ids if run_id not in found]:
-        raise SpatialdbError(f"There is no run {missing[0]}. `spatialdb runs` lists them.")
+        raise NotFound(f"There is no run {missing[0]}. `spatialdb runs` lists them.")
     return [found[run_id] for run_id in dict.fromkeys(ids)]
 
 
@@ -182,7 +182,9 @@ def drop_dataset(session: Session, name: str) -> None:
     datasets.forget(session, dataset)
 
 
-def view_rows(session: Session, view: str, runs: Sequence[Run], level: int | None = None) -> pa.Table:
+def view_rows(
+    session: Session, view: str, runs: Sequence[Run], level: int | None = None, page: range | None = None
+) -> pa.Table:
     """These runs' rows of a public view, whatever their version, in the order of its first columns."""
     columns = session.backend.column_types(session.connection, "sdb_history", view)
     if level is not None and "level" not in columns:
@@ -192,6 +194,8 @@ def view_rows(session: Session, view: str, runs: Sequence[Run], level: int | Non
     )
     keys = ["run_id", *list(columns)[7:10]]
     order = ", ".join(quoted(key) for key in keys if columns[key] != "geometry")
+    if page is not None:
+        order += f" limit {len(page)} offset {page.start}"
     return session.backend.query(session.connection, f"select * from sdb_history.{view} where {where} order by {order}")
 
 
@@ -202,3 +206,17 @@ def change_rows(session: Session, view: str, before: Run, after: Run, order: str
     keys = {"dataset": after.dataset, "name": after.name, "period_from": before.period, "period_to": after.period}
     where = " and ".join(f"{key} = {literal(value)}" for key, value in keys.items())
     return session.backend.query(session.connection, f"select * from sdb.{view} where {where} order by {order}")
+
+
+def current_rows(session: Session, view: str, condition: str) -> pa.Table:
+    return session.backend.query(session.connection, f"select * from sdb.{view} where {condition}")
+
+
+def successive_surfaces(session: Session, current: Sequence[Run]) -> list[tuple[Run, Run, int]]:
+    """Each surface's level and run, after the run of the latest earlier period that it can be paired with."""
+    query = (
+        "select distinct on (run_to, level) run_from, run_to, level from sdb_store.surface_pairs "
+        "order by run_to, level, period_from desc"
+    )
+    by_id = {run.run_id: run for run in current}
+    return [(by_id[before], by_id[after], level) for before, after, level in session.sql(query)]

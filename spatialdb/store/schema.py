@@ -89,6 +89,16 @@ density_tiles = _table(
     intensities=sa.ARRAY(sa.REAL),
     variances=sa.ARRAY(sa.REAL),  # null for the period `all`, which is never compared
 )
+density_overviews = _table(
+    "density_overviews",
+    run_id=sa.BigInteger,
+    level=sa.Integer,
+    shift=sa.Integer,  # a cell is the mean of 2^shift x 2^shift of the surface's
+    tile_x=sa.Integer,
+    tile_y=sa.Integer,
+    intensities=sa.ARRAY(sa.REAL),
+    variances=sa.ARRAY(sa.REAL),
+)
 
 
 def _results(name: str, /, **columns: Any) -> sa.Table:

@@ -11,6 +11,7 @@ from spatialdb._errors import SpatialdbError
 from spatialdb._records import Comparison, Run
 from spatialdb.analyses.reports import rasters, wording
 from spatialdb.formats import tables
+from spatialdb.geo.arrays import Ints
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.lengths import format_length
 from spatialdb.geo.tiles import TILE
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 VIEWS = ("density_cells", "surfaces")
+CHANGE_VIEWS = ("density_change",)
 ENDINGS = (".tif", ".tiff")
 _LISTED = 4
 
@@ -60,12 +62,12 @@ def plot_change(session: Session, before: Run, after: Run, level: int | None = N
 def compare(session: Session, before: Run, after: Run, level: int | None = None) -> Comparison:
     pair = rasters.paired_surfaces(session, before, after, level)
     resolution = pair[0].resolution
-    cells = {"tested": 0, "up": 0, "down": 0}
+    tally = {"tested": 0, "up": 0, "down": 0}
     extremes = [np.empty((0, 5))]
     for found in rasters.changes(session, before, after, pair):
-        cells["tested"] += int(np.isfinite(found.z).sum())
-        cells["up"] += int((found.z > SIGNIFICANT).sum())
-        cells["down"] += int((found.z < -SIGNIFICANT).sum())
+        tally["tested"] += int(np.isfinite(found.z).sum())
+        tally["up"] += int((found.z > SIGNIFICANT).sum())
+        tally["down"] += int((found.z < -SIGNIFICANT).sum())
         difference, tile = (found.after - found.before).reshape(-1, TILE * TILE), np.arange(len(found.z))
         for places in (difference.argmax(axis=1), difference.argmin(axis=1)):
             row, column = np.divmod(places, TILE)
@@ -83,7 +85,7 @@ def compare(session: Session, before: Run, after: Run, level: int | None = None)
         wording.coordinates(Frame(after.crs), x[listed], y[listed])
         | {name: pa.array(values[listed], from_pandas=True) for name, values in measures.items()}
     )
-    summary = {f"area_{name}_km2": count * resolution**2 / 1e6 for name, count in cells.items()}
+    summary = {f"area_{name}_km2": count * resolution**2 / 1e6 for name, count in tally.items()}
     return Comparison(before, after, _in_words(before, after, summary, rasters.describe(pair[:1])), summary, table)
 
 
@@ -106,7 +108,7 @@ def export(session: Session, runs: list[Run], path: Path, view: str | None, leve
             raise SpatialdbError(f"A GeoTIFF holds density_cells, not {view}. Export that as CSV or Parquet.")
         _export_raster(session, runs, path, level)
     elif (view or VIEWS[0]) == "density_cells":
-        tables.write_table(path, (part for run in runs for part in _cells(session, run, level)))
+        tables.write_table(path, (part for run in runs for part in cells(session, run, level)))
     else:
         return False
     return True
@@ -129,22 +131,47 @@ def _export_raster(session: Session, runs: list[Run], path: Path, level: int | N
     write_geotiff(path, {("intensity", "points per km2"): strips}, extent, surface.resolution, Frame(run.crs), tags)
 
 
-def _cells(session: Session, run: Run, level: int | None) -> Iterator[pa.Table]:
-    """The rows of sdb_history.density_cells."""
-    frame = Frame(run.crs)
-    kinds = {"run_id": pa.int64(), "year": pa.int32(), "version": pa.int32(), "level": pa.int32()}
+def cells(session: Session, run: Run, level: int | None, page: range = range(2**62)) -> Iterator[pa.Table]:
+    """The rows of sdb_history.density_cells, tile by tile."""
+    shared = {key: getattr(run, key) for key in ("run_id", "analysis", "dataset", "name", "period", "year", "version")}
+    passed = 0
     for surface in rasters.surfaces_of(session, run, level):
-        shared = {
-            key: getattr(run, key) for key in ("run_id", "analysis", "dataset", "name", "period", "year", "version")
-        }
-        shared["level"] = surface.level
-        for tiles in rasters.strips(session, run, surface.level, tiles_each=1024):
-            column, row, intensity = tiles.cells()
-            x, y = (column + 0.5) * surface.resolution, (row + 0.5) * surface.resolution
-            lon, lat = (pa.array(values, from_pandas=True) for values in frame.lonlat(x, y))
-            constant = {
-                key: pa.repeat(pa.scalar(value, kinds.get(key, pa.string())), len(x)) for key, value in shared.items()
-            }
-            places = {"x": x / frame.unit, "y": y / frame.unit, "lon": lon, "lat": lat}
-            values = intensity.astype(float)
-            yield pa.table(constant | places | {"intensity": values, "density": values / surface.total_weight})
+        for tiles in rasters.strips(session, run, surface.level, tiles_each=min(len(page) // 200 + 64, 1024)):
+            found, part = tiles.cells(), slice(max(page.start - passed, 0), page.stop - passed)
+            column, row, intensity = found[0][part], found[1][part], found[2][part]
+            values = {"intensity": intensity.astype(float), "density": intensity.astype(float) / surface.total_weight}
+            yield pa.table(_cell_columns(shared, run, surface, column, row) | values)
+            if (passed := passed + len(found[0])) >= page.stop:
+                return
+
+
+def changed_cells(session: Session, before: Run, after: Run, level: int) -> Iterator[pa.Table]:
+    """The rows of sdb.density_change."""
+    pair = rasters.paired_surfaces(session, before, after, level)
+    shared = {"dataset": after.dataset, "name": after.name, "period_from": before.period, "period_to": after.period}
+    for found in rasters.changes(session, before, after, pair, tiles_each=1024):
+        tile, row, column = at = np.nonzero(found.before + found.after)
+        column, row = found.tile_x[tile] * TILE + column, found.tile_y[tile] * TILE + row
+        first, second = found.before[at], found.after[at]
+        shares = first / pair[0].total_weight, second / pair[1].total_weight
+        ratio = np.divide(shares[1], shares[0], out=np.full(len(tile), np.nan), where=(first > 0) & (second > 0))
+        values = {"intensity_from": first, "intensity_to": second, "difference": second - first}
+        values |= {"density_from": shares[0], "density_to": shares[1], "log_ratio": np.log(ratio), "z": found.z[at]}
+        yield pa.table(
+            _cell_columns(shared | {"year_from": before.year, "year_to": after.year}, after, pair[0], column, row)
+            | {name: pa.array(each, from_pandas=True) for name, each in values.items()}
+            | {"analysis": pa.repeat(after.analysis, len(tile))}
+        )
+
+
+def _cell_columns(
+    shared: dict[str, Any], run: Run, surface: rasters.Surface, column: Ints, row: Ints
+) -> dict[str, Any]:
+    def constant(name: str, value: Any) -> pa.Array:
+        kind = pa.string() if isinstance(value, str) else pa.int64() if name == "run_id" else pa.int32()
+        return pa.repeat(pa.scalar(value, kind), len(row))
+
+    frame, x, y = Frame(run.crs), (column + 0.5) * surface.resolution, (row + 0.5) * surface.resolution
+    lon, lat = (pa.array(values, from_pandas=True) for values in frame.lonlat(x, y))
+    constants = {name: constant(name, value) for name, value in (shared | {"level": surface.level}).items()}
+    return constants | {"x": x / frame.unit, "y": y / frame.unit, "lon": lon, "lat": lat}

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 VIEWS = ("hotspots", "density_cells", "surfaces")
+CHANGE_VIEWS = ("hotspot_change", "density_change")
 _VECTORS = (".gpkg", ".geojson")
 ENDINGS = (*_VECTORS, *density.ENDINGS)
 STATUSES = ("new", "growing", "stable", "shrinking", "vanished")
@@ -85,12 +86,9 @@ def plot(session: Session, runs: list[Run], level: int | None = None) -> "Figure
 
 def _changes(session: Session, before: Run, after: Run, level: int | None) -> tuple[pa.Table, list[Any]]:
     """The rows of the change view, the strongest evidence first, and the surfaces of the levels that both runs have."""
-    earlier = {surface.level for surface in rasters.surfaces_of(session, before, level)}
+    earlier = {surface.level: surface for surface in rasters.surfaces_of(session, before, level)}
     shared = [surface for surface in rasters.surfaces_of(session, after, level) if surface.level in earlier]
-    if not shared:
-        raise SpatialdbError(f"The runs of {before.period} and {after.period} have no level in common.")
-    for surface in shared:
-        rasters.paired_surfaces(session, before, after, surface.level)
+    rasters.check_alike(before, after, [(earlier[surface.level], surface) for surface in shared])
     rows = stored.change_rows(session, "hotspot_change", before, after, "abs(z) desc nulls last, level, x, y")
     return rows if level is None else rows.filter(pc.equal(rows["level"], level)), sorted(
         shared, key=lambda s: -s.bandwidth

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 VIEWS = ("model_parameters", "model_criteria", "model_cells")
+CHANGE_VIEWS = ("model_change",)
 ENDINGS = (".tif", ".tiff")
 _CRITERIA = {
     "dic": ("DIC", -1),
@@ -90,13 +91,13 @@ def _preference(naive: dict[str, float], vse: dict[str, float]) -> str:
     )
 
 
-def _maps(session: Session, run: Run, column: str) -> dict[str, Tiles]:
-    size, maps = run.summary["resolution"] / Frame(run.crs).unit, {}
+def model_maps(session: Session, run: Run, column: str) -> dict[str, Tiles]:
+    size, by_model = run.summary["resolution"] / Frame(run.crs).unit, {}
     for model in _models(run):
         found = stored.numbers(session, schema.model_cells, run, ("x", "y", column), model=model)
         across, up = (np.floor(found[axis] / size).astype(int) for axis in "xy")
-        maps[model] = Tiles.of_cells(across, up, found[column])
-    return maps
+        by_model[model] = Tiles.of_cells(across, up, found[column])
+    return by_model
 
 
 def _one(runs: list[Run]) -> Run:
@@ -111,7 +112,7 @@ def plot(session: Session, runs: list[Run]) -> "Figure":
     from spatialdb.formats.figures.models import model_figure
     from spatialdb.formats.figures.overview import Overview, Panel
 
-    run, maps = _one(runs), _maps(session, _one(runs), "median")
+    run, maps = _one(runs), model_maps(session, _one(runs), "median")
     titled = {f"Median intensity, {model}": tiles for model, tiles in maps.items()}
     if len(maps) == 2:
         titled["Difference, vse − naive"] = Tiles(
@@ -165,7 +166,7 @@ def export(session: Session, runs: list[Run], path: Path, view: str | None, leve
     bands = {
         (f"{model} {column}", unit): [tiles]
         for column, unit in units.items()
-        for model, tiles in _maps(session, run, column).items()
+        for model, tiles in model_maps(session, run, column).items()
     }
     (first,) = next(iter(bands.values()))
     write_geotiff(path, bands, first.extent, run.summary["resolution"], Frame(run.crs), {"run_id": run.run_id})

@@ -31,6 +31,11 @@ def headline(run: Run) -> dict[str, str]:
     }
 
 
+def fewest_for_a_date(counts: np.ndarray) -> float:
+    """The mean of a few dates is mostly noise."""
+    return float(np.ceil(min(30.0, np.median(counts))))
+
+
 def plot(session: Session, runs: list[Run], min_count: float | None = None) -> "Figure":
     from spatialdb.formats.figures.dots import Dots, count_and_tendency
 
@@ -50,8 +55,8 @@ def plot(session: Session, runs: list[Run], min_count: float | None = None) -> "
                 rasters.outline_of(session, run),
             )
         )
-    if min_count is None:  # the mean of a few dates is mostly noise
-        min_count = float(np.ceil(min(30.0, np.median(np.concatenate([dots.count for dots in sets])))))
+    if min_count is None:
+        min_count = fewest_for_a_date(np.concatenate([dots.count for dots in sets]))
     drawn = sum(len(dots.x) for dots in sets)
     sampled = f"; a sample of {drawn:,} points is drawn" if drawn < sum(run.n_points for run in runs) else ""
     subtitle = f"Events within {format_length(runs[0].summary['radius'])} of each point{sampled}"

@@ -25,7 +25,10 @@ Surface = Any  # a row of sdb_store.surfaces
 
 def surfaces_of(session: Session, run: Run, level: int | None) -> list[Surface]:
     """All the run's surfaces, or that of one level."""
-    found = list(runs.results(session, schema.surfaces, run, "level"))
+    return of_level(run, runs.results(session, schema.surfaces, run, "level"), level)
+
+
+def of_level(run: Run, found: Sequence[Surface], level: int | None) -> list[Surface]:
     if level is not None and level not in (levels := [surface.level for surface in found]):
         raise SpatialdbError(f"Run {run.run_id} has no level {level}. Its levels: {', '.join(map(str, levels))}.")
     return [surface for surface in found if level in (None, surface.level)]
@@ -52,14 +55,24 @@ def describe(chosen: Sequence[Surface]) -> str:
 
 
 def paired_surfaces(session: Session, before: Run, after: Run, level: int | None) -> list[Surface]:
-    first, second = pair = [surface_of(session, run, level) for run in (before, after)]
-    if first.smoothing != second.smoothing:
-        what = "kernel" if first.kernel != second.kernel else "bandwidth"
-        texts = [s.kernel if what == "kernel" else f"{s.bandwidth:.6g}m ({s.bandwidth_method})" for s in pair]
-        raise cannot_pair(before, after, what, *texts)
-    if first.resolution != second.resolution:
-        raise cannot_pair(before, after, "resolution", *(f"{surface.resolution:g}m" for surface in pair))
-    return pair
+    first, second = (surface_of(session, run, level) for run in (before, after))
+    check_alike(before, after, [(first, second)])
+    return [first, second]
+
+
+def check_alike(before: Run, after: Run, pairs: Sequence[tuple[Surface, Surface]]) -> None:
+    if before.crs != after.crs:
+        raise cannot_pair(before, after, "CRS", before.crs[:80], after.crs[:80])
+    if not pairs:
+        raise SpatialdbError(f"The runs of {before.period} and {after.period} have no level in common.")
+    for pair in pairs:
+        first, second = pair
+        if first.smoothing != second.smoothing:
+            what = "kernel" if first.kernel != second.kernel else "bandwidth"
+            texts = [s.kernel if what == "kernel" else f"{s.bandwidth:.6g}m ({s.bandwidth_method})" for s in pair]
+            raise cannot_pair(before, after, what, *texts)
+        if first.resolution != second.resolution:
+            raise cannot_pair(before, after, "resolution", *(f"{surface.resolution:g}m" for surface in pair))
 
 
 def strips(session: Session, run: Run, level: int, tiles_each: int = 8192) -> Iterator[Tiles]:
@@ -67,9 +80,11 @@ def strips(session: Session, run: Run, level: int, tiles_each: int = 8192) -> It
         yield surfaces.read_tiles(session, run.run_id, level, strip)
 
 
-def changes(session: Session, before: Run, after: Run, pair: Sequence[Surface]) -> Iterator[Change]:
+def changes(
+    session: Session, before: Run, after: Run, pair: Sequence[Surface], tiles_each: int = 4096
+) -> Iterator[Change]:
     level = pair[0].level
-    for strip in surfaces.strips(session, [before.run_id, after.run_id], level, 4096):
+    for strip in surfaces.strips(session, [before.run_id, after.run_id], level, tiles_each):
         first, second = (
             Period(
                 surfaces.read_tiles(session, run.run_id, level, strip, with_variance=True),

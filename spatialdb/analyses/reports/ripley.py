@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 VIEWS = ("k_curves", "k_tests")
+CHANGE_VIEWS = ("k_change",)
 _BANDS = {
     "csr": "Bands: 95% of random patterns at each distance",
     "bootstrap": "Bands: 95% bootstrap intervals",

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 VIEWS = ("nsr", "variograms")
+CHANGE_VIEWS = ("nsr_change",)
 
 
 def _size(metres: float | None) -> str:

@@ -5,19 +5,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps, dates
-from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize
+from matplotlib import dates
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from spatialdb.formats.figures import basemap, maps
 from spatialdb.formats.figures.canvas import label, new_figure
+from spatialdb.formats.figures.colours import COUNTS, TENDENCY
 from spatialdb.geo.arrays import Floats
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.region import Region
-
-_COUNTS = LinearSegmentedColormap.from_list("counts", colormaps["inferno_r"](np.linspace(0.08, 0.95, 9)))
-_TENDENCY = LinearSegmentedColormap.from_list("tendency", ["#1b4f8f", "#6aa6d4", "#ece3c3", "#ee8a62", "#a5122a"])
 
 
 @dataclass(frozen=True)
@@ -51,7 +49,7 @@ def count_and_tendency(sets: Sequence[Dots], min_count: float, title: str, subti
         own = [next(remaining) for _ in range(1 + dated)]
         least = max(count[0], 1e-4 * count[-1], 1e-9)
         image = own[0].scatter(
-            x, y, c=count.clip(least), cmap=_COUNTS, norm=LogNorm(least, max(count[-1], 2 * least)), **style
+            x, y, c=count.clip(least), cmap=COUNTS, norm=LogNorm(least, max(count[-1], 2 * least)), **style
         )
         bar = maps.colour_bar(
             figure, image, own[:1], "count", ticks=LogLocator(subs=(1, 3)), format=StrMethodFormatter("{x:,g}")
@@ -69,7 +67,7 @@ def count_and_tendency(sets: Sequence[Dots], min_count: float, title: str, subti
                     x[firm],
                     y[firm],
                     c=days[firm],
-                    cmap=_TENDENCY,
+                    cmap=TENDENCY,
                     norm=Normalize(middle - reach, middle + reach),
                     **style,
                 )

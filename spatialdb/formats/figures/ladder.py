@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
 from spatialdb.formats.figures import basemap, maps
+from spatialdb.formats.figures.colours import HEAT
 from spatialdb.formats.figures.canvas import new_figure
 from spatialdb.formats.figures.overview import Panel
 from spatialdb.geo.arrays import Box, Floats
@@ -43,7 +44,7 @@ def ladder_maps(rungs: Sequence[tuple[Panel, Box]], title: str, subtitle: str) -
     for axis, (panel, box), following in zip(axes, rungs, [*(box for _, box in rungs[1:]), None], strict=True):
         picture = panel.overview.picture(box, 600)
         maps.colour_bar(
-            figure, maps.draw(axis, panel, box, picture, maps.HEAT, maps.heat_scale([picture[0]])), [axis], "per km²"
+            figure, maps.draw(axis, panel, box, picture, HEAT, maps.heat_scale([picture[0]])), [axis], "per km²"
         )
         if following and not np.allclose(following, box):
             west, south, east, north = following

@@ -5,19 +5,17 @@ from typing import Any
 
 import numpy as np
 import shapely
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import BoundaryNorm, Colormap, LinearSegmentedColormap, ListedColormap, Normalize, PowerNorm
+from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, Normalize, PowerNorm
 from matplotlib.figure import Figure
 
 from spatialdb._errors import SpatialdbError
 from spatialdb.formats.figures import basemap
 from spatialdb.formats.figures.canvas import FAINT, INK, label, new_figure
+from spatialdb.formats.figures.colours import HEAT, SIGNED
 from spatialdb.formats.figures.overview import Panel
 from spatialdb.geo.arrays import Box, Floats
 
-HEAT = LinearSegmentedColormap.from_list("heat", ["#ffffff", *colormaps["inferno_r"](np.linspace(0.02, 0.92, 9))])
-SIGNED = LinearSegmentedColormap.from_list("signed", ["#1b4f8f", "#6aa6d4", "#ffffff", "#ee8a62", "#a5122a"])
 _EVIDENCE = ListedColormap(["#2166ac", "#92c5de", "#e9ebee", "#f4a582", "#b2182b"])
 _PIXELS = 900
 

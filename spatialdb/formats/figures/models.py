@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from spatialdb.formats.figures import basemap, maps
+from spatialdb.formats.figures.colours import HEAT, SIGNED
 from spatialdb.formats.figures.canvas import FAINT, INK, label, new_figure, style
 from spatialdb.formats.figures.curves import Curve, colours, draw_curves, legend, length_unit, tidy
 from spatialdb.formats.figures.overview import Panel
@@ -103,6 +104,6 @@ def model_figure(
     norm = maps.heat_scale([values for values, _ in pictures[:2]])
     for number, (axis, panel, picture) in enumerate(zip(axes, panels, pictures, strict=True)):
         most = float(np.nanmax(np.abs(picture[0]), initial=1e-12))
-        scale = (maps.SIGNED, Normalize(-most, most)) if number == 2 else (maps.HEAT, norm)
+        scale = (SIGNED, Normalize(-most, most)) if number == 2 else (HEAT, norm)
         maps.colour_bar(figure, maps.draw(axis, panel, box, picture, *scale), [axis], "points per km²")
     return figure

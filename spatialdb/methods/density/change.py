@@ -32,20 +32,21 @@ class Change:
 def change(before: Period, after: Period) -> Change:
     keys = np.vstack([np.column_stack([period.tiles.tile_x, period.tiles.tile_y]) for period in (before, after)])
     union, places = np.unique(keys, axis=0, return_inverse=True)
-    intensities = np.zeros((2, len(union), TILE, TILE))
-    pooled, squares = np.zeros_like(intensities)
+    intensities, variances = np.zeros((2, 2, len(union), TILE, TILE))
     for side, (period, at) in enumerate(zip((before, after), np.split(places, [len(before.tiles)]), strict=True)):
-        scale = period.n_points / period.total_weight
-        assert period.tiles.variances is not None
-        intensities[side, at] = period.tiles.values
-        pooled[at] += scale * intensities[side, at]
-        squares[at] += scale**2 * period.tiles.variances
-    n_from, n_to = before.n_points, after.n_points
-    n = n_from + n_to
-    enough = (squares * n > pooled**2) & (pooled**2 * min(n_from, n_to) >= _FEWEST_EXPECTED * squares * n)
-    error = np.sqrt(np.where(enough, squares - pooled**2 / n, np.nan) / n_from / n_to)
-    z = (intensities[1] / after.total_weight - intensities[0] / before.total_weight) / error
+        intensities[side, at], variances[side, at] = period.tiles.values, period.tiles.variances
+    z = z_scores(intensities, variances, [before.n_points, after.n_points], [before.total_weight, after.total_weight])
     return Change(union[:, 0], union[:, 1], intensities[0], intensities[1], z)
+
+
+def z_scores(intensities: Floats, variances: Floats, points: list[int], weights: list[float]) -> Floats:
+    """Each argument has the earlier period and then the later."""
+    scales, n = np.divide(points, weights), sum(points)
+    pooled = scales[0] * intensities[0] + scales[1] * intensities[1]
+    squares = scales[0] ** 2 * variances[0] + scales[1] ** 2 * variances[1]
+    enough = (squares * n > pooled**2) & (pooled**2 * min(points) >= _FEWEST_EXPECTED * squares * n)
+    error = np.sqrt(np.where(enough, squares - pooled**2 / n, np.nan) / points[0] / points[1])
+    return (intensities[1] / weights[1] - intensities[0] / weights[0]) / error
 
 
 def strongest_apart(x: Floats, y: Floats, strength: Floats, distance: float, most: int) -> list[int]:

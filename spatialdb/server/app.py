@@ -1,0 +1,102 @@
+"""Puts the HTTP server together, and runs it."""
+
+import re
+import socket
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import uvicorn
+from fastapi import FastAPI, Request
+from fastapi.responses import FileResponse, JSONResponse
+from fastapi.staticfiles import StaticFiles
+from fastapi_offline import FastAPIOffline
+from xstatic.pkg import leaflet
+
+from spatialdb._errors import DatabaseAway, DatabaseBusy, NotFound, SpatialdbError
+from spatialdb._version import VERSION
+from spatialdb.server import results, shapes, tiles
+from spatialdb.server.context import TheShelf
+from spatialdb.server.guard import Guard, is_loopback
+from spatialdb.server.shelf import Shelf
+from spatialdb.store.database import Store
+
+_VIEWER = Path(__file__).parent / "viewer"
+
+
+@dataclass(frozen=True)
+class BaseMap:
+    url: str = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
+    credit: str = "© OpenStreetMap contributors"
+
+    @property
+    def origin(self) -> str:
+        found = re.match(r"https?://(\{s\}\.)?[\w.-]+(:\d+)?(?=/)", self.url)
+        if not (found and all(f"{{{axis}}}" in self.url for axis in "zxy")):
+            raise SpatialdbError("--basemap must be the address of XYZ tiles, like https://host/{z}/{x}/{y}.png.")
+        return found[0].replace("{s}", "*")
+
+
+def create_app(store: Store, token: str | None, base_map: BaseMap) -> FastAPI:
+    about = "The stored results, read-only. An error is JSON with a `detail` that names the cause."
+    app = FastAPIOffline(title="spatialdb", version=VERSION, description=about, redoc_url=None)
+    app.state.shelf = Shelf(store)
+    app.add_middleware(Guard, token=token)
+    for module in (tiles, shapes, results):  # the last has a route that would match the others' too
+        app.include_router(module.routes)
+    app.mount("/private/leaflet", StaticFiles(directory=leaflet.BASE_DIR))
+    app.mount("/private/viewer", StaticFiles(directory=_VIEWER))
+    page = {
+        "Content-Security-Policy": f"default-src 'self'; img-src 'self' data: blob: {base_map.origin}; base-uri 'none'",
+        "Referrer-Policy": "strict-origin",
+    }
+
+    @app.get("/", include_in_schema=False)
+    def viewer() -> FileResponse:
+        return FileResponse(_VIEWER / "index.html", headers=page)
+
+    @app.get("/private/settings", include_in_schema=False)
+    def settings() -> dict[str, Any]:
+        return {"base_map": asdict(base_map), "version": VERSION, "has_token": bool(token)}
+
+    @app.get("/health", tags=["Server"])
+    def check_health(shelf: TheShelf) -> JSONResponse:
+        """200 if the database answers, else 503. It needs no token."""
+        try:
+            with shelf.session():
+                return JSONResponse({"status": "ok"})
+        except SpatialdbError:
+            return JSONResponse({"status": "no database"}, 503)
+
+    @app.exception_handler(SpatialdbError)
+    def refuse(_: Request, error: SpatialdbError) -> JSONResponse:
+        status = 404 if isinstance(error, NotFound) else 503 if isinstance(error, DatabaseAway | DatabaseBusy) else 400
+        return JSONResponse({"detail": str(error)}, status)
+
+    return app
+
+
+def serve(
+    store: Store, host: str, port: int, token: str | None, base_map: BaseMap, ready: Callable[[str], None]
+) -> None:
+    """Until interrupted. `ready` is told the address."""
+    if not token and not is_loopback(host):
+        raise SpatialdbError(
+            f"On {host}, others could read every result. Set SPATIALDB_TOKEN or --token, or leave --host out."
+        )
+    app = create_app(store, token, base_map)
+    with store.reading() as session:
+        if not session.has_schema:
+            store.report.warn(f"{store.backend.label} has no data yet. Load some, or check --db.")
+    six = ":" in host
+    try:
+        listener = socket.create_server((host, port), family=socket.AF_INET6 if six else socket.AF_INET, backlog=1024)
+    except OSError as error:
+        reason = str(error.strerror).split(" (while")[0]
+        raise SpatialdbError(f"Cannot listen on {host}, port {port}: {reason}. Try another --port or --host.") from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    ready(f"http://{f'[{host}]' if six else host}:{listener.getsockname()[1]}/")
+    # No access log: a tile's address may hold the token.
+    config = uvicorn.Config(app, log_level="warning", access_log=False, timeout_graceful_shutdown=3)
+    uvicorn.Server(config).run([listener])

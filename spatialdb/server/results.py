@@ -1,0 +1,122 @@
+"""The routes that return runs and their rows."""
+
+import dataclasses
+import threading
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated, Any, Literal
+
+import pyarrow as pa
+from fastapi import APIRouter, Query, Response
+
+from spatialdb._errors import NotFound, choices
+from spatialdb.analyses import ANALYSES
+from spatialdb.analyses.reports import actions, density, queries_of, report_of
+from spatialdb.formats.tables import plain, records
+from spatialdb.server.context import TheRun, TheShelf
+from spatialdb.server.maps import MEASURES
+from spatialdb.store import datasets, layers, runs
+
+routes = APIRouter(prefix="/api", tags=["Results"])
+Row = dict[str, Any]
+_drawing = threading.Lock()  # matplotlib's fonts and caches are not safe across threads
+
+
+@routes.get("/datasets")
+def list_datasets(shelf: TheShelf) -> list[Row]:
+    """The rows of `sdb.datasets`."""
+    with shelf.session() as session:
+        return list(records(datasets.listing(session)))
+
+
+@routes.get("/layers")
+def list_layers(shelf: TheShelf) -> list[Row]:
+    """The rows of `sdb.layers`."""
+    with shelf.session() as session:
+        return list(records(layers.listing(session)))
+
+
+@routes.get("/runs")
+def list_runs(
+    shelf: TheShelf,
+    dataset: str | None = None,
+    analysis: str | None = None,
+    year: int | None = None,
+    current: Annotated[bool, Query(description="Only the newest versions.")] = False,
+) -> list[Row]:
+    """The rows of `sdb.runs`, oldest first."""
+    if analysis is not None and analysis not in ANALYSES:
+        raise NotFound(f"There is no analysis {analysis}. {choices(analysis, ANALYSES)}")
+    with shelf.session() as session:
+        found = runs.listing(session, dataset, analysis, current=current)
+    return [_as_row(run) for run in found if year in (None, run.year)]
+
+
+def _as_row(run: Any) -> Row:
+    return plain({name: value for name, value in dataclasses.asdict(run).items() if name != "is_stale"})
+
+
+@routes.get("/runs/{run_id}")
+def show_run(run: TheRun) -> Row:
+    """A run, with its findings in words, the SQL for each of its views, and the measures that it has maps of."""
+    report = report_of(run.analysis)
+    return _as_row(run) | {
+        "headline": report.headline(run),
+        "words": report.words(run) if hasattr(report, "words") else None,
+        "views": queries_of(run),
+        "change_views": getattr(report, "CHANGE_VIEWS", ()),
+        "measures": {name: measure.title for name, measure in MEASURES.get(run.analysis, {}).items()},
+    }
+
+
+@routes.get("/runs/{run_id}/figure.{ending}", response_class=Response)
+def draw_figure(
+    shelf: TheShelf,
+    run: TheRun,
+    ending: Literal["png", "svg"],
+    since: Annotated[int | None, Query(description="An earlier run, to draw the change from it.")] = None,
+    level: int | None = None,
+) -> Response:
+    """What `spatialdb plot` draws."""
+    chosen = [run.run_id] if since is None else [since, run.run_id]
+    with _drawing, TemporaryDirectory(prefix="spatialdb-") as folder:
+        path = Path(folder, f"figure.{ending}")
+        actions.plot(shelf.store, chosen, path, change=since is not None, level=level)
+        return Response(path.read_bytes(), media_type="image/png" if ending == "png" else "image/svg+xml")
+
+
+@routes.get("/runs/{run_id}/{view}")
+def read_rows(
+    shelf: TheShelf,
+    run: TheRun,
+    view: str,
+    level: int | None = None,
+    limit: Annotated[int, Query(ge=1, le=100_000)] = 1000,
+    offset: Annotated[int, Query(ge=0, le=10**12)] = 0,
+) -> list[Row]:
+    """A page of the run's rows in one of its `views`. A page shorter than the limit is the last."""
+    if view not in (views := report_of(run.analysis).VIEWS):
+        raise NotFound(f"Runs of {run.analysis} have no view {view}. {choices(view, views)}")
+    page = range(offset, offset + limit)
+    with shelf.session() as session:
+        if view == "density_cells":  # SQL would have to sort all of them first
+            table = pa.concat_tables(density.cells(session, run, level, page))
+        else:
+            table = runs.view_rows(session, view, [run], level, page)
+    return list(records(table))
+
+
+@routes.get("/compare/{analysis}/{dataset}/{period_from}/{period_to}")
+def compare_periods(
+    shelf: TheShelf,
+    analysis: str,
+    dataset: str,
+    period_from: str,
+    period_to: str,
+    name: str = "default",
+    level: int | None = None,
+) -> Row:
+    """What `spatialdb compare` reports."""
+    found = actions.compare(shelf.store, analysis, dataset, (period_from.upper(), period_to.upper()), name, level)
+    sides = {"before": _as_row(found.before), "after": _as_row(found.after)}
+    return sides | {"text": found.text, "summary": plain(found.summary), "table": list(records(found.table))}

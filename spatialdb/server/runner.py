@@ -1,0 +1,108 @@
+"""The process in which a worker's jobs run. Jobs come in and news goes out, as lines of JSON."""
+
+import json
+import os
+import queue
+import re
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from typing import Any
+
+from spatialdb._errors import DatabaseAway, SpatialdbError, choices
+from spatialdb._report import Advance, Reporter
+from spatialdb.analyses import ANALYSES, Analysis, pipeline
+from spatialdb.store import jobs, runs
+from spatialdb.store.database import Store
+from spatialdb.store.jobs import Job
+from spatialdb.store.spool import Spool
+
+Send = Callable[[dict[str, Any]], None]
+
+
+def analysis_of(job: Job, placement: dict[str, Any]) -> Analysis:
+    """Whoever submitted the job has fewer rights than we do, so nothing in it may name a file or a host."""
+    command = job.analysis.replace("_", "-")
+    if command not in ANALYSES:
+        raise SpatialdbError(f"There is no analysis {job.analysis}. {choices(command, ANALYSES)}")
+    options = {name.replace("-", "_"): value for name, value in job.parameters.items() if value is not None}
+    for name, value in options.items():
+        if any(isinstance(part, dict | list | None) for part in (value if isinstance(value, list) else [value])):
+            raise SpatialdbError(f"{name} must be text, a number, true or false, or a list of those.")
+    if "scheduler" in options:
+        raise SpatialdbError("A job cannot name a scheduler. That is set for a worker: spatialdb worker --scheduler")
+    # A PROJ string or WKT can name a grid's file or URL.
+    if not re.fullmatch(r"(?i)((epsg|esri):)?\d{1,6}|none", str(options.get("crs", "none"))):
+        raise SpatialdbError("A job's crs must be a code, such as EPSG:32632.")
+    return ANALYSES[command].parse(placement | options)
+
+
+class _News(Reporter):
+    def __init__(self, send: Send) -> None:
+        self._send = send
+        self.notes: list[str] = []
+
+    def note(self, message: str) -> None:
+        self.notes.append(message.replace("\0", " "))
+        self._send({"notes": self.notes})
+
+    def warn(self, message: str) -> None:
+        self.note(f"Warning: {message}")
+
+    @contextmanager
+    def progress(self, label: str, total: float | None = None) -> Iterator[Advance]:
+        done = told = 0.0
+
+        def advance(amount: float) -> None:
+            nonlocal done, told
+            done += amount / total if total else 0
+            if done - told >= 0.001:
+                told = done
+                self._send({"stage": label, "progress": min(done, 1.0)})
+
+        self._send({"stage": label, "progress": 0.0})
+        yield advance
+
+
+def _run(job: Job, target: str, placement: dict[str, Any], send: Send) -> dict[str, Any]:
+    news = _News(send)
+    try:
+        analysis, store = analysis_of(job, placement), Store(target, news)
+        with closing(Spool()) as spool:
+            batch = pipeline.compute(store, job.dataset, analysis, spool, None)
+            with store.writing() as session:
+                jobs.finish(session, job, [run.run_id for run in runs.save(session, batch)], news.notes)
+    except DatabaseAway:
+        return {"end": "cut off"}
+    except SpatialdbError as error:
+        return {"end": "failed", "error": str(error).replace("\0", " ")}
+    except Exception as error:
+        traceback.print_exc()
+        return {"end": "failed", "error": f"The worker met a {type(error).__name__}. Its log has the details."}
+    return {"end": "done"}
+
+
+def main() -> None:
+    lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    out, turn = os.fdopen(os.dup(1), "w"), threading.Lock()
+    os.dup2(2, 1)  # whatever a library prints must not pass for news
+
+    def listen() -> None:
+        for line in sys.stdin.buffer:
+            lines.put(line)
+        os._exit(1)  # the worker is gone, and its job will be another's
+
+    def send(message: dict[str, Any]) -> None:
+        with turn:
+            print(json.dumps(message), file=out, flush=True)
+
+    threading.Thread(target=listen, daemon=True).start()
+    settings = json.loads(lines.get())
+    while True:
+        send(_run(Job(**json.loads(lines.get())), send=send, **settings))
+
+
+if __name__ == "__main__":
+    main()

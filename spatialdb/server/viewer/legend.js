@@ -1,0 +1,35 @@
+// The legend of a map, and the words for a value on it.
+
+import { byId, element, facts, fill, length, number } from "./page.js";
+import { DEVIATIONS } from "./values.js";
+
+const PER_AREA = ["intensity", "intensity_from", "intensity_to", "difference", "median", "sd"];
+const NAMES = { intensity_from: "before", intensity_to: "after", point_id: "point", mean_date: "mean date" };
+
+const asDate = (days) => new Date(days * 86400e3).toISOString().slice(0, 10);
+
+export function showLegend(look, range, level, outlined) {
+  const bar = element("canvas", { width: 256, height: 1 });
+  bar.getContext("2d").putImageData(new ImageData(Uint8ClampedArray.from(look.colours), 256), 0, 0);
+  const write = look.ramp === "tendency" ? asDate : number;
+  const ticks = range ? [range[0], (range[0] + range[1]) / 2, range[1]].map((value) => write(value)) : ["Nothing here"];
+  const key = (kind, text) => element("p", {}, element("span", { className: `key ${kind}` }), text);
+  fill(
+    byId("legend"),
+    element("strong", {}, look.title),
+    element("div", { className: "faint" }, look.unit),
+    bar,
+    element("div", { className: "ticks" }, ticks.map((text) => element("span", {}, text))),
+    look.marks && key(look.ramp, look.marks),
+    outlined && key("", "Hot spot"),
+    level && element("p", { id: "bandwidth" }, `${level.level ? `Level ${level.level}, b` : "B"}andwidth ${length(level.bandwidth)}`),
+    element("p", { className: "faint" }, `Colours span ${DEVIATIONS} standard deviations of what is on screen.`),
+  );
+}
+
+export function describeValue(found) {
+  const rows = Object.entries(found).filter(([name, value]) => value !== null && !(name === "level" && !value) && name !== "model");
+  const text = (name, value) =>
+    typeof value !== "number" || name === "point_id" ? String(value) : number(value) + (PER_AREA.includes(name) ? " per km²" : "");
+  return rows.length ? facts(rows.map(([name, value]) => [NAMES[name] ?? name, text(name, value)])) : element("p", {}, "Nothing here");
+}

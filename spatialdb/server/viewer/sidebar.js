@@ -1,0 +1,91 @@
+// The choices, findings and details beside the map.
+
+import { address, buttons, byId, element, facts, fill, length, menu, number } from "./page.js";
+import { earlierThan, periodsOf, seriesOf } from "./state.js";
+
+export const TITLES = {
+  kde: "Density", hotspots: "Hot spots", "point-density": "Point density", trend: "Trend", ripley: "Ripley's K",
+  scale: "Cell size", access: "Accessibility", lgcp: "Cox model",
+};
+const MODES = { one: "Off", "side-by-side": "Side by side", swipe: "Swipe", change: "Change" };
+
+export const periodName = (run) => (run.period === "all" ? "All points" : run.period);
+
+const field = (caption, control) => element("div", {}, element("span", { className: "caption" }, caption), control);
+const picker = (name, options, ...rest) => (options.length > 10 ? menu : buttons)(name, options, ...rest);
+
+/** `go` takes changes to the state. */
+export function showChoices({ runs, run, since, mode, modes, query, levels }, go) {
+  const current = runs.filter((each) => each.is_current);
+  const own = current.filter((each) => each.dataset === run.dataset);
+  const open = (chosen, keepsPlace) => {
+    const next = chosen.findLast((each) => each.period === run.period) ?? chosen.at(-1);
+    const place = keepsPlace && next.parameters.region === run.parameters.region ? {} : { at: undefined };
+    const forgotten = ["since", "mode", "measure", "model", "level", "tab"].map((name) => [name, undefined]);
+    go({ run: next.run_id, ...Object.fromEntries(forgotten), ...place });
+  };
+  const datasets = [...new Set(current.map((each) => each.dataset))].sort().map((name) => [name, name]);
+  const series = new Map(own.map((r) => [seriesOf(r), TITLES[r.analysis] + (r.name === "default" ? "" : ` · ${r.name}`)]));
+  const [periods, earlier] = [periodsOf(runs, run), earlierThan(runs, run)];
+  const options = (some) => some.map((each) => [each.run_id, periodName(each)]);
+  const obstacle = earlier.length ? "" : "There is no earlier period to compare with.";
+  const [measures, models] = [Object.entries(run.measures), Object.keys(run.summary.models ?? {}).sort()];
+  const ladder = levels.map(({ level, bandwidth }) => [level, `Level ${level} · ${length(bandwidth)}`]);
+  const focused = document.activeElement?.id;
+  fill(
+    byId("choices"),
+    field("Dataset", menu("dataset", datasets, run.dataset, (name) => open(current.filter((r) => r.dataset === name)))),
+    field("Analysis", menu("analysis", [...series], seriesOf(run), (key) => open(own.filter((r) => seriesOf(r) === key), true))),
+    periods.length > 1 && [
+      field("Period", picker("period", options(periods), periods.find((r) => r.period === run.period).run_id, (id) => go({ run: id }))),
+      field("Compare", buttons("mode", modes.map((m) => [m, MODES[m], m !== "one" && obstacle]), mode, (m) => go({ mode: m }))),
+    ],
+    since && field("With", picker("since", options(earlier), since.run_id, (id) => go({ since: id }))),
+    measures.length > 1 && field("Map", buttons("measure", measures, query.measure ?? measures[0][0], (measure) => go({ measure }))),
+    models.length > 1 && field("Model", buttons("model", models.map((m) => [m, m]), query.model ?? models.at(-1), (model) => go({ model }))),
+    ladder.length > 1 && field("Scale", menu("level", [[undefined, "Follow the zoom"], ...ladder], query.level, (level) => go({ level }))),
+  );
+  if (focused) byId(focused)?.focus();
+}
+
+export function showFindings(run, comparison) {
+  // Indented lines are a terminal's tables, which have a tab of their own here.
+  const prose = (text) => (text ?? "").split("\n").filter((line) => /^\S.*[^:]$/.test(line)).map((line) => element("p", {}, line));
+  const headline = Object.entries({ points: number(run.n_points), ...run.headline }).filter(([, text]) => text);
+  const changes = element("div", { id: "comparison" });
+  fill(byId("findings"), facts(headline), prose(run.words), comparison && changes);
+  comparison?.then(
+    ({ text }) => fill(changes, prose(text.replace(/ Allowing for that:\n/, "\n"))),
+    (error) => fill(changes, element("p", { className: "faint" }, error.message)),
+  );
+}
+
+const opened = new Set(["SQL"]);
+
+function section(title, ...content) {
+  const ontoggle = ({ target }) => (target.open ? opened.add(title) : opened.delete(title));
+  return element("details", { open: opened.has(title), ontoggle }, element("summary", {}, title), ...content);
+}
+
+export function showDetails({ runs, run, since, mode, query, settings }, go) {
+  const given = Object.entries(run.parameters).filter(([, value]) => value !== null && value.length !== 0);
+  const made = { run: run.run_id, CRS: run.crs, device: run.device, seconds: number(run.seconds), software: run.software_version };
+  const versions = runs.filter((each) => seriesOf(each) === seriesOf(run) && each.period === run.period).reverse();
+  const label = (r) => `Version ${r.version} · ${r.created_at.slice(0, 16).replace("T", " ")} UTC${r.is_current ? " · current" : ""}`;
+  const tiles = `${new URL(`tiles/${run.run_id}/`, location)}${address("{z}/{x}/{y}.png", { ...query, token: settings.has_token ? "YOUR_TOKEN" : null })}`;
+  const queries = [...(mode === "change" ? changeQueries(run, since) : []), ...Object.values(run.views)];
+  fill(
+    byId("details"),
+    section("SQL", queries.map((text) => element("pre", {}, text))),
+    section("Parameters", facts([...given, ...Object.entries(made)].map(([name, value]) => [name, String(value)]))),
+    section("Versions", buttons("version", versions.map((each) => [each.run_id, label(each)]), run.run_id, (id) => go({ run: id }))),
+    Object.keys(run.measures).length > 0 && run.crs !== "none" && section("Tiles for QGIS", element("pre", {}, tiles)),
+  );
+}
+
+function changeQueries(run, since) {
+  const keys = { dataset: run.dataset, name: run.name, period_from: since.period, period_to: run.period };
+  const where = Object.entries(keys).map(([name, value]) => `${name} = '${value.replaceAll("'", "''")}'`).join(" and ");
+  const tests = (view) => (view === "density_change" ? ` and analysis = '${run.analysis}'` : "");
+  return run.is_current ? run.change_views.map((view) => `select * from sdb.${view} where ${where}${tests(view)}`) : [];
+}

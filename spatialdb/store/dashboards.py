@@ -1,0 +1,39 @@
+"""The queries in sql/dashboards, packed for a BI tool."""
+
+import tomllib
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from spatialdb._errors import SpatialdbError
+from spatialdb.formats import superset
+from spatialdb.store.database import Store
+from spatialdb.store.migrate import ROOT
+from spatialdb.store.pgfetch import driver
+
+_FOLDER = ROOT / "sql" / "dashboards"
+
+
+def queries() -> dict[str, str]:
+    return {path.stem: path.read_text(encoding="utf-8") for path in sorted(_FOLDER.glob("*.sql"))}
+
+
+def write_for_superset(store: Store, path: Path, role: str) -> None:
+    store.backend.require_server("db dashboard")
+    if path.suffix.lower() != ".zip":
+        raise SpatialdbError(f"Superset imports a .zip file, and {path.name} is none.")
+    with store.writing() as session:
+        may_read = sa.text(
+            "select 1 from pg_roles where rolname = :role and has_table_privilege(oid, 'sdb.runs', 'select')"
+        )
+        if not session.rows(may_read.bindparams(role=role)):
+            raise SpatialdbError(f"{role} cannot read the results yet. Run: spatialdb db grant {role} --as reader")
+        described = {
+            name: superset.Query(text, session.backend.query(session.connection, f"{text} limit 0").schema)
+            for name, text in queries().items()
+        }
+        server = driver(session.connection).info
+        host = "localhost" if server.host.startswith("/") else server.host
+        uri = sa.URL.create("postgresql+psycopg2", role, superset.HIDDEN_PASSWORD, host, server.port, server.dbname)
+    charts = tomllib.loads((_FOLDER / "superset.toml").read_text(encoding="utf-8"))["charts"]
+    superset.write_dashboard(path, uri.render_as_string(hide_password=False), described, charts)

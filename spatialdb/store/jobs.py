@@ -1,0 +1,118 @@
+"""The workers' side of the queue in PostgreSQL. sql/postgis/jobs.sql is the analysts' side.
+
+A worker holds an advisory lock on its job, which the server lets go when the worker's connection ends. So a running
+job that nobody has locked is an orphan, and is started again. Every change names the attempt that it belongs to, so
+a worker that was only thought dead can change nothing.
+"""
+
+import os
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from spatialdb._errors import SpatialdbError
+from spatialdb.store.database import Session, Store
+from spatialdb.store.pgfetch import Driver, driver
+
+MOST_ATTEMPTS = 3
+_NOW = "timezone('UTC', clock_timestamp())"
+_LOCK = "hashtextextended('spatialdb job ' || %s, 0)"
+_OURS = "job_id = %(job_id)s and attempts = %(attempt)s and status = 'running'"
+
+
+@dataclass(frozen=True)
+class Job:
+    job_id: int
+    attempt: int
+    analysis: str
+    dataset: str
+    parameters: dict[str, Any]
+
+
+class Queue:
+    def __init__(self, raw: Driver) -> None:
+        self._raw = raw
+
+    def claim(self) -> Job | None:
+        """The oldest job that no living worker has."""
+        oldest = (
+            "select job_id, attempts + 1, analysis, dataset, parameters from sdb_store.jobs "
+            "where status in ('queued', 'running') and job_id > %s order by job_id limit 1 for update skip locked"
+        )
+        start = (
+            "update sdb_store.jobs set status = 'running', attempts = attempts + 1, worker = %s, stage = null, "
+            f"progress = 0, notes = '{{}}', started_at = {_NOW} where job_id = %s"
+        )
+        give_up = (
+            f"update sdb_store.jobs set status = 'failed', stage = null, finished_at = {_NOW}, error = %s "
+            "where job_id = %s"
+        )
+        seen = 0
+        while True:
+            with self._raw.transaction():
+                if not (row := self._raw.execute(oldest, [seen]).fetchone()):
+                    return None
+                job, seen = Job(*row), row[0]
+                if self._raw.execute(f"select pg_try_advisory_lock({_LOCK})", [seen]).fetchone() != (True,):
+                    continue
+                if job.attempt <= MOST_ATTEMPTS:
+                    self._raw.execute(start, [f"{socket.gethostname()}:{os.getpid()}", seen])
+                    return job
+                reason = (
+                    f"Given up after {MOST_ATTEMPTS} attempts, each cut off: its worker was killed, ran out of "
+                    "memory or lost the database."
+                )
+                self._raw.execute(give_up, [reason, seen])
+                self.release(job)
+
+    def release(self, job: Job) -> None:
+        self._raw.execute(f"select pg_advisory_unlock({_LOCK})", [job.job_id])
+
+    def wait(self, seconds: float) -> None:
+        """Until a job is submitted, or the time is up."""
+        for _ in self._raw.notifies(timeout=seconds, stop_after=1):
+            pass
+
+    def status(self, job: Job) -> str:
+        query = "select status from sdb_store.jobs where job_id = %s and attempts = %s"
+        return (self._raw.execute(query, [job.job_id, job.attempt]).fetchone() or ["gone"])[0]
+
+    def report(self, job: Job, **columns: Any) -> None:
+        _update(self._raw, job, **columns)
+
+    def fail(self, job: Job, error: str) -> None:
+        _update(self._raw, job, ended=True, status="failed", error=error)
+
+    def give_back(self, job: Job) -> None:
+        """For a worker that is told to stop. The attempt does not count."""
+        _update(self._raw, job, status="queued", attempts=job.attempt - 1, stage=None, progress=0)
+
+
+def _update(raw: Driver, job: Job, *, ended: bool = False, **columns: Any) -> bool:
+    changes = [f"{name} = %({name})s" for name in columns] + ["stage = null", f"finished_at = {_NOW}"] * ended
+    statement = f"update sdb_store.jobs set {', '.join(changes)} where {_OURS}"
+    return raw.execute(statement, columns | {"job_id": job.job_id, "attempt": job.attempt}).rowcount == 1
+
+
+def finish(session: Session, job: Job, run_ids: list[int], notes: list[str]) -> None:
+    """In the transaction that stores the runs, so that they are stored exactly once."""
+    if not _update(
+        driver(session.connection), job, ended=True, status="done", progress=1, run_ids=run_ids, notes=notes
+    ):
+        raise SpatialdbError(f"Job {job.job_id} was cancelled, or taken over by another worker.")
+
+
+@contextmanager
+def listening(store: Store) -> Iterator[Queue]:
+    with store.writing() as session:
+        session.connection.commit()
+        raw = driver(session.connection)
+        raw.autocommit = True
+        # The keepalives let the server notice, within a minute, a worker whose machine has gone.
+        raw.execute(
+            "set application_name = 'spatialdb worker'; set idle_session_timeout = 0; listen spatialdb_jobs; "
+            "set tcp_keepalives_idle = 20; set tcp_keepalives_interval = 10; set tcp_keepalives_count = 3"
+        )
+        yield Queue(raw)
