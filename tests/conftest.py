@@ -1,9 +1,12 @@
 import logging
 import os
 import shutil
+import uuid
+from urllib.parse import quote, urlsplit
 
 import cluster
 import pytest
+import tour
 from hypothesis import HealthCheck, settings
 
 import spatialdb
@@ -89,6 +92,42 @@ def duck(duckdb_target):
     """For what does not depend on the kind of database."""
     with spatialdb.connect(duckdb_target) as database:
         yield database
+
+
+@pytest.fixture(scope="session")
+def duckdb_tour(tmp_path_factory):
+    path = tmp_path_factory.mktemp("tour") / "tour.duckdb"
+    tour.fill(path)
+    return str(path)
+
+
+@pytest.fixture(scope="session")
+def postgis_tour(postgis_server, postgis_template):
+    with cluster.database(postgis_server, postgis_template) as url:
+        tour.fill(url)
+        yield url
+
+
+@pytest.fixture(scope="session", params=["duckdb", "postgis"])
+def toured(request):
+    """A database with every kind of result for two years. Tests share it, and so must not change it."""
+    return request.getfixturevalue(f"{request.param}_tour")
+
+
+@pytest.fixture
+def make_role(postgis_server, postgis_target):
+    """Makes a role, and returns its name and its URL for the test's database."""
+    names = []
+
+    def make():
+        names.append(name := f"Role {uuid.uuid4().hex[:8]}")
+        spatialdb.connect(postgis_server).sql(f"""create role "{name}" login password 'secret'""")
+        parts = urlsplit(postgis_target)
+        return name, parts._replace(netloc=f"{quote(name)}:secret@{parts.netloc.split('@')[-1]}").geturl()
+
+    yield make
+    for name in names:
+        spatialdb.connect(postgis_target).sql(f'drop owned by "{name}"; drop role "{name}"')
 
 
 @pytest.fixture(autouse=True)

@@ -1,7 +1,10 @@
 """Short ways to put data in and get it out."""
 
+import re
 import subprocess
 import sys
+import time
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -40,3 +43,28 @@ def run(target, *arguments, succeeds=True, **options):
     assert "Traceback" not in done.stderr, done.stderr
     assert (done.returncode == 0) == succeeds, done.stderr
     return done
+
+
+@contextmanager
+def running(target, *arguments, **options):
+    """A command that goes on until it is stopped."""
+    with subprocess.Popen(command(target, *arguments), stdout=subprocess.PIPE, text=True, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+@contextmanager
+def serving(target, *arguments):
+    """The address of a server."""
+    with running(target, "serve", "--port", 0, *arguments) as process:
+        yield re.search(r"http://[^/]+", process.stdout.readline())[0]
+
+
+def eventually(look, seconds=120):
+    until = time.monotonic() + seconds
+    while not (found := look()):
+        assert time.monotonic() < until, "it never happened"
+        time.sleep(0.05)
+    return found

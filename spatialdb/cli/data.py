@@ -163,7 +163,9 @@ def simulate(
     sigma: Annotated[float | None, _text("METRES", "For normal: the standard deviation. Default: 150.")] = None,
     centres: Annotated[int | None, _text("N", "For normal: how many centres. Default: 1.")] = None,
     zeta: Annotated[float | None, _text("Z", "For cox: how fast effort falls with distance. Default: 8.")] = None,
-    layers: Annotated[Path | None, _text("FOLDER", "Write its region here, and for cox its roads and covariate.")] = None,
+    layers: Annotated[
+        Path | None, _text("FOLDER", "Write its region here, and for cox its roads and covariate.")
+    ] = None,
 ) -> None:
     """Write a simulated point pattern, to try things on.
 

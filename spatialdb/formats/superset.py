@@ -64,8 +64,9 @@ def _dataset(name: str, query: Query) -> dict[str, Any]:
 
 def _chart(chart: dict[str, Any], query: Query) -> dict[str, Any]:
     if chart["kind"] == "table":
+        keys = [name for name in query.schema.names if not name.startswith("year")][:4]
         fractions = {f.name: {"d3NumberFormat": ",.5~r"} for f in query.schema if pa.types.is_floating(f.type)}
-        order = [json.dumps(["year", False])] + [json.dumps([name, True]) for name in query.schema.names[3:5]]
+        order = [json.dumps(["year", False])] + [json.dumps([name, True]) for name in keys]
         own = {"query_mode": "raw", "all_columns": query.schema.names, "order_by_cols": order, "row_limit": 1000}
         own |= {"column_config": fractions, "show_cell_bars": False}
     else:

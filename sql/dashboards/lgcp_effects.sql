@@ -1,5 +1,6 @@
 -- Which parameters of the Cox models moved since the year before? Beyond |z| = 1.96, by more than their uncertainty.
 -- Needs: spatialdb lgcp DATASET --region LAYER --by year
-select dataset, name, year_to as year, model, parameter, mean_to as mean, mean_from as mean_before, difference, z
+select dataset, name, year_to as year, year_from as year_before, model, parameter, mean_to as mean,
+       mean_from as mean_before, difference, z
 from sdb.model_change
-where length(period_to) = 4 and year_from = year_to - 1
+where length(period_to) = 4 and year_from + 1 = year_to

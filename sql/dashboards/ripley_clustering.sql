@@ -1,5 +1,6 @@
 -- At which distances do points cluster more or less than the year before? L(r) - r is 0 for random points.
-select dataset, name, year_to as year, r, l_to - r as excess, l_from - r as excess_before, difference,
+select dataset, name, year_to as year, year_from as year_before, r, l_to - r as excess, l_from - r as excess_before,
+       difference,
        verdict_to as verdict
 from sdb.k_change
-where length(period_to) = 4 and year_from = year_to - 1
+where length(period_to) = 4 and year_from + 1 = year_to

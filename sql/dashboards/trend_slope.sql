@@ -1,7 +1,8 @@
 -- In which areas were counts rising or falling within the year, and how did they move the year before?
 -- Needs: spatialdb trend DATASET --by year
-select b.dataset, b.name, b.year, b.area, b.slope_per_day, b.p_value, a.slope_per_day as slope_per_day_before
+select b.dataset, b.name, b.year, a.year as year_before, b.area, b.slope_per_day, b.p_value,
+       a.slope_per_day as slope_per_day_before
 from sdb.trends as b
 left join sdb.trends as a
-    on a.dataset = b.dataset and a.name = b.name and length(a.period) = 4 and a.year = b.year - 1 and a.area = b.area
+    on a.dataset = b.dataset and a.name = b.name and length(a.period) = 4 and a.year + 1 = b.year and a.area = b.area
 where length(b.period) = 4

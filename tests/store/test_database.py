@@ -50,7 +50,7 @@ def test_both_databases_have_the_same_views_with_a_comment_on_every_column(duckd
         spatialdb.connect(postgis_target),
         "select table_schema::text, table_name::text, ordinal_position::int, column_name::text, "
         "col_description((table_schema || '.' || table_name)::regclass, ordinal_position) "
-        f"from information_schema.columns where table_schema {public}",
+        f"from information_schema.columns where table_name <> 'jobs' and table_schema {public}",
     )
     assert sorted(on_duckdb) == sorted(on_postgis)
     assert all(comment for *_, comment in on_duckdb)

@@ -5,13 +5,14 @@ import json
 import numpy as np
 import pytest
 import shapely
-from driving import load_xy, load_years
+import tour
+from driving import load_xy, load_years, value
 from shapes import clustered
 
 import spatialdb
 from spatialdb.analyses import Kde
 from spatialdb.analyses.selection import select
-from spatialdb.store import datasets, extraction, pgfetch
+from spatialdb.store import dashboards, datasets, extraction, pgfetch, schema
 
 
 def nodes(plan):
@@ -22,7 +23,6 @@ def nodes(plan):
 
 def rows_read(db, target, query, table):
     if target.startswith("postgresql"):
-        db.sql("analyze")
         plan = json.loads(db.sql(f"explain (analyze, format json) {query}")[0][0].as_py())[0]["Plan"]
         scans = [node for node in nodes(plan) if node.get("Relation Name") == table]
         return sum(
@@ -57,6 +57,7 @@ def test_region_extraction_uses_the_spatial_index(db, target, appended):
 def test_a_filter_on_the_year_reads_only_that_years_tiles(db, target):
     load_years(db, "p", {year: clustered(30, year, 20_000) for year in range(1921, 2021)})
     db.kde("p", bandwidth=100)
+    db.sql("analyze")
     tiles = dict(db.sql("select run_id, count(*) as n from sdb_store.density_tiles group by 1").to_pandas().to_numpy())
     cells = "select sum(intensity) from sdb.density_cells where dataset = 'p' and year = 1970"
     change = (
@@ -74,3 +75,26 @@ def test_a_large_table_is_read_whole_over_several_connections(postgis_target, mo
     with db._store.reading() as session:
         found = extraction.extract(session, datasets.require(session, "p"), extraction.Query(extras=["point_id"]))
     assert np.array_equal(np.c_[found["x"], found["y"], found["point_id"]], np.c_[xy, np.arange(1, 20_001)])
+
+
+def test_a_dashboards_query_for_one_year_reads_only_that_year_and_the_one_before(db, target):
+    """The tour's two years are copied back in time, to make a hundred runs of every analysis."""
+    tour.fill(target, points=600)
+    for table in (schema.runs, *schema.result_tables().values()):
+        moved = {"run_id": "run_id + 100 * n", "year": "year - 2 * n", "period": "(year - 2 * n)::text"}
+        columns = ", ".join(moved.get(name, f'"{name}"') for name in table.c.keys())  # noqa: SIM118
+        db.sql(f"insert into {table} select {columns} from {table}, generate_series(1, 49) as g (n) order by 1")
+    assert len(db.runs(analysis="ripley")) == 100
+    db.sql("analyze")
+    for name, query in dashboards.queries().items():
+        one_year = f"select * from ({query}) as q where dataset = 'sightings' and year = 2000"
+        on_postgis = target.startswith("postgresql")
+        if "year_before" in query and not on_postgis:  # DuckDB does not work it out
+            one_year += " and year_before = 1999"
+        assert len(db.sql(one_year)), name
+        plan = str(db.sql(f"explain (format json) {one_year}").to_pylist())
+        for table in (table for table in schema.result_tables() if f'{table}"' in plan):
+            stored = value(db, f"select count(*) from sdb_store.{table}")
+            if stored > 5000 or not on_postgis:  # PostgreSQL prefers to scan a table of a few pages
+                # The two years are a fiftieth of it, and matching hot spots goes over them several times.
+                assert rows_read(db, target, one_year, table) <= 4 * stored / 50, (name, table)

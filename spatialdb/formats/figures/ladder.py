@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
 from spatialdb.formats.figures import basemap, maps
-from spatialdb.formats.figures.colours import HEAT
 from spatialdb.formats.figures.canvas import new_figure
+from spatialdb.formats.figures.colours import HEAT
 from spatialdb.formats.figures.overview import Panel
 from spatialdb.geo.arrays import Box, Floats
 

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from spatialdb.formats.figures import basemap, maps
-from spatialdb.formats.figures.colours import HEAT, SIGNED
 from spatialdb.formats.figures.canvas import FAINT, INK, label, new_figure, style
+from spatialdb.formats.figures.colours import HEAT, SIGNED
 from spatialdb.formats.figures.curves import Curve, colours, draw_curves, legend, length_unit, tidy
 from spatialdb.formats.figures.overview import Panel
 from spatialdb.geo.arrays import Floats

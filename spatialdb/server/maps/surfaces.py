@@ -19,7 +19,7 @@ from spatialdb.server.maps.grids import Grid, HeldGrid, StoredGrid
 from spatialdb.server.maps.picture import EMPTY, Map, Measure, Picture
 from spatialdb.server.shelf import Shelf
 
-_BANDWIDTH_PIXELS = 9  # on screen, at the zoom that suits a level best
+_BANDWIDTH_PIXELS = 13  # on screen, at the zoom that suits a level best
 
 
 def _picture(values: Floats | None) -> Picture:

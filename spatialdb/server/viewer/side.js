@@ -9,7 +9,7 @@ const STYLES = {
   polygons: { pane: "lines", fill: false, color: "#59636e", weight: 1 },
   lines: { pane: "lines", color: "#8a93a0", weight: 0.8 },
 };
-const SPOTS = { pane: "spots", fill: false, color: "#0b7285", weight: 1.5 };
+const SPOTS = { pane: "spots", fill: false, color: "#00a9c7", weight: 1.5 };
 
 export class Side {
   constructor(root) {

@@ -28,7 +28,10 @@ export function showChoices({ runs, run, since, mode, modes, query, levels }, go
   const series = new Map(own.map((r) => [seriesOf(r), TITLES[r.analysis] + (r.name === "default" ? "" : ` · ${r.name}`)]));
   const [periods, earlier] = [periodsOf(runs, run), earlierThan(runs, run)];
   const options = (some) => some.map((each) => [each.run_id, periodName(each)]);
-  const obstacle = earlier.length ? "" : "There is no earlier period to compare with.";
+  // Change runs forwards, so from the first period a comparison moves on to the second.
+  const later = earlier.length ? run : periods.find((each) => earlierThan(runs, each).some((r) => r.period === run.period));
+  const obstacle = later ? "" : "There is no other period to compare with.";
+  const compare = (chosen) => go(chosen === "one" ? { mode: undefined } : { mode: chosen, run: later.run_id });
   const [measures, models] = [Object.entries(run.measures), Object.keys(run.summary.models ?? {}).sort()];
   const ladder = levels.map(({ level, bandwidth }) => [level, `Level ${level} · ${length(bandwidth)}`]);
   const focused = document.activeElement?.id;
@@ -38,7 +41,7 @@ export function showChoices({ runs, run, since, mode, modes, query, levels }, go
     field("Analysis", menu("analysis", [...series], seriesOf(run), (key) => open(own.filter((r) => seriesOf(r) === key), true))),
     periods.length > 1 && [
       field("Period", picker("period", options(periods), periods.find((r) => r.period === run.period).run_id, (id) => go({ run: id }))),
-      field("Compare", buttons("mode", modes.map((m) => [m, MODES[m], m !== "one" && obstacle]), mode, (m) => go({ mode: m }))),
+      field("Compare", buttons("mode", modes.map((m) => [m, MODES[m], m !== "one" && obstacle]), mode, compare)),
     ],
     since && field("With", picker("since", options(earlier), since.run_id, (id) => go({ since: id }))),
     measures.length > 1 && field("Map", buttons("measure", measures, query.measure ?? measures[0][0], (measure) => go({ measure }))),
@@ -53,7 +56,7 @@ export function showFindings(run, comparison) {
   const prose = (text) => (text ?? "").split("\n").filter((line) => /^\S.*[^:]$/.test(line)).map((line) => element("p", {}, line));
   const headline = Object.entries({ points: number(run.n_points), ...run.headline }).filter(([, text]) => text);
   const changes = element("div", { id: "comparison" });
-  fill(byId("findings"), facts(headline), prose(run.words), comparison && changes);
+  fill(byId("findings"), facts(headline), comparison ? changes : prose(run.words));
   comparison?.then(
     ({ text }) => fill(changes, prose(text.replace(/ Allowing for that:\n/, "\n"))),
     (error) => fill(changes, element("p", { className: "faint" }, error.message)),

@@ -101,11 +101,11 @@ export class Stage {
     });
   }
 
-  /** Regions start on, as do the lines that the run used. The base map is off until asked for: it needs the network. */
+  /** Regions start on. The base map is off until asked for: it needs the network. */
   async showContext(run) {
     const plane = run.crs === "none";
     const usable = this.layers.filter(({ kind, crs }) => kind !== "raster" && (crs === "none") === plane);
-    const used = ["region", "mask", "access"].map((name) => run.parameters[name]?.toLowerCase());
+    const used = ["region", "mask"].map((name) => run.parameters[name]?.toLowerCase());
     const few = usable.filter(({ kind }) => kind === "polygons").length <= 5;
     const isOn = ({ layer, kind }) => this.switches.get(layer) ?? (used.includes(layer.toLowerCase()) || (few && kind === "polygons"));
     const toggle = (name, label, checked) => {

@@ -3,7 +3,7 @@
 import { complain, request } from "./page.js";
 
 const SIDE = 256;
-export const DEVIATIONS = 3;
+export const DEVIATIONS = 5;
 
 export const ValueLayer = L.GridLayer.extend({
   /** `path` and `query` name the map, and `look` is what the server says of it. */
