@@ -19,6 +19,11 @@ NAMES = (
     "scale_study",
     "lgcp",
     "lgcp_study",
+    "commands",
+    "tiles",
+    "large",
+    "cluster",
+    "gpu",
 )
 
 parser = argparse.ArgumentParser(description=__doc__)

@@ -10,7 +10,7 @@ from spatialdb.geo.tiles import Tiles
 from spatialdb.methods import patterns
 from spatialdb.methods.density import search
 from spatialdb.methods.density.bandwidth import rule_of_thumb
-from spatialdb.methods.density.edge import mass_inside
+from spatialdb.methods.density.edge import corrected
 from spatialdb.methods.density.kernels import KERNELS
 from spatialdb.methods.density.likelihood import Likelihood
 from spatialdb.methods.density.locations import locations_of
@@ -45,8 +45,8 @@ def _bandwidths(x: Floats, y: Floats, method: str) -> Floats:
 
 def _surface(x: Floats, y: Floats, method: str) -> Tiles:
     sources = Sources(x, y, as_array(1.0), _bandwidths(x, y, method), KERNELS["gaussian"], 0.0)
-    corrected = sources.weighted(1 / mass_inside(sources, edges_of(REGION)))
-    return Tiles.join(list(intensity(corrected, SIDE / CELLS, Window(REGION))))
+    sources = corrected(sources, edges_of(REGION))
+    return Tiles.join(list(intensity(sources, SIDE / CELLS, Window(REGION))))
 
 
 def _against_spatstat(bench: Bench) -> None:

@@ -13,6 +13,11 @@ def ignore_progress(amount: float) -> None:
     """The progress callback of a caller who is not watching."""
 
 
+def scaled(advance: Advance, share: float) -> Advance:
+    """For a step that is this share of the work, and counts up to 1 itself."""
+    return lambda amount: advance(amount * share)
+
+
 class Reporter:
     """Sends notes to the `spatialdb` logger and shows no progress. The command line has its own."""
 

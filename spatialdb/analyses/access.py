@@ -48,6 +48,7 @@ class Access(Effort):
 
     command: ClassVar[str] = "access"
     report: ClassVar[str] = "access"
+    spreads: ClassVar[bool] = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:

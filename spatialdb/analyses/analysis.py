@@ -25,6 +25,8 @@ class Analysis(BaseModel):
     wide: ClassVar[bool] = False  # whether it can work on the sphere
     geodesic: ClassVar[bool] = False  # whether it takes longitude and latitude as they are, with no projection
     needs: ClassVar[tuple[str, ...]] = ("weight",)  # beside x and y: weight, days, point_id
+    spreads: ClassVar[bool] = True  # whether any of its work can go to a cluster
+    gpu_from: ClassVar[int | None] = None  # the points from which `auto` takes a GPU; None if it has no kernels for one
 
     where: str | None = option(None, "One SQL condition on the dataset's columns.", "EXPR")
     region: str | None = option(None, "The study area. Points outside it are left out and counted.", "LAYER")
@@ -35,6 +37,14 @@ class Analysis(BaseModel):
     crs: str | None = option(None, "Compute in this projected CRS.", "CRS")
     name: str = option("default", "The series that the runs belong to.", "NAME", pattern=r"^[^\x00-\x1f]{1,100}$")
     seed: int = option(0, "Seeds whatever is random. Equal inputs and seed give equal results.", "N", ge=0, lt=2**63)
+    # Where a run is computed is no part of what it is, so these are not stored with its parameters.
+    device: Literal["auto", "cpu", "cuda"] = option("auto", "auto takes a working GPU for a large job.", exclude=True)
+    scheduler: str | None = option(None, "Compute on this Dask cluster.", "ADDRESS", exclude=True)
+
+    @property
+    def streams(self) -> bool:
+        """Whether `compute` can do with points that are on disk."""
+        return False
 
     @classmethod
     def parse(cls, options: dict[str, Any]) -> Self:

@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import math
+from typing import Any
 
 import numpy as np
 import shapely
@@ -11,7 +12,8 @@ from spatialdb._errors import SpatialdbError
 from spatialdb.analyses.lgcp import Lgcp
 from spatialdb.analyses.study import Sample, Study
 from spatialdb.analyses.terrain import Covariates, RasterMap, distance_map
-from spatialdb.geo.arrays import Floats
+from spatialdb.compute.placement import Progress, spread
+from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.geo.lengths import format_length, round_length
 from spatialdb.methods.accessibility import shares_within
 from spatialdb.methods.lgcp.mesh import Mesh
@@ -24,6 +26,23 @@ from spatialdb.store.drafts import Draft
 _MOST_NODES, _MOST_CELLS = 100_000, 2_000_000
 _FEWEST_PLACES, _PROBES, _MOST_PLACES = 50_000, 250_000, 1_000_000
 _AREA_A_NODE = math.sqrt(3) / 2  # in squared edges
+
+
+@dataclasses.dataclass(frozen=True)
+class _Fitted:
+    coefficients: list[Any]
+    others: dict[str, Any]
+    criteria: dict[str, float]
+    intensity: tuple[Floats, Floats]
+
+
+def _fit(
+    model: Model, start: dict[str, float], cells: Predictor, squares: Ints, counts: Any, seed: int, progress: Progress
+) -> _Fitted:
+    posterior = Posterior(model, start, progress.advance)
+    criteria = dataclasses.asdict(posterior.criteria(squares, counts, seed))
+    criteria["log_marginal_likelihood"] = posterior.explored.log_marginal_likelihood
+    return _Fitted(posterior.coefficients(), posterior.hyperparameters(), criteria, posterior.intensity(cells))
 
 
 class Fitter:
@@ -113,30 +132,23 @@ class Fitter:
                 "share_region": shares_within(self._grid_km, at),
             }
             run.add("accessibility_curves", **curves)
-        for name in self._options.models:
-            with self._study.report.progress(f"Model {name}, {sample.period}", 1.1) as advance:
-                model = Model(self._structure, points, self._priors, (km, self._grid_km) if name == "vse" else None)
-                posterior = Posterior(model, start, advance)
-                self._record(
-                    run,
-                    name,
-                    posterior,
-                    dataclasses.asdict(posterior.criteria(self._grid.cell, counts, self._options.seed)),
-                )
-                start |= model.values(posterior.explored.centre)
+        models = [
+            Model(self._structure, points, self._priors, (km, self._grid_km) if name == "vse" else None)
+            for name in self._options.models
+        ]
+        with self._study.report.progress(f"Models {sample.period}", 1.1 * len(models)) as advance:
+            shared = (start, self._cells, self._grid.cell, counts, self._options.seed, Progress(advance))
+            for name, fitted in zip(self._options.models, spread(_fit, models, *shared), strict=True):
+                self._record(run, name, fitted)
 
-    def _record(self, run: Draft, name: str, posterior: Posterior, criteria: dict[str, float]) -> None:
-        frame, options = self._study.frame, self._options
-        found = (
-            dict(zip(["intercept", *self._covariates.names], posterior.coefficients(), strict=True))
-            | posterior.hyperparameters()
-        )
+    def _record(self, run: Draft, name: str, fitted: _Fitted) -> None:
+        frame, options, criteria = self._study.frame, self._options, fitted.criteria
+        found = dict(zip(["intercept", *self._covariates.names], fitted.coefficients, strict=True)) | fitted.others
         for parameter, summary in found.items():
             run.add("model_parameters", model=name, parameter=parameter, **dataclasses.asdict(summary))
-        criteria["log_marginal_likelihood"] = posterior.explored.log_marginal_likelihood
         specification = json.dumps([sorted(self._covariates.names), options.field, options.standardize])
         run.add("model_criteria", model=name, specification=specification, **criteria)
-        (median, sd), (lon, lat) = posterior.intensity(self._cells), frame.lonlat(self._x, self._y)
+        (median, sd), (lon, lat) = fitted.intensity, frame.lonlat(self._x, self._y)
         effort = np.exp(-found["zeta"].q50 * self._cells_km**2 / 2) if "zeta" in found else 1.0
         run.add(
             "model_cells",

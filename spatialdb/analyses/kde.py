@@ -29,6 +29,7 @@ class Smoothing(Analysis):
     """The options that all density surfaces share."""
 
     wide: ClassVar[bool] = True
+    gpu_from: ClassVar[int | None] = 5_000_000
 
     mask: str | None = option(None, "Leave out the cells outside this layer, such as the sea.", "LAYER")
     edge_correction: bool = option(True, "With --region, make up for the part of each kernel that falls outside.")
@@ -74,6 +75,10 @@ class Kde(Smoothing):
         if self.bandwidth_per_period and self.bandwidth not in ("rot", "cv", "adaptive"):
             raise ValueError("--bandwidth-per-period goes with a --bandwidth of rot, cv or adaptive")
         return self
+
+    @property
+    def streams(self) -> bool:
+        return self.bandwidth not in ("cv", "adaptive", "knn")
 
     def compute(self, study: Study) -> None:
         from spatialdb.analyses.bandwidths import choose

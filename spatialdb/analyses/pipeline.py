@@ -6,6 +6,7 @@ from spatialdb._errors import SpatialdbError
 from spatialdb._records import Run
 from spatialdb._version import VERSION
 from spatialdb.analyses.analysis import Analysis
+from spatialdb.analyses.placing import placement_for, settle_device
 from spatialdb.analyses.selection import periods, select
 from spatialdb.store.database import Store
 from spatialdb.store.drafts import Batch
@@ -20,6 +21,15 @@ def run(store: Store, dataset: str, analysis: Analysis, only: set[str] | None = 
 
 
 def compute(store: Store, dataset: str, analysis: Analysis, spool: Spool, only: set[str] | None) -> Batch:
+    with placement_for(analysis, store.report) as placement:
+        batch = _compute(store, dataset, analysis, spool, only)
+    for draft in batch.drafts:
+        draft.row["device"] = "cuda" if placement.gpus else "cpu"
+        draft.summary.update({"gpus": sorted(placement.gpus)} if placement.gpus else {})
+    return batch
+
+
+def _compute(store: Store, dataset: str, analysis: Analysis, spool: Spool, only: set[str] | None) -> Batch:
     report = store.report
     with store.reading() as session:
         layers = analysis.read_layers(session)
@@ -47,10 +57,10 @@ def compute(store: Store, dataset: str, analysis: Analysis, spool: Spool, only: 
             "crs": frame.crs,
             "unit": frame.unit,
             "parameters": analysis.model_dump(mode="json") | {"by": selection.query.by},
-            "device": "cpu",
             "software_version": VERSION,
         }
         study = Study(samples, frame, selection.region, layers, report, shared, spool, only)
+        settle_device(analysis, sum(map(len, samples)))
         analysis.compute(study)
     reasons = [f"{', '.join(skipped)}: {reason}." for reason, skipped in study.skipped.items()]
     if not study.wanted:

@@ -25,6 +25,7 @@ class PointDensity(Analysis):
     command: ClassVar[str] = "point-density"
     report: ClassVar[str] = "point_density"
     by_year: ClassVar[bool] = False
+    spreads: ClassVar[bool] = False
     geodesic: ClassVar[bool] = True
     needs: ClassVar[tuple[str, ...]] = ("weight", "days", "point_id")
 

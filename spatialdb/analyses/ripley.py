@@ -30,6 +30,7 @@ class Ripley(Analysis):
     command: ClassVar[str] = "ripley"
     report: ClassVar[str] = "ripley"
     needs: ClassVar[tuple[str, ...]] = ()
+    gpu_from: ClassVar[int | None] = 50_000
 
     rmax: OptionalLength = option(
         None, "The longest distance. Default: a quarter of the region's shorter side.", "LENGTH"

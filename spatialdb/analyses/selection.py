@@ -1,12 +1,15 @@
 """Select and extract: from an analysis's options to the points of each period, as they are stored."""
 
+from collections import Counter
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from spatialdb._errors import SpatialdbError, counted
 from spatialdb._report import Reporter
 from spatialdb.analyses.analysis import Analysis
+from spatialdb.compute.scratch import DiskArray, Scratch
 from spatialdb.compute.threads import in_parallel, slices
 from spatialdb.geo.crs import transform_box
 from spatialdb.geo.region import Region, check_crs
@@ -16,13 +19,16 @@ from spatialdb.store.database import Session
 from spatialdb.store.datasets import Dataset
 from spatialdb.store.extraction import UNDATED, Query
 
+IN_MEMORY = 20_000_000  # the points of a larger dataset go through disk, if the analysis can stream
+
 
 @dataclass
 class Selection:
     dataset: Dataset
     region: Region | None
     query: Query
-    columns: Columns
+    chunks: list[dict[str, Any]]  # columns; one set of arrays, or many that are kept on disk
+    streamed: bool
     matching: int  # points that pass the filters, in the region or not
     years: list[int]  # of the dataset; looked up only when nothing matches
 
@@ -46,39 +52,81 @@ def select(session: Session, name: str, analysis: Analysis) -> Selection:
         box=transform_box(region.shape.bounds, region.crs, dataset.crs) if region else None,
         extras=[need for need in analysis.needs if need != "weight" or (dataset.weighted and not analysis.unweighted)],
     )
-    with session.report.progress("Reading points"):
-        columns = extraction.extract(session, dataset, query)
-        matching = extraction.count(session, dataset, query) if query.box else len(columns["x"])
+    streamed = analysis.streams and not analysis.distinct and (bool(analysis.scheduler) or dataset.n_points > IN_MEMORY)
+    with session.report.progress("Reading points", dataset.n_points if streamed else None) as advance:
+        chunks: list[dict[str, Any]] = []
+        if streamed:  # to disk, so that the database can be let go before the work starts
+            scratch = Scratch()
+            for columns in extraction.stream(session, dataset, query):
+                chunks.append({name: scratch.keep(values) for name, values in columns.items()})
+                advance(len(columns["x"]))
+        else:
+            chunks.append(extraction.extract(session, dataset, query))
+        read = sum(len(chunk["x"]) for chunk in chunks)
+        matching = extraction.count(session, dataset, query) if query.box else read
     years = extraction.years_present(session, dataset) if analysis.year and not matching else []
-    return Selection(dataset, region, query, columns, max(matching, len(columns["x"])), years)
+    return Selection(dataset, region, query, chunks, streamed, max(matching, read), years)
 
 
 def periods(selection: Selection, analysis: Analysis, report: Reporter) -> dict[str, Columns]:
-    """The points of each period, in order of time. Takes the columns out of the selection, to free their memory."""
-    columns, selection.columns = selection.columns, {}
-    dataset, query = selection.dataset, selection.query
+    """The points of each period, in order of time. Takes the chunks out of the selection, to free their memory."""
+    query, groups, left = selection.query, {}, Counter[str]()
     if not selection.matching:
         raise SpatialdbError(_nothing_matches(selection))
-    if region := selection.region:
-        parts = in_parallel(
-            lambda s: region.covers(columns["x"][s], columns["y"][s], dataset.crs), slices(len(columns["x"]), 1 << 19)
-        )
-        columns = _take(columns, np.concatenate([np.empty(0, bool), *parts]))
-        if not len(columns["x"]):
-            raise SpatialdbError(
-                f"None of the {selection.matching:,} selected points lies in {region.name}. Check the CRS of both, "
-                "and that x and y are not swapped."
-            )
-        if outside := selection.matching - len(columns["x"]):
-            report.note(f"Left out {counted(outside, 'point')} outside {region.name}.")
-    if "weight" in columns:
-        columns = _weighted(columns, report)
-    groups = _split(columns, query.by, report)
+    scratch = Scratch() if selection.streamed else None
+    while selection.chunks:
+        if not scratch:
+            groups = _sift(selection.chunks.pop(), selection, left)
+            continue
+        columns = {name: kept.read() for name, kept in selection.chunks.pop(0).items()}
+        for period, points in _sift(columns, selection, left).items():
+            for name, values in points.items():
+                groups.setdefault(period, {}).setdefault(name, DiskArray(scratch)).append(values)
+    _account_for(selection, left, report)
     if absent := [
         year for year in query.years if query.by != "all" and not any(p.startswith(f"{year:04}") for p in groups)
     ]:
         report.warn(f"Skipped {', '.join(map(str, absent))}: no points.")
-    return {period: _distinct(points) if analysis.distinct else points for period, points in groups.items()}
+    return {period: _distinct(groups[period]) if analysis.distinct else groups[period] for period in sorted(groups)}
+
+
+def _sift(columns: Columns, selection: Selection, left: Counter[str]) -> dict[str, Any]:
+    """By period. `left` counts the points that are left after each step."""
+    if region := selection.region:
+        x, y, crs = columns["x"], columns["y"], selection.dataset.crs
+        parts = in_parallel(lambda part: region.covers(x[part], y[part], crs), slices(len(x), 1 << 19))
+        columns = _take(columns, np.concatenate([np.empty(0, bool), *parts]))
+    left["inside"] += len(columns["x"])
+    if "weight" in columns:
+        if (columns["weight"] < 0).any() or np.isinf(columns["weight"]).any():
+            raise SpatialdbError("Some weights are negative or infinite. Correct them, or use --unweighted.")
+        columns = _take(columns, ~np.isnan(columns["weight"]))
+    left["weighted"] += len(columns["x"])
+    if "period" in columns:
+        columns = _take(columns, columns["period"] != UNDATED)
+    left["dated"] += len(columns["x"])
+    return _split(columns, selection.query.by) if len(columns["x"]) else {}
+
+
+def _account_for(selection: Selection, left: Counter[str], report: Reporter) -> None:
+    region, by = selection.region, selection.query.by
+    if region and not left["inside"]:
+        raise SpatialdbError(
+            f"None of the {selection.matching:,} selected points lies in {region.name}. Check the CRS of both, "
+            "and that x and y are not swapped."
+        )
+    if region and (outside := selection.matching - left["inside"]):
+        report.note(f"Left out {counted(outside, 'point')} outside {region.name}.")
+    if not left["weighted"]:
+        raise SpatialdbError("None of the selected points has a weight. Use --unweighted.")
+    if missing := left["inside"] - left["weighted"]:
+        report.warn(f"Left out {counted(missing, 'point')} with no weight. --unweighted would keep them.")
+    if not left["dated"]:
+        raise SpatialdbError(
+            f"None of the selected points has a date that names its {by}. Use a longer --by, or --by all."
+        )
+    if undated := left["weighted"] - left["dated"]:
+        report.note(f"Left out {counted(undated, 'point')} whose {by} is not known.")
 
 
 def _nothing_matches(selection: Selection) -> str:
@@ -97,29 +145,10 @@ def _take(columns: Columns, which: np.ndarray) -> Columns:
     return {name: values[which] for name, values in columns.items()}
 
 
-def _weighted(columns: Columns, report: Reporter) -> Columns:
-    weights = columns["weight"]
-    if (weights < 0).any() or np.isinf(weights).any():
-        raise SpatialdbError("Some weights are negative or infinite. Correct them, or use --unweighted.")
-    if missing := int(np.isnan(weights).sum()):
-        if missing == len(weights):
-            raise SpatialdbError("None of the selected points has a weight. Use --unweighted.")
-        report.warn(f"Left out {counted(missing, 'point')} with no weight. --unweighted would keep them.")
-    return _take(columns, ~np.isnan(weights))
-
-
-def _split(columns: Columns, by: str, report: Reporter) -> dict[str, Columns]:
+def _split(columns: Columns, by: str) -> dict[str, Columns]:
     if by == "all":
         return {"all": columns}
     keys = columns.pop("period")
-    dated = keys != UNDATED
-    if not dated.any():
-        raise SpatialdbError(
-            f"None of the selected points has a date that names its {by}. Use a longer --by, or --by all."
-        )
-    if not dated.all():
-        report.note(f"Left out {counted(int((~dated).sum()), 'point')} whose {by} is not known.")
-        columns, keys = _take(columns, dated), keys[dated]
     first, last = int(keys.min()), int(keys.max())
     if first == last:
         return {_period_name(first, by): columns}

@@ -18,7 +18,7 @@ from spatialdb.geo.region import check_crs, edges_of, union_of
 from spatialdb.geo.tiles import TILE, Tiles
 from spatialdb.methods.density import surface
 from spatialdb.methods.density.chart import to_chart
-from spatialdb.methods.density.edge import chart_edges, mass_inside
+from spatialdb.methods.density.edge import chart_edges, corrected
 from spatialdb.methods.density.kernels import KERNELS
 from spatialdb.methods.density.overviews import with_overviews
 from spatialdb.methods.density.sources import Sources, as_array
@@ -54,8 +54,8 @@ class Smoother:
         self.points: dict[Sample, Sources] = {}
         self.window: Window | None = None
         self._window_reach = -1.0
-        corrected = study.shape is not None and options.edge_correction
-        self.edges = chart_edges(edges_of(study.shape), self._radius) if corrected else None
+        has_edge = study.shape is not None and options.edge_correction
+        self.edges = chart_edges(edges_of(study.shape), self._radius) if has_edge else None
         if mask := study.layers.get("mask"):
             check_crs(mask.name, mask.crs, study.frame.crs)
         for sample in study.samples:
@@ -139,7 +139,7 @@ class Smoother:
 
     def corrected(self, sample: Sample, choice: Choice) -> Sources:
         sources = self._sources(sample, choice)
-        return sources if self.edges is None else sources.weighted(1 / mass_inside(sources, self.edges))
+        return sources if self.edges is None else corrected(sources, self.edges)
 
     def _sources(self, sample: Sample, choice: Choice) -> Sources:
         return replace(self.points[sample], bandwidths=choice.bandwidths)

@@ -12,6 +12,7 @@ import shapely
 
 from spatialdb._errors import PeriodError, SpatialdbError, TooFewPoints
 from spatialdb._report import Reporter
+from spatialdb.compute.scratch import on_disk
 from spatialdb.compute.threads import in_parallel, slices
 from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.geo.crs import label
@@ -25,7 +26,7 @@ from spatialdb.store.spool import Spool
 
 @dataclass(eq=False)
 class Sample:
-    """The points of one period, in the metres of the study's frame."""
+    """The points of one period, in the metres of the study's frame. If the analysis `streams`, they may be on disk."""
 
     period: str
     x: Floats
@@ -48,11 +49,13 @@ def fingerprint_of(columns: Columns, region: Region | None) -> str:
 def sample_of(period: str, columns: Columns, crs: str, frame: Frame, region: Region | None) -> Sample:
     """Projects the columns in place."""
     digest = fingerprint_of(columns, region)
-    x, y = (np.require(columns[axis], np.float64, ["C", "W"]) for axis in "xy")
+    x, y = (
+        each if on_disk(each) else np.require(each, np.float64, ["C", "W"]) for each in (columns["x"], columns["y"])
+    )
 
     def project(part: slice) -> bool:
-        x[part], y[part] = frame.project(x[part], y[part], crs)
-        return bool(np.isfinite(x[part]).all() and np.isfinite(y[part]).all())
+        x[part], y[part] = projected = frame.project(x[part], y[part], crs)
+        return all(np.isfinite(axis).all() for axis in projected)
 
     if (crs != frame.crs or frame.unit != 1) and not all(in_parallel(project, slices(len(x), 1 << 18))):
         raise SpatialdbError(

@@ -27,6 +27,7 @@ class Trend(Analysis):
     command: ClassVar[str] = "trend"
     report: ClassVar[str] = "trend"
     by_year: ClassVar[bool] = False
+    spreads: ClassVar[bool] = False
     geodesic: ClassVar[bool] = True
     needs: ClassVar[tuple[str, ...]] = ("weight", "days")
 

@@ -1,7 +1,7 @@
 """The commands that run until they are stopped."""
 
 from contextlib import suppress
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -49,6 +49,8 @@ def serve(
 def worker(
     context: typer.Context,
     drain: Annotated[bool, typer.Option("--drain", help="Stop when no job is waiting.")] = False,
+    device: Annotated[Literal["auto", "cpu", "cuda"], typer.Option(help="For the jobs that name none.")] = "auto",
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Compute on this Dask cluster.")] = None,
 ) -> None:
     """Run the analyses that are queued from SQL with sdb.submit. Needs PostGIS.
 
@@ -58,4 +60,4 @@ def worker(
 
     db = database(context)
     with suppress(KeyboardInterrupt):
-        Worker(db._store, db._target, {}).work(drain=drain)
+        Worker(db._store, db._target, {"device": device, "scheduler": scheduler}).work(drain=drain)

@@ -5,9 +5,12 @@ the units. That is why results do not depend on how many threads there are.
 """
 
 import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
 from spatialdb._errors import SpatialdbError
@@ -16,7 +19,21 @@ Unit = TypeVar("Unit")
 Result = TypeVar("Result")
 
 
+_alone = ContextVar("single-threaded", default=False)
+
+
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    before = _alone.set(True)
+    try:
+        yield
+    finally:
+        _alone.reset(before)
+
+
 def thread_count() -> int:
+    if _alone.get():
+        return 1
     if setting := os.environ.get("SPATIALDB_THREADS"):
         if not setting.isdecimal() or int(setting) < 1:
             raise SpatialdbError(f"SPATIALDB_THREADS must be a whole number above zero, not {setting!r}.")
@@ -34,13 +51,13 @@ def in_parallel(work: Callable[[Unit], Result], units: Iterable[Unit]) -> Iterat
     running: deque[Future[Result]] = deque()
     try:
         for unit in units:
-            running.append(pool.submit(work, unit))
+            running.append(pool.submit(copy_context().run, work, unit))
             if len(running) > 4 * threads:
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=not isinstance(sys.exception(), KeyboardInterrupt), cancel_futures=True)
 
 
 def slices(length: int, size: int) -> list[slice]:

@@ -13,23 +13,28 @@ class UniformSampler:
     """Rejection sampling from equal boxes that hug the region, so that a river or an archipelago wastes few draws."""
 
     def __init__(self, region: shapely.Geometry) -> None:
-        self._region = shapely.from_wkb(region.wkb)
-        shapely.prepare(self._region)
+        self._wkb = region.wkb
+        own = self._prepared()
         west, south, east, north = region.bounds
         corners, size = np.array([(west, south)]), np.array([east - west, north - south])
         while region.area < 0.6 * len(corners) * size.prod() and len(corners) < _MOST_BOXES:
             size = size / 2
             corners = (corners[:, None] + _QUARTERS * size).reshape(-1, 2)
-            corners = corners[shapely.intersects(self._region, shapely.box(*corners.T, *(corners + size).T))]
+            corners = corners[shapely.intersects(own, shapely.box(*corners.T, *(corners + size).T))]
         self._corners, self._size = corners, size
         self._hit_rate = region.area / (len(corners) * size.prod())
 
+    def _prepared(self) -> shapely.Geometry:
+        """Anew each time, since a prepared shape must not be shared between threads."""
+        shapely.prepare(region := shapely.from_wkb(self._wkb))
+        return region
+
     def draw(self, random: np.random.Generator, count: int) -> tuple[Floats, Floats]:
-        found, missing = [np.empty((0, 2))], count
+        found, missing, own = [np.empty((0, 2))], count, self._prepared()
         while missing > 0:
             tries = min(int(1.05 * missing / self._hit_rate) + 20, 2_000_000)
             xy = self._corners[random.integers(len(self._corners), size=tries)] + random.random((tries, 2)) * self._size
-            found.append(xy[shapely.contains_xy(self._region, *xy.T)])
+            found.append(xy[shapely.contains_xy(own, *xy.T)])
             missing -= len(found[-1])
         x, y = np.vstack(found)[:count].T
         return x.copy(), y.copy()

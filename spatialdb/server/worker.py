@@ -11,6 +11,8 @@ from contextlib import suppress
 from typing import Any
 
 from spatialdb._errors import DatabaseAway
+from spatialdb.analyses import Kde
+from spatialdb.analyses.placing import placement_for
 from spatialdb.store import jobs
 from spatialdb.store.database import Store
 from spatialdb.store.jobs import Job, Queue
@@ -60,6 +62,8 @@ class Worker:
 
     def __init__(self, store: Store, target: str, placement: dict[str, Any]) -> None:
         store.backend.require_server("worker")
+        with placement_for(Kde.parse(placement), store.report):  # a wrong one is refused now, and not by every job
+            pass
         self._store, self._settings = store, {"target": target, "placement": placement}
 
     def work(self, *, drain: bool) -> None:
@@ -106,7 +110,7 @@ class Worker:
                 waiting.give_back(job)
             raise
         waiting.release(job)
-        report.note(f"Job {job.job_id}: {outcome}, after {time.monotonic() - started:.1f} s.")
+        report.note(f"Job {job.job_id}: after {time.monotonic() - started:.1f} s, {outcome.rstrip('.')}.")
 
     def _watch(self, waiting: Queue, job: Job) -> str:
         """Copy the runner's news to the job's row until it ends. A job that is cut off stays running, as an orphan."""

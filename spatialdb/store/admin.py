@@ -5,12 +5,14 @@ from typing import Any
 import sqlalchemy as sa
 
 from spatialdb._version import VERSION
+from spatialdb.compute import gpu
 from spatialdb.compute.threads import thread_count
 from spatialdb.store import migrate, pending, schema
 from spatialdb.store.database import Store
 
 
 def info(store: Store) -> dict[str, Any]:
+    no_gpu = gpu.problem()
     with store.reading() as session:
         counts = {
             table.name: sum(count for (count,) in session.rows(sa.select(sa.func.count()).select_from(table)))
@@ -25,4 +27,6 @@ def info(store: Store) -> dict[str, Any]:
             "kept_results": len(pending.waiting(store)),
             "software_version": VERSION,
             "threads": thread_count(),
+            "devices": ["cpu", *(() if no_gpu else gpu.names())],
+            "gpu_problem": no_gpu,
         }

@@ -1,7 +1,7 @@
 """What differs between the databases. Everything else in the store is written once."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
@@ -48,6 +48,12 @@ class Backend(ABC):
     @abstractmethod
     def fetch_numbers(self, connection: Connection, query: Select[*tuple[Any, ...]], table: TableClause) -> Columns:
         """In bulk, for a query on this one table whose columns are numbers and never null."""
+
+    @abstractmethod
+    def stream_numbers(
+        self, connection: Connection, query: Select[*tuple[Any, ...]], table: TableClause
+    ) -> Iterator[Columns]:
+        """The same rows, in parts."""
 
     @abstractmethod
     def fetch_floats(

@@ -199,6 +199,12 @@ class DuckDB(Backend):
     ) -> Columns:
         return self._execute(connection, query).fetchnumpy()
 
+    def stream_numbers(
+        self, connection: sa.Connection, query: sa.Select[*tuple[Any, ...]], table: sa.TableClause
+    ) -> Iterator[Columns]:
+        for batch in self._execute(connection, query).to_arrow_reader(1 << 20):
+            yield {name: batch[name].to_numpy() for name in batch.column_names}
+
     def fetch_floats(
         self, connection: sa.Connection, query: sa.Select[*tuple[Any, ...]], width: int
     ) -> tuple[Columns, np.ndarray]:

@@ -1,7 +1,7 @@
 """Pulls the selected points of a dataset out of the database, as arrays."""
 
 import functools
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -55,6 +55,11 @@ def years_present(session: Session, dataset: Dataset) -> list[int]:
 def extract(session: Session, dataset: Dataset, query: Query) -> Columns:
     """Missing weights and days are NaN. A period is 2019, 201906 or, for ISO weeks, 201923."""
     return session.backend.fetch_numbers(session.connection, statement(session, dataset, query), _table(dataset))
+
+
+def stream(session: Session, dataset: Dataset, query: Query) -> Iterator[Columns]:
+    """`extract`, about a million points at a time."""
+    return session.backend.stream_numbers(session.connection, statement(session, dataset, query), _table(dataset))
 
 
 def count(session: Session, dataset: Dataset, query: Query) -> int:

@@ -1,7 +1,8 @@
 """Bulk reads from PostgreSQL."""
 
+import functools
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 import psycopg
 import sqlalchemy as sa
 
-from spatialdb.compute.threads import thread_count
+from spatialdb.compute.threads import slices, thread_count
 from spatialdb.store import pgbinary
 from spatialdb.store.backend import Columns
 
@@ -18,6 +19,7 @@ Driver = psycopg.Connection[Any]
 _Statement = tuple[bytes, Any]
 _SENDERS = {float: ("float8send", ">f8"), int: ("int8send", ">i8")}
 PAGES_A_PART = 2048
+_PARTS_AT_ONCE = 16
 
 
 def driver(connection: sa.Connection) -> Driver:
@@ -35,16 +37,48 @@ def fetch_numbers(
     table: sa.TableClause,
     open_another: Callable[[], Driver],
 ) -> Columns:
+    name = connection.dialect.identifier_preparer.format_table(table)
+    return _fetch_packed(connection, name, _split(connection, query, name), open_another)
+
+
+def stream_numbers(
+    connection: sa.Connection,
+    query: sa.Select[*tuple[Any, ...]],
+    table: sa.TableClause,
+    open_another: Callable[[], Driver],
+) -> Iterator[Columns]:
+    name = connection.dialect.identifier_preparer.format_table(table)
+    if len(parts := _split(connection, query, name)) > 1:
+        for some in slices(len(parts), _PARTS_AT_ONCE):
+            yield _fetch_packed(connection, name, parts[some], open_another)
+        return
+    # A view, or what an index finds, has no pages to be cut by. So each row comes as one value.
+    senders, rows = _senders(query), query.subquery()
+    sent: list[Any] = [sa.Function(send, rows.c[column]) for column, (send, _) in senders.items()]
+    joined = functools.reduce(sa.func.byteacat, sent)
+    with driver(connection).cursor("numbers", binary=True) as cursor:
+        cursor.execute(*_compile(connection, sa.select(joined)))
+        while found := cursor.fetchmany(1 << 18):
+            values = np.frombuffer(b"".join(row[0] for row in found), [(n, kind) for n, (_, kind) in senders.items()])
+            yield {column: values[column].astype(kind[1:]) for column, (_, kind) in senders.items()}
+
+
+def _senders(query: sa.Select[*tuple[Any, ...]]) -> dict[str, tuple[str, str]]:
+    return {column.name: _SENDERS[column.type.python_type] for column in query.selected_columns}
+
+
+def _fetch_packed(
+    connection: sa.Connection, table: str, parts: list[sa.Select[*tuple[Any, ...]]], open_another: Callable[[], Driver]
+) -> Columns:
     """The server packs each column into one binary value, since psycopg would hand over COPY's rows one by one."""
-    senders = {column.name: _SENDERS[column.type.python_type] for column in query.selected_columns}
+    senders = _senders(parts[0])
 
     def packed(part: sa.Select[*tuple[Any, ...]]) -> _Statement:
         rows = part.subquery()
         columns = [sa.func.string_agg(sa.Function(send, rows.c[name]), b"") for name, (send, _) in senders.items()]
         return _compile(connection, sa.select(*columns))
 
-    name = connection.dialect.identifier_preparer.format_table(table)
-    answers = _share_out(connection, name, [packed(part) for part in _split(connection, query, name)], open_another)
+    answers = _share_out(connection, table, [packed(part) for part in parts], open_another)
     return {
         column: np.concatenate([np.frombuffer(answer[index] or b"", kind) for answer in answers], dtype=kind[1:])
         for index, (column, (_, kind)) in enumerate(senders.items())

@@ -102,6 +102,11 @@ class PostGIS(Backend):
     ) -> Columns:
         return pgfetch.fetch_numbers(connection, query, table, self.open)
 
+    def stream_numbers(
+        self, connection: sa.Connection, query: sa.Select[*tuple[Any, ...]], table: sa.TableClause
+    ) -> Iterator[Columns]:
+        return pgfetch.stream_numbers(connection, query, table, self.open)
+
     def fetch_floats(
         self, connection: sa.Connection, query: sa.Select[*tuple[Any, ...]], width: int
     ) -> tuple[Columns, np.ndarray]:

@@ -55,7 +55,7 @@ def test_a_snapshot_has_the_current_views_and_answers_the_same(toured):
     for name in QUERIES:
         ours, theirs = answers(db.sql, name), answers(lambda query: copy.sql(query).to_arrow_table(), name)
         assert ours and [pytest.approx(row) for row in theirs] == ours, name
-    sums = "select count(log_ratio), sum(abs(log_ratio)) a, sum(abs(z)) b, sum(lon * density_from) c from sdb.density_change"
+    sums = "select count(log_ratio), sum(log_ratio) a, sum(abs(z)) b, sum(lon * density_to) c from sdb.density_change"
     assert copy.sql(sums).fetchone() == pytest.approx(rows(db, sums)[0])
 
 

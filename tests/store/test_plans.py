@@ -51,7 +51,7 @@ def test_region_extraction_uses_the_spatial_index(db, target, appended):
     assert ('Index Scan on "p geom"' if target.startswith("postgresql") else "RTREE_INDEX_SCAN") in plan.replace(
         "using", "on"
     )
-    assert 0 < len(selection.columns["x"]) < 200
+    assert 0 < len(selection.chunks[0]["x"]) < 200
 
 
 def test_a_filter_on_the_year_reads_only_that_years_tiles(db, target):

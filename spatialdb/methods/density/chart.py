@@ -11,13 +11,14 @@ keeps its volume, since a cap of chord c has area π c².
 import math
 
 from spatialdb.compute.jit import kernel
+from spatialdb.compute.scratch import mapped
 from spatialdb.geo import sphere
 from spatialdb.geo.arrays import Floats
 
 
 def to_chart(x: Floats, y: Floats, radius: float) -> tuple[Floats, Floats]:
     """From map coordinates, which on the sphere are those of the world grid."""
-    return (sphere.eastings(x), sphere.northings(y)) if radius else (x, y)
+    return (mapped(sphere.eastings, x), mapped(sphere.northings, y)) if radius else (x, y)
 
 
 @kernel

@@ -5,10 +5,12 @@ mean of the nodes in its reach.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from spatialdb.compute.jit import kernel
+from spatialdb.compute.scratch import mapped
 from spatialdb.compute.threads import in_parallel, slices
 from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.methods.density.chart import chord, half_extent, shrink, to_chart, widest_shrink
@@ -27,6 +29,15 @@ def chart_edges(edges: Floats, radius: float) -> Floats:
     if not radius:
         return edges
     return np.vstack([edges + np.array([turn, 0, turn, 0]) * 2 * math.pi * radius for turn in (-1, 0, 1)])
+
+
+def corrected(sources: Sources, edges: Floats) -> Sources:
+    """With each weight raised to make up for the part of its kernel that falls outside."""
+
+    def raised(u: Floats, v: Floats, weights: Floats, bandwidths: Floats) -> Floats:
+        return weights / mass_inside(replace(sources, u=u, v=v, weights=weights, bandwidths=bandwidths), edges)
+
+    return replace(sources, weights=mapped(raised, sources.u, sources.v, sources.weights, sources.bandwidths))
 
 
 def mass_inside(sources: Sources, edges: Floats) -> Floats:

@@ -72,7 +72,7 @@ def find_hot_spots(
     typical = _typical_intensity(canvas, keys) if coarsest else np.inf
 
     def strips_of(key: Key) -> np.ndarray:
-        drawn = canvas.draw(key)
+        drawn = canvas.block(key).draw()
         return np.empty(0, _STRIP) if drawn is None else _hot_strips(*drawn, typical, key[0] * BLOCK, key[1] * BLOCK)
 
     parts = [np.empty(0, _STRIP)]
@@ -92,7 +92,7 @@ def find_hot_spots(
 
 def _typical_intensity(canvas: Canvas, keys: list[Key]) -> float:
     def moments(key: Key) -> tuple[float, float]:
-        drawn = canvas.draw(key)
+        drawn = canvas.block(key).draw()
         values = np.zeros(1) if drawn is None else drawn[0][0][drawn[1]]
         return values.sum(), np.square(values).sum()
 

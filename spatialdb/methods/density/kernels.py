@@ -55,7 +55,7 @@ def profile(shape: int, t: np.float32) -> np.float32:
         return bell(t)
     if shape == UNIFORM:
         return _ONE if t <= _ONE else _ZERO
-    rest = _ONE - (np.sqrt(t) if shape == TRIANGULAR else t)
+    rest = _ONE - (np.float32(math.sqrt(t)) if shape == TRIANGULAR else t)
     rest = rest if rest > _ZERO else _ZERO
     if shape == QUARTIC:
         return rest * rest

@@ -6,10 +6,14 @@ Both turn into cells by the same two banded matrix products.
 
 import math
 from dataclasses import dataclass, replace
+from importlib import import_module
+from typing import Any
 
 import numpy as np
 
+from spatialdb.compute import gpu
 from spatialdb.compute.jit import kernel
+from spatialdb.compute.placement import zeros
 from spatialdb.geo.arrays import Box, Flags, Floats, Ints
 from spatialdb.methods.density.chart import widest_shrink
 from spatialdb.methods.density.sources import Sources
@@ -27,7 +31,7 @@ _CROWD = 5000
 
 @dataclass
 class Lattice:
-    """Node [j, i] is at (u0 + i · du, v0 + j · dv)."""
+    """Node [j, i] is at (u0 + i · du, v0 + j · dv). During a turn on a GPU, new lattices are made there."""
 
     values: Floats
     u0: float
@@ -45,35 +49,41 @@ class Lattice:
         if radius:
             du = min(du, radius / 8)  # round a pole the surface still varies with longitude
         shape = (math.ceil((north - south) / spacing) + 2 * margin + 1, math.ceil((east - west) / du) + 2 * margin + 1)
-        return Lattice(np.zeros(shape), west - margin * du, south - margin * spacing, du, spacing, binned)
+        return Lattice(zeros(shape), west - margin * du, south - margin * spacing, du, spacing, binned)
 
     def add(self, sources: Sources) -> None:
+        if self.binned and gpu.holds(self.values):
+            _cuda().bin_points(self.values, self.u0, self.v0, 1 / self.du, sources)
+            return
         if self.binned:
             _bin(self.values, self.u0, self.v0, 1 / self.du, sources.u, sources.v, sources.weights)
             return
         if len(sources) > _CROWD and len(sources.bandwidths) == 1:
             sources = _merged(sources, self.du / self.dv)
-        stamp(self.values, self.u0, self.du, self.v0 + self.dv * np.arange(len(self.values)), sources)
+        stamp(self.values, self.u0, self.du, self.v0 + self.dv * np.arange(self.values.shape[0]), sources)
 
     def finish(self) -> "Lattice":
         """Sums need double precision; their results do not."""
-        self.values = self.values.astype(np.float32)
+        if not gpu.holds(self.values):
+            self.values = self.values.astype(np.float32)
         return self
 
     def render(self, out: Floats, us: Floats, vs: Floats) -> None:
         """Add the surface at (us[i], vs[j]) to out[j, i]."""
-        _render(out, self.values, *self._taps(us, self.u0, self.du), *self._taps(vs, self.v0, self.dv))
+        render = _cuda().render if gpu.holds(out) else _render
+        render(out, self.values, *self._taps(us, self.u0, self.du), *self._taps(vs, self.v0, self.dv))
 
     def at(self, u: Floats, v: Floats, radius: float) -> Floats:
         """The surface at scattered places; zero beyond the box that the lattice covers."""
         if not self.binned:
-            return _interpolate(self.values, u, v, self.u0, self.v0, self.du, self.dv, 2 * math.pi * radius)
+            interpolate = _cuda().interpolate if gpu.holds(self.values) else _interpolate
+            return interpolate(self.values, u, v, self.u0, self.v0, self.du, self.dv, 2 * math.pi * radius)
         inset = _GAUSSIAN_TAPS // 2
         us, vs = (
             start + self.du * np.arange(inset, count - inset)
             for start, count in zip((self.u0, self.v0), self.values.shape[::-1], strict=True)
         )
-        smooth = Lattice(np.zeros((len(vs), len(us))), us[0], vs[0], self.du, self.dv, binned=False)
+        smooth = Lattice(zeros((len(vs), len(us))), us[0], vs[0], self.du, self.dv, binned=False)
         self.render(smooth.values, us, vs)
         return smooth.finish().at(u, v, radius)
 
@@ -88,6 +98,10 @@ class Lattice:
     def _taps(self, places: Floats, origin: float, spacing: float) -> Taps:
         nodes = (places - origin) / spacing
         return _gaussian_taps(nodes, spacing) if self.binned else _lagrange_taps(nodes)
+
+
+def _cuda() -> Any:
+    return import_module("spatialdb.methods.density.cuda")
 
 
 def _merged(sources: Sources, stretch: float) -> Sources:

@@ -1,4 +1,7 @@
-"""One class of bandwidths, made ready to be drawn onto blocks of cells by the cheapest exact-enough way."""
+"""One class of bandwidths, made ready to be drawn onto blocks of cells by the cheapest exact-enough way.
+
+What a layer adds to a block is a stroke. It holds no more than that block needs, so it can be sent to a worker.
+"""
 
 import math
 from collections.abc import Iterable
@@ -6,19 +9,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spatialdb.compute.threads import in_parallel, slices
+from spatialdb._report import Advance
+from spatialdb.compute import gpu
+from spatialdb.compute.placement import device_turn, spread, zeros
 from spatialdb.geo import sphere
 from spatialdb.geo.arrays import Box, Floats, Ints
 from spatialdb.methods.density.chart import to_chart
 from spatialdb.methods.density.kernels import GAUSSIAN
 from spatialdb.methods.density.lattice import Lattice
-from spatialdb.methods.density.patches import Key, sort_into_patches
+from spatialdb.methods.density.patches import Key
+from spatialdb.methods.density.pieces import Piece, pieces_by_patch
 from spatialdb.methods.density.sources import Sources
 from spatialdb.methods.density.stamps import stamp
 
 BLOCK = 256  # cells a side of one unit of work; its sums fit the L2 cache
 _PATCH_NODES = 192
-_PIECE = 1 << 19
 
 
 @dataclass(frozen=True)
@@ -43,45 +48,29 @@ class Grid:
         return self.size / sphere.STRETCH if self.radius else self.size
 
 
-def layer_for(sources: Sources, grid: Grid) -> "NarrowLayer | WideLayer":
-    spacing = float(sources.bandwidths.min()) / sources.kernel.nodes
-    return WideLayer(sources, grid, spacing) if spacing > 2.5 * grid.size else NarrowLayer(sources, grid, spacing)
+@dataclass(frozen=True)
+class Stamps:
+    """Points that are still to be drawn onto a block."""
 
+    points: Piece | Sources
+    grid: Grid
+    spacing: float
+    reach: float  # in bandwidths
+    width: float  # of the widest stamp, in cells
 
-class NarrowLayer:
-    """Kernels a few cells wide. Each block is computed from its own points when it is asked for."""
-
-    def __init__(self, sources: Sources, grid: Grid, spacing: float) -> None:
-        self._sources, self._grid, self._spacing = sources, grid, spacing
-        widest = float(sources.bandwidths.max())
-        self._reach = sources.kernel.reach
-        if sources.kernel.shape == GAUSSIAN:
-            # A kernel narrower than a cell can have its highest cell far down its side; cut it relative to that.
-            self._reach = min(math.sqrt(self._reach**2 + (grid.size / widest) ** 2 / 2), 9.0)
-        self._stamp_width = 2 * self._reach * widest / grid.size
-        reach = self._reach * widest
-        self._members = sort_into_patches(sources.u, sources.v, reach, BLOCK * grid.size, grid.radius, grid.bounds)
-
-    def blocks(self) -> Iterable[Key]:
-        return self._members.keys()
-
-    def count(self, key: Key) -> float:
-        """The points that reach a block."""
-        return sum(map(len, self._members[key]))
-
-    def draw(self, key: Key, out: Floats, us: Floats, vs: Floats) -> None:
-        sources = self._sources.take(np.concatenate(self._members[key]))
+    def render(self, out: Floats, us: Floats, vs: Floats) -> None:
+        sources = self.points.load()
         if self._lattice_pays(sources):
             box = (us[0], vs[0], us[-1], vs[-1])
-            lattice = Lattice.covering(box, self._spacing, sources.radius, binned=sources.can_be_binned)
+            lattice = Lattice.covering(box, self.spacing, sources.radius, binned=sources.can_be_binned)
             lattice.add(sources)
             lattice.finish().render(out, us, vs)
         else:
-            stamp(out, us[0], self._grid.du, vs, sources, self._reach)
+            stamp(out, us[0], self.grid.du, vs, sources, self.reach)
 
     def _lattice_pays(self, sources: Sources) -> bool:
         """Compares rough costs in nanoseconds."""
-        nodes_per_cell = self._grid.size / self._spacing if self._spacing else math.inf
+        nodes_per_cell = self.grid.size / self.spacing if self.spacing else math.inf
         if nodes_per_cell > 3:
             return False
 
@@ -89,36 +78,74 @@ class NarrowLayer:
             return len(sources) * (60 + 6 * width + 0.25 * width**2)
 
         if sources.can_be_binned:
-            return 15 * len(sources) + BLOCK**2 * (3 + 6 * nodes_per_cell + 3 * nodes_per_cell**2) < stamps(
-                self._stamp_width
-            )
-        return stamps(self._stamp_width * nodes_per_cell) + 6 * BLOCK**2 < stamps(self._stamp_width)
+            return 15 * len(sources) + BLOCK**2 * (3 + 6 * nodes_per_cell + 3 * nodes_per_cell**2) < stamps(self.width)
+        return stamps(self.width * nodes_per_cell) + 6 * BLOCK**2 < stamps(self.width)
+
+
+Stroke = Stamps | Lattice | Floats  # the last is a block's finished sums
+
+
+def layer_for(sources: Sources, grid: Grid, advance: Advance) -> "NarrowLayer | WideLayer":
+    """`advance` adds up to 1."""
+    spacing = float(sources.bandwidths.min()) / sources.kernel.nodes
+    return (WideLayer if spacing > 2.5 * grid.size else NarrowLayer)(sources, grid, spacing, advance)
+
+
+class NarrowLayer:
+    """Kernels a few cells wide. A block is computed from its own points when it is asked for, unless they are many."""
+
+    def __init__(self, sources: Sources, grid: Grid, spacing: float, advance: Advance) -> None:
+        widest, reach = float(sources.bandwidths.max()), sources.kernel.reach
+        if sources.kernel.shape == GAUSSIAN:
+            # A kernel narrower than a cell can have its highest cell far down its side; cut it relative to that.
+            reach = min(math.sqrt(reach**2 + (grid.size / widest) ** 2 / 2), 9.0)
+        self._settings = (grid, spacing, reach, 2 * reach * widest / grid.size)
+        self._pieces = pieces_by_patch(sources, reach * widest, BLOCK * grid.size, grid.bounds)
+        crowded = [
+            (key, Stamps(piece, *self._settings))
+            for key, pieces in self._pieces.items()
+            for piece in (pieces if len(pieces) > 1 else ())
+        ]
+        self._sums: dict[Key, Floats] = {}
+        for (key, _), sums in zip(crowded, spread(_draw_piece, crowded), strict=True):
+            self._sums[key] = self._sums.get(key, 0) + sums
+            advance(1 / len(crowded))
+        advance(not crowded)
+
+    def blocks(self) -> Iterable[Key]:
+        return self._pieces.keys()
+
+    def count(self, key: Key) -> float:
+        """The points that reach a block."""
+        return sum(map(len, self._pieces[key]))
+
+    def stroke(self, key: Key) -> Stroke:
+        return self._sums[key] if key in self._sums else Stamps(self._pieces[key][0], *self._settings)
+
+
+def _draw_piece(unit: tuple[Key, Stamps]) -> Floats:
+    key, stamps = unit
+    with device_turn():
+        sums = zeros((BLOCK, BLOCK))
+        stamps.render(sums, *stamps.grid.axes(key))
+        return gpu.fetch(sums)
 
 
 class WideLayer:
     """Kernels many cells wide. Points go once onto coarse lattices, each of which serves many blocks."""
 
-    def __init__(self, sources: Sources, grid: Grid, spacing: float) -> None:
+    def __init__(self, sources: Sources, grid: Grid, spacing: float, advance: Advance) -> None:
         self._grid = grid
         self._blocks_a_side = math.ceil(_PATCH_NODES * spacing / (BLOCK * grid.size))
-        side = self._blocks_a_side * BLOCK * grid.size
         reach = sources.kernel.reach * float(sources.bandwidths.max()) + 3 * spacing
-        patches = sort_into_patches(sources.u, sources.v, reach, side, grid.radius, grid.bounds)
-
-        def fill(unit: tuple[Key, Ints]) -> tuple[Key, Lattice]:
-            patch, members = unit
-            us, vs = grid.spans(*self._blocks_of(patch))
-            box = (us[0, 0], vs[0, 0], us[-1, 1], vs[-1, 1])
-            lattice = Lattice.covering(box, spacing, grid.radius, binned=sources.can_be_binned)
-            lattice.add(sources.take(members))
-            return patch, lattice.finish()
-
-        joined = ((patch, np.concatenate(pieces)) for patch, pieces in patches.items())
-        units = ((patch, members[part]) for patch, members in joined for part in slices(len(members), _PIECE))
+        patches = pieces_by_patch(sources, reach, self._blocks_a_side * BLOCK * grid.size, grid.bounds)
+        units = [(patch, self._box_of(patch), piece) for patch, pieces in patches.items() for piece in pieces]
         self._lattices: dict[Key, Lattice] = {}
-        for patch, lattice in in_parallel(fill, units):
+        for (patch, _, _), lattice in zip(units, spread(_fill, units, spacing), strict=True):
             if self._lattices.setdefault(patch, lattice) is not lattice:
                 self._lattices[patch].values += lattice.values
+            advance(1 / len(units))
+        advance(not units)
 
     def _blocks_of(self, patch: Key) -> tuple[Ints, Ints]:
         """The columns and rows of a patch's blocks that are within the grid's bounds."""
@@ -130,6 +157,10 @@ class WideLayer:
         )
         return columns, rows
 
+    def _box_of(self, patch: Key) -> Box:
+        us, vs = self._grid.spans(*self._blocks_of(patch))
+        return us[0, 0], vs[0, 0], us[-1, 1], vs[-1, 1]
+
     def blocks(self) -> Iterable[Key]:
         for patch, lattice in self._lattices.items():
             columns, rows = self._blocks_of(patch)
@@ -139,5 +170,14 @@ class WideLayer:
     def count(self, key: Key) -> float:
         return math.inf  # not known, and there may be many
 
-    def draw(self, key: Key, out: Floats, us: Floats, vs: Floats) -> None:
-        self._lattices[key[0] // self._blocks_a_side, key[1] // self._blocks_a_side].render(out, us, vs)
+    def stroke(self, key: Key) -> Stroke:
+        return self._lattices[key[0] // self._blocks_a_side, key[1] // self._blocks_a_side]
+
+
+def _fill(unit: tuple[Key, Box, Piece | Sources], spacing: float) -> Lattice:
+    sources = unit[2].load()
+    with device_turn():
+        lattice = Lattice.covering(unit[1], spacing, sources.radius, binned=sources.can_be_binned)
+        lattice.add(sources)
+        lattice.values = gpu.fetch(lattice.values)
+        return lattice.finish()

@@ -12,10 +12,11 @@ from itertools import pairwise
 import numpy as np
 
 from spatialdb.compute.jit import kernel
+from spatialdb.compute.placement import device_turn
 from spatialdb.compute.threads import in_parallel, slices
 from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.methods.density.chart import half_extent
-from spatialdb.methods.density.edge import mass_inside
+from spatialdb.methods.density.edge import corrected
 from spatialdb.methods.density.kernels import KERNELS, bell
 from spatialdb.methods.density.lattice import Lattice
 from spatialdb.methods.density.locations import LEAF, Locations, near_box, squared_gap
@@ -24,6 +25,7 @@ from spatialdb.methods.density.sources import Sources, as_array
 _GAUSSIAN = KERNELS["gaussian"]
 _REACH = _GAUSSIAN.reach
 _FEW = 200  # kernels in a group, below which pairs are cheaper than a lattice
+_FEW_ON_A_GPU = 8192  # one launch sums all such groups, and each lattice takes several
 _LONELY = 0.1  # of the location's own kernel
 _NEGLIGIBLE = 9.0  # e-folds below the sum so far
 _UNIT = 1 << 15
@@ -41,7 +43,7 @@ class Likelihood:
     def _sources(self, bandwidths: Floats | float) -> Sources:
         places = self.places
         sources = Sources(places.u, places.v, self.weights, as_array(bandwidths), _GAUSSIAN, places.radius)
-        return sources if self._edges is None else sources.weighted(1 / mass_inside(sources, self._edges))
+        return sources if self._edges is None else corrected(sources, self._edges)
 
     def adapted(self, bandwidth: float, alpha: float) -> Floats:
         """Brunsdon's bandwidth at each location: h (pilot / g)^-alpha, but no wider than all the points."""
@@ -82,10 +84,16 @@ def _sums(places: Locations, sources: Sources) -> Floats:
     def add_up(unit: tuple[Sources, Ints, Ints]) -> list[tuple[Ints, Floats]]:
         group, members, bounds = unit
         found = np.empty(len(places) + 1, np.uint32)
-        parts = [_by_pairs(places.space, places.boxes, members, group.weights, group.bandwidths, bounds, found)]
-        for square in np.flatnonzero(np.diff(bounds) > _FEW):
-            part = slice(bounds[square], bounds[square + 1])
-            parts.append(_by_lattice(places, group.take(part), members[part], found))
+        with device_turn() as on_gpu:
+            crowded = np.diff(bounds) > (_FEW_ON_A_GPU if on_gpu else _FEW)
+            if on_gpu:
+                few = np.flatnonzero(np.repeat(~crowded, np.diff(bounds)))
+                parts = [_by_pairs_on_gpu(places, group.take(few), members[few], found)] if len(few) else []
+            else:
+                parts = [_by_pairs(places.space, places.boxes, members, group.weights, group.bandwidths, bounds, found)]
+            for square in np.flatnonzero(crowded):
+                part = slice(bounds[square], bounds[square + 1])
+                parts.append(_by_lattice(places, group.take(part), members[part], found))
         return parts
 
     sums = np.zeros(len(places))
@@ -95,9 +103,22 @@ def _sums(places: Locations, sources: Sources) -> Floats:
     return sums
 
 
-def _by_lattice(places: Locations, sources: Sources, members: Ints, found: Ints) -> tuple[Ints, Floats]:
+def _in_reach(places: Locations, sources: Sources, members: Ints, found: Ints) -> tuple[float, Ints]:
     reach = _REACH * float(sources.bandwidths.max())
-    targets = found[: near_box(places.space, places.boxes, _box_of(places.space, members), reach, found)].copy()
+    return reach, found[: near_box(places.space, places.boxes, _box_of(places.space, members), reach, found)].copy()
+
+
+def _by_pairs_on_gpu(places: Locations, sources: Sources, members: Ints, found: Ints) -> tuple[Ints, Floats]:
+    from spatialdb.methods.density import cuda
+
+    reach, targets = _in_reach(places, sources, members, found)
+    return targets, cuda.pair_sums(
+        places.space[targets], places.space[members], sources.weights, sources.bandwidths, reach
+    )
+
+
+def _by_lattice(places: Locations, sources: Sources, members: Ints, found: Ints) -> tuple[Ints, Floats]:
+    reach, targets = _in_reach(places, sources, members, found)
     west, south, east, north = sources.u.min(), sources.v.min(), sources.u.max(), sources.v.max()
     half_u, half_v = half_extent(max(-south, north), reach, places.radius)
     box = (west - half_u, south - half_v, east + half_u, north + half_v)

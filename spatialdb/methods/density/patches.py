@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from spatialdb.geo.arrays import Box, Floats, Ints
 from spatialdb.methods.density.chart import half_extent
 
 Key = tuple[int, int]  # column and row of a square
-_CHUNK = 1 << 19
+CHUNK = 1 << 19
 _STRETCH, _HALF_WIDTH, _HALF_HEIGHT = sphere.STRETCH, sphere.HALF_WIDTH, sphere.HALF_HEIGHT
 
 
@@ -23,10 +24,21 @@ def sort_into_patches(
 
     Only squares that touch the box `within` count.
     """
+    patches = defaultdict(list)
+    for _, found in chunks_by_patch(u, v, reach, side, radius, within):
+        for key, members in found:
+            patches[key].append(members)
+    return patches
+
+
+def chunks_by_patch(
+    u: Floats, v: Floats, reach: float, side: float, radius: float, within: Box
+) -> Iterator[tuple[slice, list[tuple[Key, Ints]]]]:
+    """The same, one chunk of points at a time."""
     west, south, east, north = (math.floor(edge / side) for edge in within)
     width, height = east - west + 1, north - south + 1
 
-    def sort(chunk: slice) -> list[tuple[int, Ints]]:
+    def sort(chunk: slice) -> tuple[slice, list[tuple[Key, Ints]]]:
         keys, members = _entries(u[chunk], v[chunk], reach, side, radius, west, south, east, north)
         if width * height <= 1 << 16:
             order = np.argsort(keys.astype(np.uint16), kind="stable")  # a radix sort
@@ -34,14 +46,10 @@ def sort_into_patches(
             order = np.argsort(keys, kind="stable")
         keys, members = keys[order], members[order] + np.uint32(chunk.start)
         starts = np.flatnonzero(np.diff(keys, prepend=-1))
-        return list(zip(keys[starts].tolist(), np.split(members, starts[1:]), strict=False))
+        squares = [(west + key % width, south + key // width) for key in keys[starts].tolist()]
+        return chunk, list(zip(squares, np.split(members, starts[1:]), strict=False))
 
-    patches = defaultdict(list)
-    if width > 0 and height > 0:
-        for pieces in in_parallel(sort, slices(len(u), _CHUNK)):
-            for key, members in pieces:
-                patches[west + key % width, south + key // width].append(members)
-    return patches
+    return in_parallel(sort, slices(len(u), CHUNK) if width > 0 and height > 0 else [])
 
 
 @kernel

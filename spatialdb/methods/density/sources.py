@@ -5,13 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spatialdb.compute.scratch import on_disk
 from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.methods.density.kernels import GAUSSIAN, Kernel
 
 
 @dataclass(frozen=True)
 class Sources:
-    """Chart coordinates. A weight or bandwidth that all points share is an array of length 1."""
+    """Chart coordinates. A weight or bandwidth that all points share is an array of length 1.
+
+    With one bandwidth, the others may be on disk.
+    """
 
     u: Floats
     v: Floats
@@ -27,8 +31,9 @@ class Sources:
     def can_be_binned(self) -> bool:
         return self.kernel.shape == GAUSSIAN and not self.radius and len(self.bandwidths) == 1
 
-    def weighted(self, factors: Floats) -> "Sources":
-        return replace(self, weights=self.weights * factors)
+    def load(self) -> "Sources":
+        """What a `Piece` is asked, since a worker gets one as its sources."""
+        return self
 
     def take(self, index: Ints | slice) -> "Sources":
         def pick(values: Floats) -> Floats:
@@ -51,4 +56,4 @@ class Sources:
 
 def as_array(values: Floats | float) -> Floats:
     """Numba compiles anew for each layout and for read-only arrays, so all kernels get this one kind."""
-    return np.require(np.atleast_1d(values), np.float64, ["C", "W"])
+    return values if on_disk(values) else np.require(np.atleast_1d(values), np.float64, ["C", "W"])  # type: ignore[return-value]

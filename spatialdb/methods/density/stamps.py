@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from spatialdb.compute import gpu
 from spatialdb.compute.jit import kernel
 from spatialdb.geo.arrays import Floats
 from spatialdb.methods.density.chart import chord, half_extent, shrink
@@ -14,6 +15,11 @@ from spatialdb.methods.density.sources import Sources
 def stamp(out: Floats, u0: float, du: float, vs: Floats, sources: Sources, reach: float | None = None) -> None:
     """Add the sources to `out`, whose node [j, i] is at (u0 + i · du, vs[j])."""
     shape = sources.kernel
+    if gpu.holds(out):
+        from spatialdb.methods.density import cuda
+
+        cuda.stamp(out, u0, du, vs, sources, reach or shape.reach)
+        return
     arrays = (sources.u, sources.v, sources.weights, sources.bandwidths)
     _stamp(out, u0, du, vs, *arrays, shape.shape, reach or shape.reach, shape.height, sources.radius)
 

@@ -3,36 +3,71 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
 
 from spatialdb._errors import SpatialdbError
-from spatialdb._report import Advance, ignore_progress
+from spatialdb._report import Advance, ignore_progress, scaled
+from spatialdb.compute import gpu
 from spatialdb.compute.jit import kernel
-from spatialdb.compute.threads import in_parallel, slices
+from spatialdb.compute.placement import device_turn, spread, zeros
+from spatialdb.compute.scratch import mapped
 from spatialdb.geo import sphere
 from spatialdb.geo.arrays import Box, Flags, Floats, Ints
 from spatialdb.geo.lengths import format_length, round_length
 from spatialdb.geo.tiles import TILE, Tiles
+from spatialdb.methods.density import pieces
 from spatialdb.methods.density.kernels import GAUSSIAN, KERNELS
-from spatialdb.methods.density.layers import BLOCK, Grid, NarrowLayer, WideLayer, layer_for
+from spatialdb.methods.density.layers import BLOCK, Grid, NarrowLayer, Stamps, Stroke, WideLayer, layer_for
 from spatialdb.methods.density.patches import Key, sort_into_patches
 from spatialdb.methods.density.sources import Sources
-from spatialdb.methods.density.window import Window
+from spatialdb.methods.density.window import Window, scan
 
 MAX_CELLS = 4_000_000_000  # 16 GB of values; all land at 250 m is 2.4 billion
 _MAX_INDEX = 2**30  # columns and rows must stay far from what an integer holds
 KM2 = 1e6
+_BATCH = 16
 _WORLD = (-sphere.HALF_WIDTH, -sphere.HALF_HEIGHT, sphere.HALF_WIDTH, sphere.HALF_HEIGHT)
 _EVERY_CELL = np.ones((BLOCK, BLOCK), np.bool_)
+
+
+@dataclass(frozen=True)
+class Block:
+    """All that it takes to draw one block."""
+
+    key: Key
+    grid: Grid
+    channels: int
+    strokes: list[tuple[int, Stroke]]
+    border: Floats | None  # the window's edges in its rows
+
+    def draw(self) -> tuple[Floats, Flags] | None:
+        """The sums per m², and the cells that are in the window; None if there are none."""
+        corner = (self.key[0] * BLOCK, self.key[1] * BLOCK)
+        inside = _EVERY_CELL if self.border is None else scan(self.border, *corner, BLOCK, self.grid.size)
+        if not inside.any():
+            return None
+        axes = self.grid.axes(self.key)
+        with device_turn():
+            sums = zeros((self.channels, BLOCK, BLOCK))
+            for channel, stroke in self.strokes:
+                if not isinstance(stroke, np.ndarray):
+                    stroke.render(sums[channel], *axes)
+            sums = gpu.fetch(sums)
+        for channel, stroke in self.strokes:
+            if isinstance(stroke, np.ndarray):
+                sums[channel] += stroke
+        return sums, inside
 
 
 class Canvas:
     """Draws several sums of kernels, its channels, block by block. The first decides which blocks there are."""
 
-    def __init__(self, channels: list[Sources], resolution: float, window: Window | None) -> None:
+    def __init__(
+        self, channels: list[Sources], resolution: float, window: Window | None, advance: Advance = ignore_progress
+    ) -> None:
         radius = channels[0].radius
         self._window = Window(shapely.box(*_WORLD)) if radius and window is None else window
         self._grid = Grid(resolution, radius, _bounds(channels[0], self._window, resolution))
@@ -40,7 +75,7 @@ class Canvas:
         self._layers: dict[Key, list[tuple[int, NarrowLayer | WideLayer]]] = defaultdict(list)
         for channel, sources in enumerate(channels):
             for _, group in sources.classes():
-                layer = layer_for(group, self._grid)
+                layer = layer_for(group, self._grid, scaled(advance, len(group) / len(sources) / len(channels)))
                 for key in layer.blocks():
                     if channel == 0 or key in self._layers:
                         self._layers[key].append((channel, layer))
@@ -49,16 +84,21 @@ class Canvas:
     def may_hold(self, key: Key, points: int) -> bool:
         return sum(layer.count(key) for channel, layer in self._layers[key] if channel == 0) >= points
 
-    def draw(self, key: Key) -> tuple[Floats, Flags] | None:
-        """The sums per m², and the cells that are in the window; None if there are none."""
-        window, size = self._window, self._grid.size
-        inside = window.inside(key[0] * BLOCK, key[1] * BLOCK, BLOCK, size) if window else _EVERY_CELL
-        if not inside.any():
-            return None
-        sums, axes = np.zeros((self._channels, BLOCK, BLOCK)), self._grid.axes(key)
-        for channel, layer in self._layers[key]:
-            layer.draw(key, sums[channel], *axes)
-        return sums, inside
+    def block(self, key: Key) -> Block:
+        strokes = [(channel, layer.stroke(key)) for channel, layer in self._layers[key]]
+        border = self._window.band(key[1] * BLOCK, BLOCK, self._grid.size) if self._window else None
+        return Block(key, self._grid, self._channels, strokes, border)
+
+    def batches(self) -> Iterator[list[Block]]:
+        """Units of work, with a bound on both their cells and their points."""
+        batch: list[Block] = []
+        points = 0
+        for key in self.keys:
+            batch.append(self.block(key))
+            points += sum(len(stroke.points) for _, stroke in batch[-1].strokes if isinstance(stroke, Stamps))
+            if len(batch) == _BATCH or points >= pieces.POINTS or key == self.keys[-1]:
+                yield batch
+                batch, points = [], 0
 
 
 def intensity(
@@ -73,28 +113,32 @@ def intensity(
 
     The variance is that under a Poisson process: Σ w_i² K_hi(x - x_i)².
     """
-    canvas = Canvas([sources, _squared(sources)] if with_variance else [sources], resolution, window)
+    early = len(sources) / (len(sources) + 3e7)  # roughly, the share of the work that comes before the first block
+    channels = [sources, _squared(sources)] if with_variance else [sources]
+    canvas = Canvas(channels, resolution, window, scaled(advance, early))
     # K² is cut nearer than K. A point beyond that cut adds at most this much variance for each unit of intensity.
     tail = math.exp(-(sources.kernel.reach**2) / 4) if sources.kernel.shape == GAUSSIAN else 1e-3
     least_ratio = tail * sources.kernel.height * KM2 * float(sources.weights.mean() / sources.bandwidths.max() ** 2)
-
-    def tiles_of(key: Key) -> Tiles | None:
-        if (drawn := canvas.draw(key)) is None:
-            return None
-        columns, rows, values = _cut_into_tiles(*drawn)
-        variances = np.maximum(values[1], values[0] * least_ratio) if with_variance else None
-        return Tiles(columns + key[0] * (BLOCK // TILE), rows + key[1] * (BLOCK // TILE), values[0], variances)
-
-    units = slices(len(canvas.keys), 16)
-    for tiles in in_parallel(lambda some: Tiles.join(list(filter(None, map(tiles_of, canvas.keys[some])))), units):
-        advance(1 / len(units))
+    for blocks, tiles in spread(_tiles_of, canvas.batches(), least_ratio):
+        advance((1 - early) * blocks / len(canvas.keys))
         if tiles:
             yield tiles
 
 
+def _tiles_of(blocks: list[Block], least_ratio: float) -> tuple[int, Tiles]:
+    parts = []
+    for block in blocks:
+        if drawn := block.draw():
+            columns, rows, values = _cut_into_tiles(*drawn)
+            variances = np.maximum(values[1], values[0] * least_ratio) if len(values) > 1 else None
+            first = np.multiply(block.key, BLOCK // TILE)
+            parts.append(Tiles(columns + first[0], rows + first[1], values[0], variances))
+    return len(blocks), Tiles.join(parts)
+
+
 def _squared(sources: Sources) -> Sources:
     name, narrowing = sources.kernel.squared
-    weights = sources.weights**2 * (sources.kernel.roughness * KM2 / sources.bandwidths**2)
+    weights = mapped(lambda w, h: w**2 * (sources.kernel.roughness * KM2 / h**2), sources.weights, sources.bandwidths)
     return replace(sources, weights=weights, bandwidths=sources.bandwidths * narrowing, kernel=KERNELS[name])
 
 

@@ -21,14 +21,18 @@ class Window:
 
     def inside(self, column: int, row: int, cells: int, size: float) -> Flags:
         """For the square of `cells` a side that starts at this column and row."""
-        return _scan(self._band(row * size, (row + cells) * size), column, row, cells, size)
+        return scan(self.band(row, cells, size), column, row, cells, size)
+
+    def band(self, row: int, cells: int, size: float) -> Floats:
+        """The edges that `scan` needs for these rows."""
+        return self._band(row * size, (row + cells) * size)
 
     def _edges_between(self, south: float, north: float) -> Floats:
         return self._edges[(self._high >= south) & (self._low <= north)]
 
 
 @exact_kernel
-def _scan(edges: Floats, column: int, row: int, cells: int, size: float) -> Flags:
+def scan(edges: Floats, column: int, row: int, cells: int, size: float) -> Flags:
     """Each crossing of a row flips the cells east of it."""
     flips, crossed = np.zeros((cells, cells), np.bool_), np.zeros(cells, np.bool_)
     for e in range(len(edges)):

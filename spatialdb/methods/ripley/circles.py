@@ -122,13 +122,17 @@ def shares(view: Floats, radii: Floats, on_nodes: bool, out: Floats, queue: Floa
 
 
 @kernel
+def outside_angle(offset: float, start: float, end: float, radius: float) -> float:
+    """The signed angle of the two ends of an edge that stick out of a circle. `start` and `end` are angles too."""
+    half = angle(math.sqrt(max(radius * radius - offset * offset, 0.0)), abs(offset))
+    outside = max(end - max(half, start), 0.0) + max(min(end, -half) - start, 0.0)
+    return outside if offset > 0 else -outside
+
+
+@kernel
 def _add_parts(queue: Floats, slots: Ints, count: int, out: Floats) -> None:
-    """The angles of the two ends of an edge that stick out of a circle."""
     offsets, starts, ends, radii, parts = queue[0], queue[1], queue[2], queue[3], queue[4]
     for q in range(count):
-        offset = abs(offsets[q])
-        half = angle(math.sqrt(max(radii[q] * radii[q] - offset * offset, 0.0)), offset)
-        outside = max(ends[q] - max(half, starts[q]), 0.0) + max(min(ends[q], -half) - starts[q], 0.0)
-        parts[q] = outside if offsets[q] > 0 else -outside
+        parts[q] = outside_angle(offsets[q], starts[q], ends[q], radii[q])
     for q in range(count):
         out[slots[q]] += parts[q]

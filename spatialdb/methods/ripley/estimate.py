@@ -7,14 +7,15 @@ import numpy as np
 import shapely
 
 from spatialdb._report import Advance, ignore_progress
-from spatialdb.compute.threads import in_parallel, slices
+from spatialdb.compute.placement import spread
+from spatialdb.compute.threads import single_threaded, slices
 from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.geo.region import edges_of
-from spatialdb.methods.ripley.pairs import Pattern, arrange, weighted_counts
+from spatialdb.methods.ripley.blocks import POINTS, Block, blocks_of, counts_in
+from spatialdb.methods.ripley.pairs import Pattern, arrange
 from spatialdb.methods.ripley.resampling import resampled_counts
 from spatialdb.methods.uniform import UniformSampler
 
-_BLOCK = 512  # points in a unit of work
 _BATCH_BYTES = 300_000_000
 
 
@@ -42,33 +43,30 @@ class Estimator:
         return np.cumsum(counts, axis=-1) * self.region.area / pairs
 
     def k(self, pattern: Pattern, advance: Advance = ignore_progress) -> Floats:
-        n, counts = len(pattern.x), np.zeros(self.steps)
-        blocks = slices(n, _BLOCK)
-        for part in in_parallel(lambda block: weighted_counts(pattern, block.start, block.stop, False), blocks):
-            counts += part[0]
+        n, counts, blocks = len(pattern.x), np.zeros(self.steps), blocks_of(pattern)
+        for rows in spread(counts_in, blocks):
+            for row in rows:
+                counts += row
             advance(1 / len(blocks))
         return self._as_k(counts, n * (n - 1.0))
 
     def csr(self, n: int, simulations: int, seed: int, advance: Advance = ignore_progress) -> Floats:
         """K of n points placed uniformly in the region."""
-        sampler = UniformSampler(self.region)
-        patterns = (self.arrange(*sampler.draw(np.random.default_rng([seed, s]), n)) for s in range(simulations))
-        blocks = slices(n, _BLOCK)
+        batches, curves = slices(simulations, int(np.clip(40_000 // n, 1, 32))), []
+        for batch in spread(self._simulate, batches, UniformSampler(self.region), n, seed):
+            curves += batch
+            advance(len(batch) / simulations)
+        return np.array(curves)
 
-        def count(unit: tuple[int, Pattern, slice]) -> tuple[int, Floats]:
-            s, pattern, block = unit
-            return s, weighted_counts(pattern, block.start, block.stop, False)[0]
-
-        counts = np.zeros((simulations, self.steps))
-        for s, part in in_parallel(count, ((s, p, block) for s, p in enumerate(patterns) for block in blocks)):
-            counts[s] += part
-            advance(1 / (simulations * len(blocks)))
-        return self._as_k(counts, n * (n - 1.0))
+    def _simulate(self, batch: slice, sampler: UniformSampler, n: int, seed: int) -> list[Floats]:
+        """The points are drawn where they are counted, so they never travel."""
+        streams = (np.random.default_rng([seed, s]) for s in range(batch.start, batch.stop))
+        with single_threaded():
+            return [self.k(self.arrange(*sampler.draw(random, n))) for random in streams]
 
     def bootstrap(self, pattern: Pattern, replicates: int, seed: int, advance: Advance = ignore_progress) -> Floats:
         """K of the points resampled with replacement. Two copies of one point are not a pair."""
         n = len(pattern.x)
-        blocks = slices(n, 2 * _BLOCK)
         counts, pairs = np.zeros((self.steps, replicates)), np.empty((replicates, 1))
         for batch in slices(replicates, int(np.clip(_BATCH_BYTES // n // 64 * 64, 64, 1024))):
             size = batch.stop - batch.start
@@ -77,39 +75,36 @@ class Estimator:
                 drawn = [resample(seed, batch.start + s, n) for s in range(first, min(first + 64, size))]
                 copies[:, first : first + len(drawn)] = np.array(drawn).T
                 pairs[batch][first : first + 64, 0] = [max(n * n - np.square(m, dtype=int).sum(), 1) for m in drawn]
-            run = 255 // int(copies.max())
-
-            def count(block: slice, copies: Ints = copies, run: int = run) -> Floats:
-                return resampled_counts(pattern, block.start, block.stop, copies, run)
-
-            for part in in_parallel(count, blocks):
+            blocks = blocks_of(pattern, 2 * POINTS, copies)
+            for part in spread(_resampled, blocks, 255 // int(copies.max())):
                 counts[:, batch] += part[:, :size]
                 advance(size / replicates / len(blocks))
-            del copies, count
+            del copies, blocks
         return self._as_k(counts.T, pairs)
 
     def local_bootstrap(
         self, pattern: Pattern, replicates: int, seed: int, advance: Advance = ignore_progress
     ) -> Floats:
         """Loh (2008): the mean of n of the points' own K curves, drawn with replacement."""
-        n = len(pattern.x)
-        blocks = slices(n, _BLOCK)
+        n, blocks = len(pattern.x), blocks_of(pattern, POINTS)
         # How many draws fall in each block is settled first, so that a block can then make its own.
-        sizes = np.array([block.stop - block.start for block in blocks])
-        draws = np.random.default_rng([seed, 0]).multinomial(n, sizes / n, replicates)
-
-        def count(number: int) -> Floats:
-            block, even = blocks[number], np.full(sizes[number], 1 / sizes[number])
-            copies = np.random.default_rng([seed, 1, number]).multinomial(draws[:, number], even)
-            return copies.astype(np.float32) @ weighted_counts(pattern, block.start, block.stop, True).astype(
-                np.float32
-            )
-
+        draws = np.random.default_rng([seed, 0]).multinomial(n, [len(block) / n for block in blocks], replicates)
         counts = np.zeros((replicates, self.steps))
-        for part in in_parallel(count, range(len(blocks))):
+        for part in spread(_redrawn, enumerate(zip(blocks, draws.T, strict=True)), seed):
             counts += part
             advance(1 / len(blocks))
         return self._as_k(counts, n * (n - 1.0))
+
+
+def _resampled(block: Block, run: int) -> Floats:
+    assert block.copies is not None
+    return resampled_counts(block.pattern, block.start, block.stop, block.copies, run)
+
+
+def _redrawn(unit: tuple[int, tuple[Block, Ints]], seed: int) -> Floats:
+    number, (block, draws) = unit
+    copies = np.random.default_rng([seed, 1, number]).multinomial(draws, np.full(len(block), 1 / len(block)))
+    return copies.astype(np.float32) @ counts_in(block, each_point=True).astype(np.float32)
 
 
 def resample(seed: int, replicate: int, n: int) -> Ints:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spatialdb._report import Advance, ignore_progress
-from spatialdb.compute.threads import in_parallel
+from spatialdb.compute.placement import spread
 from spatialdb.geo.arrays import Box, Floats
 from spatialdb.methods.scale.cells import aggregate
 from spatialdb.methods.scale.variogram import Fit, Variogram, fit, variogram
@@ -38,17 +38,16 @@ class Design:
         """[size][repeat]. Repeat 0 is unshifted."""
         shifts = np.random.default_rng(self.seed).random((self.repeats, 2))
         shifts[0] = 0
-
-        def trial(unit: tuple[float, Floats]) -> Trial:
-            cells = aggregate(x, y, weights, self.bounds, self.edges, *unit)
-            found = variogram(cells.totals, cells.present, self.lag_width)
-            return Trial(found, fit(found, self.model, self.nugget), cells.hom)
-
         done = []
-        for each in in_parallel(trial, [(size, shift) for size in self.sizes for shift in shifts]):
+        for each in spread(self._trial, [(size, shift) for size in self.sizes for shift in shifts], x, y, weights):
             done.append(each)
             advance(1 / (len(self.sizes) * self.repeats))
         return [done[start : start + self.repeats] for start in range(0, len(done), self.repeats)]
+
+    def _trial(self, unit: tuple[float, Floats], x: Floats, y: Floats, weights: Floats | None) -> Trial:
+        cells = aggregate(x, y, weights, self.bounds, self.edges, *unit)
+        found = variogram(cells.totals, cells.present, self.lag_width)
+        return Trial(found, fit(found, self.model, self.nugget), cells.hom)
 
 
 def measure(trials: list[list[Trial]], name: str) -> np.ma.MaskedArray:

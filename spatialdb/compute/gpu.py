@@ -1,0 +1,139 @@
+"""CUDA devices: finding them, taking turns on them, and moving arrays. Numba launches; CuPy pools the memory.
+
+With NUMBA_ENABLE_CUDASIM=1, Numba's simulator stands in for one device and for CuPy.
+"""
+
+import os
+import queue
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+SIMULATED = os.environ.get("NUMBA_ENABLE_CUDASIM", "0") not in ("", "0")
+MOST_THREADS = 128  # a block's; kernels size their shared memory by it
+THREADS = 4 if SIMULATED else MOST_THREADS  # the simulator makes a Python thread for each
+_MOST_BLOCKS = 2 if SIMULATED else 4096
+_INSTALL = "Install the extra: pip install '.[gpu]' in spatialdb's folder."
+_first_use = threading.Lock()
+
+
+def _cuda() -> Any:
+    return import_module("numba.cuda")
+
+
+def _cupy() -> Any:
+    return import_module("cupy")
+
+
+def problem() -> str | None:
+    """Why no GPU can be used, or None if one can."""
+    with _first_use:
+        return _problem()
+
+
+@cache
+def _problem() -> str | None:
+    if find_spec("numba_cuda") is None:
+        return f"numba-cuda is not installed. {_INSTALL}"
+    if SIMULATED:
+        return None
+    try:
+        if not _cuda().is_available():
+            return "No CUDA device was found. It takes an NVIDIA GPU and its driver; nvidia-smi should list it."
+        if find_spec("cupy") is None:
+            return f"CuPy is not installed. {_INSTALL}"
+        for index in range(len(names())):
+            with _on(index):
+                _try_a_kernel()
+    except Exception as error:  # each layer from the driver up has errors of its own
+        return f"CUDA is there but does not work: {type(error).__name__}: {error}"
+    return None
+
+
+def _try_a_kernel() -> None:
+    cuda, total = _cuda(), zeros((1,))
+
+    def count(total: Any) -> None:
+        cuda.atomic.add(total, 0, 1.0)
+
+    launch(cuda.jit(count), 1, total)
+    if fetch(total)[0] != THREADS:
+        raise ArithmeticError("a trial kernel gave a wrong sum")
+
+
+@cache
+def names() -> list[str]:
+    """Of the visible devices. CUDA_VISIBLE_DEVICES chooses them."""
+    if SIMULATED:
+        return ["CUDA simulator"]
+    runtime = _cupy().cuda.runtime
+    return [runtime.getDeviceProperties(index)["name"].decode() for index in range(runtime.getDeviceCount())]
+
+
+@cache
+def _free_turns() -> "queue.SimpleQueue[int]":
+    """Two for each device, so that one thread prepares while the other's kernel runs. The simulator allows one."""
+    turns: queue.SimpleQueue[int] = queue.SimpleQueue()
+    for index in list(range(len(names()))) * (1 if SIMULATED else 2):
+        turns.put(index)
+    return turns
+
+
+@contextmanager
+def turn() -> Iterator[str]:
+    """On the device that has been free longest, whose name it yields."""
+    with _first_use:
+        turns = _free_turns()
+    index = turns.get()
+    try:
+        with _on(index):
+            yield names()[index]
+    finally:
+        turns.put(index)
+
+
+@contextmanager
+def _on(index: int) -> Iterator[None]:
+    if SIMULATED:
+        yield
+        return
+    with _cupy().cuda.Device(index), _cuda().gpus[index]:
+        yield
+
+
+def holds(array: Any) -> bool:
+    return not isinstance(array, np.ndarray)
+
+
+def zeros(shape: tuple[int, ...], kind: type = np.float64) -> Any:
+    return _cuda().to_device(np.zeros(shape, kind)) if SIMULATED else _cupy().zeros(shape, kind)
+
+
+def put(array: Any, kind: type = np.float64) -> Any:
+    if holds(array):
+        return array
+    array = np.ascontiguousarray(array, kind)
+    return _cuda().to_device(array) if SIMULATED else _cupy().asarray(array)
+
+
+def fetch(array: Any) -> np.ndarray:
+    """As a NumPy array, wherever it is."""
+    return array if not holds(array) else array.copy_to_host() if SIMULATED else array.get()
+
+
+def launch(kernel: Any, blocks: int, *arguments: Any) -> None:
+    """The kernel strides over its work, so it may get fewer blocks than it asks for."""
+    if blocks:
+        _cuda().config.CUDA_LOW_OCCUPANCY_WARNINGS = False
+        kernel[min(blocks, _MOST_BLOCKS), THREADS](*arguments)
+
+
+def blocks_for(items: int) -> int:
+    """With a thread for each."""
+    return -(-items // THREADS)

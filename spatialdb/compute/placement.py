@@ -1,0 +1,83 @@
+"""Where the current analysis runs its units of work: on threads or a cluster, and there on the CPU or a GPU."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from spatialdb._report import Advance, ignore_progress
+from spatialdb.compute import gpu
+from spatialdb.compute.threads import in_parallel
+
+if TYPE_CHECKING:
+    from spatialdb.compute.cluster import Cluster
+
+Result = TypeVar("Result")
+
+
+@dataclass
+class Placement:
+    device: str = "cpu"  # or cuda, or auto for a GPU wherever one works
+    cluster: "Cluster | None" = None
+    gpus: set[str] = field(default_factory=set)  # the names of those that did any work
+
+
+_placement: ContextVar[Placement | None] = ContextVar("placement", default=None)
+_held: ContextVar[bool] = ContextVar("holds a GPU", default=False)
+
+
+def current() -> Placement:
+    return _placement.get() or Placement()
+
+
+@contextmanager
+def placed(placement: Placement) -> Iterator[Placement]:
+    before = _placement.set(placement)
+    try:
+        yield placement
+    finally:
+        _placement.reset(before)
+
+
+def spread(work: Callable[..., Result], units: Iterable[Any], *shared: Any) -> Iterator[Result]:
+    """`work(unit, *shared)` for each unit, in order. All of it must pickle, and a unit should pickle small."""
+    placement = current()
+    if placement.cluster:
+        return placement.cluster.map(work, units, shared, placement)
+    return in_parallel(lambda unit: work(unit, *shared), units)
+
+
+class Progress:
+    """For units that report their own progress, which on a cluster nobody hears."""
+
+    def __init__(self, advance: Advance = ignore_progress) -> None:
+        self.advance = advance
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return Progress, ()
+
+
+def uses_gpu() -> bool:
+    return current().device != "cpu" and gpu.problem() is None
+
+
+@contextmanager
+def device_turn() -> Iterator[bool]:
+    """Take a turn on a GPU if the placement allows one, and say whether it did. `zeros` then allocates there."""
+    if not uses_gpu():
+        yield False
+        return
+    with gpu.turn() as name:
+        current().gpus.add(name)
+        before = _held.set(True)
+        try:
+            yield True
+        finally:
+            _held.reset(before)
+
+
+def zeros(shape: tuple[int, ...]) -> Any:
+    return gpu.zeros(shape) if _held.get() else np.zeros(shape)

@@ -1,0 +1,61 @@
+"""The units of work of K: some points that lie close together, with the pattern that they are in."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from spatialdb.compute.placement import current, device_turn
+from spatialdb.compute.threads import slices
+from spatialdb.geo.arrays import Floats, Ints
+from spatialdb.methods.ripley.pairs import Pattern, weighted_counts
+
+POINTS = 512
+
+
+@dataclass(frozen=True)
+class Block:
+    """The points pattern.order[start:stop]. `copies` has a row for each point of the pattern."""
+
+    pattern: Pattern
+    start: int
+    stop: int
+    copies: Ints | None = None
+
+    def __len__(self) -> int:
+        return self.stop - self.start
+
+    def cropped(self) -> "Block":
+        """With only a halo of other points. They keep their order, so every sum comes out the same to the last bit."""
+        p = self.pattern
+        own, reach = p.order[self.start : self.stop], p.rmax + 4 * p.slack
+        x, y = p.x[own], p.y[own]
+        lowest, beyond = max(int((y.min() - reach) / p.band_height), 0), int((y.max() + reach) / p.band_height) + 1
+        bands = p.bands[: beyond + 1]
+        row = p.x[bands[lowest] : bands[-1]]
+        kept = bands[lowest] + np.flatnonzero((row >= x.min() - reach) & (row <= x.max() + reach))
+        near = p._replace(
+            x=p.x[kept], y=p.y[kept], bands=np.searchsorted(kept, bands), order=np.searchsorted(kept, own)
+        )
+        return Block(near, 0, len(own), None if self.copies is None else self.copies[kept])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        own = self.cropped()
+        return Block, (own.pattern, own.start, own.stop, own.copies)
+
+
+def blocks_of(pattern: Pattern, size: int | None = None, copies: Ints | None = None) -> list[Block]:
+    """By default, large enough to be worth the trip to a GPU or a worker."""
+    size = size or POINTS * (64 if current().device != "cpu" else 8 if current().cluster else 1)
+    return [Block(pattern, part.start, part.stop, copies) for part in slices(len(pattern.x), size)]
+
+
+def counts_in(block: Block, each_point: bool = False) -> Floats:
+    """Rows of weighted counts by step: one for each point, or else any number that add up to the block's."""
+    with device_turn() as on_gpu:
+        if on_gpu:
+            from spatialdb.methods.ripley import cuda
+
+            return cuda.weighted_counts(block.cropped().pattern, 0, len(block), each_point)
+    starts = range(block.start, block.stop, POINTS)  # the same sums, whatever the size of the block
+    return np.vstack([weighted_counts(block.pattern, at, min(at + POINTS, block.stop), each_point) for at in starts])
