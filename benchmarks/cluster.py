@@ -44,8 +44,8 @@ def run(bench: Bench) -> None:
                     db.ripley, "points", region="country", rmax=RMAX, steps=STEPS, scheduler=processes.address
                 )
                 ripley(simulations=39, where="point_id <= 3000")
-                seconds.append(timed(ripley)[0])
-    bench.compare(f"ripley, {len(x):,} points, 199 simulations, two workers", seconds[1], "one worker", seconds[0], 1.7)
+                seconds.append(timed(partial(ripley, simulations=99), 3)[0])
+    bench.compare(f"ripley, {len(x):,} points, 99 simulations, two workers", seconds[1], "one worker", seconds[0], 1.7)
 
     with dask_cluster(2) as processes:
         u, v = (axis.copy() for axis in patterns.clustered(random, bench.size(20_000_000), 500_000.0).xy.T)

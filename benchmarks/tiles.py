@@ -50,6 +50,11 @@ def _mean_seconds(client: httpx.Client, paths: list[str]) -> float:
     return statistics.mean(seconds for seconds, answer in answers if len(answer.raise_for_status().content) > 2000)
 
 
+def _errors(client: httpx.Client, paths: list[str]) -> int:
+    with ThreadPoolExecutor(CLIENTS) as pool:
+        return sum(answer.status_code != 200 for answer in pool.map(client.get, paths))
+
+
 def run(bench: Bench) -> None:
     for name, target in bench.databases():
         with spatialdb.connect(target) as db:
@@ -64,10 +69,9 @@ def run(bench: Bench) -> None:
                 theirs, ours = (_mean_seconds(client, some) for some in paths)
                 case = f"tile of {world.summary['cells']:,} cells, {state} visit, {name}"
                 bench.compare(case, ours, f"one of {small.summary['cells']:,}", theirs, 0.5)
-        with _server(target) as client, ThreadPoolExecutor(CLIENTS) as pool:
+        with _server(target) as client:
             mixed = np.random.default_rng(0).choice([*paths[0], *paths[1], *["/api/runs"] * 10], 40 * CLIENTS).tolist()
-            seconds, answers = timed(partial(list, pool.map(client.get, mixed)))
-            errors = sum(answer.status_code != 200 for answer in answers)
+            seconds, errors = timed(partial(_errors, client, mixed))
             bench.record(
                 f"{len(mixed):,} requests from {CLIENTS} clients, {name}", seconds, f"{errors} errors; target 0"
             )

@@ -13,7 +13,7 @@ def _in_degrees(shape):
     return shapely.transform(shape, lambda xy: np.column_stack(PLACE.lonlat(*xy.T)))
 
 
-def fill(target, points=3000):
+def fill(target, points=3000, coarseness=1):
     with spatialdb.connect(target) as db:
         db.load("sightings", spatialdb.simulate("change", points=points))
         db.add_layer("town", _in_degrees(shapely.box(-10_000, -10_000, 10_000, 10_000)), crs=4326)
@@ -21,14 +21,14 @@ def fill(target, points=3000):
         db.add_layer("roads", [_in_degrees(road) for road in roads], crs=4326)
         yearly = {"region": "town", "by": "year"}
         db.kde("sightings", bandwidth=900, resolution=400, **yearly)
-        db.kde("sightings", bandwidth=600, resolution=200, **yearly)
+        db.kde("sightings", bandwidth=600 * coarseness, resolution=200 * coarseness, **yearly)
         db.hotspots("sightings", levels=[1, 2], name=NOTE, **yearly)
         db.point_density("sightings", radius=1000, **yearly)
         db.trend("sightings", interval="month", **yearly)
         db.ripley("sightings", rmax=2000, steps=100, simulations=39, **yearly)
         db.scale("sightings", sizes="400:1200:200", repeats=2, **yearly)
         db.access("sightings", access="roads", **yearly)
-        db.lgcp("sightings", access="roads", mesh_edge=4000, resolution=1000, **yearly)
+        db.lgcp("sightings", access="roads", mesh_edge=4000, resolution=1000 * coarseness, **yearly)
 
 
 def latest(db, analysis, year=2024):

@@ -50,7 +50,9 @@ def worker(
     context: typer.Context,
     drain: Annotated[bool, typer.Option("--drain", help="Stop when no job is waiting.")] = False,
     device: Annotated[Literal["auto", "cpu", "cuda"], typer.Option(help="For the jobs that name none.")] = "auto",
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Compute on this Dask cluster.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", envvar="SPATIALDB_SCHEDULER", help="Compute on this Dask cluster.")
+    ] = None,
 ) -> None:
     """Run the analyses that are queued from SQL with sdb.submit. Needs PostGIS.
 

@@ -18,5 +18,5 @@ def settings(scratch: str) -> dict[str, Any]:
     }
 
 
-def memory_limit() -> str:
-    return f"{500 + 150 * thread_count()}MB"
+def memory_limit(extra_bytes: int = 0) -> str:
+    return f"{500 + 150 * thread_count() + extra_bytes // 10**6}MB"

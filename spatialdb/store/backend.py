@@ -74,8 +74,16 @@ class Backend(ABC):
         """Build the spatial index. The names come quoted."""
 
     @abstractmethod
+    def make_room_for_index(self, connection: Connection, points: int) -> None:
+        """Allow the memory that it takes to build or change the index of so many, until the database is let go."""
+
+    @abstractmethod
     def touches(self, geom: ColumnElement[Any], box: Box) -> ColumnElement[bool]:
         """A test that the spatial index can answer."""
+
+    @abstractmethod
+    def index_pays(self, connection: Connection, table: TableClause, points: int, test: ColumnElement[bool]) -> bool:
+        """Whether to ask the index for the points that pass this test, and not to scan for them."""
 
     @abstractmethod
     def srid(self, connection: Connection, crs: str, report: Reporter) -> int:

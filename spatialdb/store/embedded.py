@@ -29,6 +29,7 @@ from spatialdb.store.backend import Backend, Columns
 _ALIAS = "spatialdb_file"
 # A row group is written from memory and skipped as a whole, and the default would hold half a gigabyte of tiles.
 _ROW_GROUP = 16_384
+_INDEX_BYTES = 22  # a point, beyond the usual limit
 _READS = {duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN}
 _BUSY = ("Could not set lock", "Unique file handle conflict", "being used by another process", "already open in")
 
@@ -249,6 +250,21 @@ class DuckDB(Backend):
 
     def index_points(self, connection: sa.Connection, table: str, index: str) -> None:
         connection.exec_driver_sql(f"create index {index} on {table} using rtree (geom)")
+
+    def make_room_for_index(self, connection: sa.Connection, points: int) -> None:
+        """The R-tree cannot spill to disk."""
+        _raw(connection).execute(f"set memory_limit = '{memory_limit(_INDEX_BYTES * points)}'")
+
+    def index_pays(
+        self, connection: sa.Connection, table: sa.TableClause, points: int, test: sa.ColumnElement[bool]
+    ) -> bool:
+        """In a large table, to fetch a row that the index found takes as long as to scan 2,500."""
+        if points < 100_000:
+            return True
+        sample = f"{connection.dialect.identifier_preparer.format_table(table)} tablesample 1% (system, 1)"
+        share = sa.select(sa.func.avg(sa.cast(test, sa.Integer))).select_from(sa.text(sample))
+        found = self._execute(connection, share).fetchone()[0]
+        return found is not None and found < 1 / 2500
 
     def touches(self, geom: sa.ColumnElement[Any], box: Box) -> sa.ColumnElement[bool]:
         envelope: Any = sa.literal_column("st_makeenvelope({!r}, {!r}, {!r}, {!r})".format(*map(float, box)))

@@ -84,12 +84,14 @@ def statement(session: Session, dataset: Dataset, query: Query) -> sa.Select[*tu
     tests = _conditions(session, dataset, query, kinds)
     if query.box:
         west, south, east, north = query.box
-        if west > east:  # across the antimeridian
-            tests += [sa.or_(x >= west, x <= east), y.between(south, north)]
-        elif dataset.indexed:
-            tests.append(session.backend.touches(sa.column("geom"), query.box))
-        else:
-            tests += [x.between(west, east), y.between(south, north)]
+        across = sa.or_(x >= west, x <= east) if west > east else x.between(west, east)  # the antimeridian, or not
+        inside, backend = sa.and_(across, y.between(south, north)), session.backend
+        by_index = (
+            dataset.indexed
+            and west <= east
+            and (dataset.link_sql or backend.index_pays(session.connection, _table(dataset), dataset.n_points, inside))
+        )
+        tests.append(backend.touches(sa.column("geom"), query.box) if by_index else inside)
     return sa.select(*columns).select_from(_table(dataset)).where(*tests)
 
 

@@ -111,6 +111,8 @@ def _store(session: Session, name: str, reader: PointReader, options: ReadOption
 
     id_column, updated = existing.id_column if existing else reader.id_column, 0
     with session.report.progress("Indexing"):
+        points = reader.count("reason0") + (existing.n_points if existing else 0)
+        session.backend.make_room_for_index(session.connection, points)
         if id_column and len(reader.surveys) > 1:
             _check_unique(session, stage, id_column)
         if existing:

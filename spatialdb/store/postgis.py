@@ -135,9 +135,16 @@ class PostGIS(Backend):
         self.insert(connection, table, batches, ", freeze")  # or the first reader would rewrite every page
 
     def index_points(self, connection: sa.Connection, table: str, index: str) -> None:
-        connection.exec_driver_sql("set local maintenance_work_mem = '256MB'")
         connection.exec_driver_sql(f"create index {index} on {table} using gist (geom)")
         connection.exec_driver_sql(f"analyze {table}")
+
+    def make_room_for_index(self, connection: sa.Connection, points: int) -> None:
+        connection.exec_driver_sql("set local maintenance_work_mem = '256MB'")
+
+    def index_pays(
+        self, connection: sa.Connection, table: sa.TableClause, points: int, test: sa.ColumnElement[bool]
+    ) -> bool:
+        return True  # the planner knows when to scan instead
 
     def touches(self, geom: sa.ColumnElement[Any], box: Box) -> sa.ColumnElement[bool]:
         return geom.bool_op("&&")(sa.Function("st_makeenvelope", *map(float, box)))

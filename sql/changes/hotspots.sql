@@ -50,7 +50,13 @@ from (
                n_from, n_to
            ) as z
     from (
-        with spot as not materialized (
+        -- With the dataset and year beside them, so that a filter on those reaches across the outer joins.
+        with spots as not materialized (
+            select r.dataset, r.year, h.* from sdb_store.runs as r join sdb_store.hotspots as h using (run_id)
+        ), tiles as not materialized (
+            select r.dataset, r.year, t.* from sdb_store.runs as r join sdb_store.density_tiles as t using (run_id)
+            where r.analysis = 'hotspots'
+        ), spot as not materialized (
             select m.*, a.n_points as n_points_from, b.n_points as n_points_to,
                    a.area_km2 as area_km2_from, b.area_km2 as area_km2_to,
                    coalesce(b.lon, a.lon) as lon, coalesce(b.lat, a.lat) as lat,
@@ -59,8 +65,10 @@ from (
                    floor(coalesce(b.y, a.y) / m.size)::integer as cell_y,
                    sdb_store.with_srid(coalesce(b.geom, a.geom), case when m.crs = 'none' then 0 else 4326 end) as geom
             from sdb_store.hotspot_matches as m
-            left join sdb_store.hotspots as a on a.run_id = m.run_from and a.hotspot_id = m.id_from
-            left join sdb_store.hotspots as b on b.run_id = m.run_to and b.hotspot_id = m.id_to
+            left join spots as a on a.dataset = m.dataset and a.year = m.year_from
+                and a.run_id = m.run_from and a.hotspot_id = m.id_from
+            left join spots as b on b.dataset = m.dataset and b.year = m.year_to
+                and b.run_id = m.run_to and b.hotspot_id = m.id_to
         )
         select spot.*, id_from as hotspot_id_from, id_to as hotspot_id_to,
                coalesce(a.intensities[(cell_y & 31) * 32 + (cell_x & 31) + 1], 0)::float8 as intensity_from,
@@ -68,9 +76,9 @@ from (
                coalesce(a.variances[(cell_y & 31) * 32 + (cell_x & 31) + 1], 0)::float8 as variance_from,
                coalesce(b.variances[(cell_y & 31) * 32 + (cell_x & 31) + 1], 0)::float8 as variance_to
         from spot
-        left join sdb_store.density_tiles as a
-            on a.run_id = spot.run_from and a.level = spot.level and a.tile_x = cell_x >> 5 and a.tile_y = cell_y >> 5
-        left join sdb_store.density_tiles as b
-            on b.run_id = spot.run_to and b.level = spot.level and b.tile_x = cell_x >> 5 and b.tile_y = cell_y >> 5
+        left join tiles as a on a.dataset = spot.dataset and a.year = spot.year_from
+            and a.run_id = spot.run_from and a.level = spot.level and a.tile_x = cell_x >> 5 and a.tile_y = cell_y >> 5
+        left join tiles as b on b.dataset = spot.dataset and b.year = spot.year_to
+            and b.run_id = spot.run_to and b.level = spot.level and b.tile_x = cell_x >> 5 and b.tile_y = cell_y >> 5
     ) as measured
 ) as scored;

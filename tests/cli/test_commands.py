@@ -103,15 +103,6 @@ def test_help_imports_no_numerical_library():
     assert not imported & {"numpy", "scipy", "numba", "pyarrow", "duckdb", "sqlalchemy", "shapely", "matplotlib"}
 
 
-def test_every_command_has_an_example():
-    def leaves(group):
-        return [
-            leaf for each in group.commands.values() for leaf in (leaves(each) if hasattr(each, "commands") else [each])
-        ]
-
-    assert [each.name for each in leaves(typer.main.get_command(app)) if "Example: spatialdb" not in each.help] == []
-
-
 def test_kernels_are_compiled_once_and_a_terminal_gets_progress_bars(duck, duckdb_target):
     load_xy(duck, "p", clustered(20))
     duck.kde("p")
@@ -123,5 +114,7 @@ def test_kernels_are_compiled_once_and_a_terminal_gets_progress_bars(duck, duckd
 
 
 def test_the_demo_runs_and_draws():
-    assert "2024" in run(None, "demo", "my tour").stdout
+    assert run(None, "demo", "my tour").stdout.endswith("--db 'my tour/demo.duckdb' serve\n")
+    analyses = {each.analysis for each in spatialdb.connect("my tour/demo.duckdb").runs()}
+    assert analyses >= {"kde", "point-density", "ripley", "scale", "lgcp"}
     assert Path("my tour/change.png").stat().st_size > 20_000

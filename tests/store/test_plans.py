@@ -98,3 +98,14 @@ def test_a_dashboards_query_for_one_year_reads_only_that_year_and_the_one_before
             if stored > 5000 or not on_postgis:  # PostgreSQL prefers to scan a table of a few pages
                 # The two years are a fiftieth of it, and matching hot spots goes over them several times.
                 assert rows_read(db, target, one_year, table) <= 4 * stored / 50, (name, table)
+
+
+@pytest.mark.parametrize(("side", "by_index"), [(0.01, True), (0.2, False)])
+def test_duckdb_scans_a_large_table_unless_the_region_holds_very_little_of_it(duck, side, by_index):
+    xy = np.random.default_rng(0).random((1_000_000, 2))
+    load_xy(duck, "p", xy)
+    duck.add_layer("area", shapely.box(0, 0, side, side), crs="none")
+    with duck._store.reading() as session:
+        selection = select(session, "p", Kde(region="area"))
+        assert ("st_intersects" in str(extraction.statement(session, selection.dataset, selection.query))) == by_index
+    assert len(selection.chunks[0]["x"]) == (xy <= side).all(axis=1).sum()

@@ -137,10 +137,11 @@ class Model:
         def evaluate(latent: Floats) -> tuple[float, Floats, Floats]:
             with np.errstate(over="ignore"):
                 expected = np.exp(structure.quadrature(latent) + offsets)
+                total = expected.sum()
             pull = np.sum(
                 [factor * (term @ latent) for factor, term in zip(factors, structure.terms, strict=True)], axis=0
             )
-            return float(((self._observed - pull / 2) * latent).sum() - expected.sum()), expected, pull
+            return float(((self._observed - pull / 2) * latent).sum() - total), expected, pull
 
         latent = self._flat_start(offsets) if start is None else start
         height, expected, pull = evaluate(latent)

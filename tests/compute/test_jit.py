@@ -1,0 +1,61 @@
+"""The inner loops compile to vector instructions. A small change, such as a signed index, can silently undo that."""
+
+import platform
+import re
+
+import numba
+import numpy as np
+import pytest
+import shapely
+
+from spatialdb.methods.density import lattice, likelihood, overviews, stamps
+from spatialdb.methods.density.kernels import KERNELS
+from spatialdb.methods.density.locations import locations_of
+from spatialdb.methods.density.sources import Sources, as_array
+from spatialdb.methods.density.surface import intensity
+from spatialdb.methods.ripley import circles, pairs, resampling
+from spatialdb.methods.ripley.estimate import Estimator
+
+FLOATS, INDEX = numba.float64[::1], numba.uint32[::1]
+
+
+@pytest.fixture(scope="module")
+def signatures():
+    x, y = np.random.default_rng(0).random((2, 50))
+    for cell in (0.01, 0.001):
+        list(
+            overviews.with_overviews(
+                intensity(Sources(x, y, as_array(1.0), as_array(0.02), KERNELS["gaussian"], 0.0), cell)
+            )
+        )
+    likelihood.Likelihood(locations_of(x, y, 0.0), as_array(1.0), None)(0.1)
+    pattern = numba.typeof(Estimator(shapely.box(0, 0, 1, 1), 0.2, 5).arrange(x, y))
+    pair_rows = numba.from_dtype(resampling._PAIR)[::1]
+    return {  # of those that only other kernels call
+        pairs._candidates: (pattern, numba.int64, INDEX, INDEX),
+        circles._add_parts: (numba.float64[:, ::1], INDEX, numba.int64, FLOATS),
+        resampling._add: (pair_rows, numba.uint8[:, ::1], numba.int64, numba.int64, numba.float32[:, ::1]),
+    }
+
+
+@pytest.mark.may_skip
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
+@pytest.mark.parametrize(
+    ("kernel", "instruction"),
+    [
+        (stamps._stamp, "(fmadd|add)\\d*pd"),
+        (lattice._render, "(fmadd|mul)\\d*ps"),
+        (likelihood._by_pairs, "(fmadd|mul)\\d*ps"),
+        (overviews._add_means, "addps"),
+        (pairs._candidates, "sqrtpd"),
+        (circles._add_parts, "sqrtpd"),
+        (resampling._add, "paddb"),
+    ],
+    ids=lambda given: getattr(given, "__name__", ""),
+)
+def test_the_inner_loop_is_vectorised(signatures, kernel, instruction):
+    options = {name: value for name, value in kernel.targetoptions.items() if name != "nopython"}
+    fresh = numba.njit(signatures.get(kernel) or kernel.signatures[0], **options)(
+        kernel.py_func
+    )  # a cached one shows no code
+    assert re.search(instruction, fresh.inspect_asm(fresh.signatures[0]))

@@ -1,0 +1,42 @@
+import json
+import lzma
+from pathlib import Path
+
+import psycopg
+import pytest
+from released.record import HERE, contents, surface
+
+import spatialdb
+from spatialdb.server.maps import MEASURES, Choice, map_of
+from spatialdb.server.shelf import Shelf
+
+
+def test_nothing_public_has_gone(postgis_target):
+    promised = set((HERE / "surface.txt").read_text().splitlines())
+    assert len(promised) > 500
+    assert sorted(promised - set(surface(spatialdb.connect(postgis_target)))) == []
+
+
+@pytest.mark.parametrize("release", sorted(path.name for path in HERE.glob("[0-9]*")))
+def test_a_released_database_opens_whole_and_can_be_worked_on(blank_target, release):
+    def unpacked(name):
+        return lzma.decompress((HERE / release / f"{name}.xz").read_bytes())
+
+    if on_postgis := blank_target.startswith("postgresql"):
+        with psycopg.connect(blank_target) as connection:
+            connection.execute(unpacked("postgis.sql"))
+    else:
+        Path(blank_target).write_bytes(unpacked("duckdb"))
+    with spatialdb.connect(blank_target) as db:
+        found = contents(db)
+        for column, expected in json.loads(unpacked("contents.json"))["postgis" if on_postgis else "duckdb"].items():
+            assert found[column] == pytest.approx(expected), column
+        runs = {run.analysis: run for run in db.runs(check=True, current=True) if run.year == 2024}
+        assert len(runs) >= 8  # every analysis of the first release
+        for analysis, run in runs.items():
+            assert run.is_stale is False
+            assert db.compare(analysis, run.dataset, 2023, 2024, name=run.name).text
+            if analysis in MEASURES:
+                assert (map_of(Shelf(db._store), run, Choice()).picture(8, 135, 74).values > 0).any()
+        assert db.rerun(runs["kde"])[0].version == runs["kde"].version + 1
+        assert db.load("sightings", spatialdb.simulate("change", points=9, seed=1)).total == 409
