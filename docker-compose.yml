@@ -53,6 +53,7 @@ services:
       SPATIALDB_SCHEDULER: ${SPATIALDB_SCHEDULER:-}
     depends_on:
       postgis: {condition: service_healthy}
+      scheduler: {condition: service_healthy, required: false}
     healthcheck:  # fails, by dividing by zero, unless a worker is connected
       test: [CMD, spatialdb, sql, "select 1 / count(*) from pg_stat_activity where application_name = 'spatialdb worker'"]
       interval: 30s
@@ -76,6 +77,10 @@ services:
       replicas: 2
     depends_on:
       scheduler: {condition: service_healthy}
+    healthcheck:
+      test: [CMD, python, -c, "import distributed; assert distributed.Client('tcp://scheduler:8786').nthreads()"]
+      interval: 30s
+      start_period: 30s
 
 volumes:
   postgis:

@@ -77,7 +77,7 @@ def run(bench: Bench) -> None:
                 if usual == 300:
                     driver = "duckdb, duckdb_sqlalchemy" if name == "DuckDB" else "psycopg"
                     imports = min(measure.process(sys.executable, "-c", LIBRARIES + driver).seconds for _ in range(5))
-                    bench.compare(case, usage.seconds, "importing its libraries", imports, 0.5, usage)
+                    bench.compare(case, usage.seconds, "importing its libraries", imports, 2 / 3, usage)
                 else:
                     parts = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in stages.items())
                     bench.record(case, usage.seconds, f"{parts}; {usage}")

@@ -23,6 +23,8 @@ def placement_for(analysis: Analysis, report: Reporter) -> Iterator[Placement]:
                 cluster.check_workers(need_gpu=need_gpu)
             if not analysis.spreads:
                 report.warn(f"{analysis.command} has no work for a cluster, so it runs on this machine.")
+            elif need_gpu and analysis.gpu_from and gpu.problem():
+                report.note("This machine has no GPU, so any search for bandwidths or hot spots runs on its CPU.")
         elif need_gpu and (problem := gpu.problem()):
             raise SpatialdbError(f"--device cuda: {problem} Or use --device cpu.")
         if need_gpu and analysis.gpu_from is None:
@@ -36,5 +38,7 @@ def settle_device(analysis: Analysis, points: int) -> None:
     if analysis.gpu_from is None or analysis.device == "cpu":
         return
     large = points >= analysis.gpu_from and not gpu.SIMULATED
-    if analysis.device == "cuda" or (large and (placement.cluster or gpu.problem() is None)):
+    if analysis.device == "cuda" or (
+        large and (placement.cluster.has_gpu() if placement.cluster else not gpu.problem())
+    ):
         placement.device = analysis.device

@@ -1,9 +1,9 @@
 """Runs units of work on a Dask cluster."""
 
+import itertools
 import logging
 import pickle
 import re
-import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -14,6 +14,7 @@ from typing import Any
 
 from spatialdb._errors import SpatialdbError
 from spatialdb._version import VERSION
+from spatialdb.compute import gpu
 from spatialdb.compute.placement import Placement, Result, placed
 from spatialdb.compute.threads import single_threaded
 
@@ -66,11 +67,12 @@ class Cluster:
                 yield self._result(running.popleft(), placement)
 
     def _result(self, future: Any, placement: Placement) -> Any:
-        done = threading.Event()
-        future.add_done_callback(lambda _: done.set())
-        while not (done.wait(2) or future.done()):
-            self.threads()
-        result, gpus, seconds = future.result()
+        for patience in (min(2 * attempt, 60) for attempt in itertools.count(1)):  # it covers the transfer too
+            try:
+                result, gpus, seconds = future.result(patience)
+                break
+            except TimeoutError:
+                self.threads()
         placement.gpus |= gpus
         self.traffic.tasks += 1
         self.traffic.received += len(result)
@@ -96,15 +98,19 @@ class Cluster:
                 return "spatialdb is not installed there."
             if theirs != VERSION:
                 return f"It has spatialdb {theirs}, and this machine has {VERSION}."
-            from spatialdb.compute import gpu
+            from spatialdb.compute.gpu import problem
 
-            return gpu.problem() if need_gpu else None
+            return problem() if need_gpu else None
 
         with self._errors():
             self.threads()
             for worker, text in self._client.run(complaint, on_error="ignore").items():
                 if text:
                     raise SpatialdbError(f"The worker at {worker} cannot take this job. {text}")
+
+    def has_gpu(self) -> bool:
+        with self._errors():
+            return None in self._client.run(gpu.problem, on_error="ignore").values()
 
     @contextmanager
     def _errors(self) -> Iterator[None]:
@@ -117,7 +123,7 @@ class Cluster:
                 "One task killed every worker that tried it. They most likely need more memory; see their logs."
             ) from None
         except Exception as error:
-            if isinstance(error, CancelledError | ConnectionError) or self._client.status != "running":
+            if isinstance(error, CancelledError | OSError) or self._client.status != "running":
                 raise SpatialdbError(f"Lost the scheduler at {self._address}. Nothing was stored.") from None
             raise
 

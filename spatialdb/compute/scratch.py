@@ -70,7 +70,7 @@ class DiskArray:
     """Stands in for an array of doubles wherever that is only sliced or summarised."""
 
     def __init__(self, scratch: Scratch) -> None:
-        self._scratch = scratch
+        self.scratch = scratch
         self._starts: list[int] = []  # of each part, in the file
         self._firsts = [0]  # and in the array
         self._summaries: dict[np.ufunc, float] = {}
@@ -79,7 +79,7 @@ class DiskArray:
         return self._firsts[-1]
 
     def append(self, values: Floats) -> None:
-        self._starts.append(self._scratch.keep(np.asarray(values, np.float64)).start)
+        self._starts.append(self.scratch.keep(np.asarray(values, np.float64)).start)
         self._firsts.append(len(self) + len(values))
         self._summaries.clear()
 
@@ -99,12 +99,12 @@ class DiskArray:
             return np.concatenate([np.empty(0), *parts])
         out = np.empty(max(stop - start, 0))
         for place, within in self._stretches(start, stop):
-            self._scratch.read(place, out[within])
+            self.scratch.read(place, out[within])
         return out
 
     def __setitem__(self, which: slice, values: Floats) -> None:
         for place, within in self._stretches(*which.indices(len(self))[:2]):
-            self._scratch.write(place, np.asarray(values[within], np.float64))
+            self.scratch.write(place, np.asarray(values[within], np.float64))
         self._summaries.clear()
 
     def __array__(self, *_: object, **__: object) -> Floats:
@@ -140,14 +140,14 @@ def on_disk(values: object) -> bool:
 
 def mapped(function: Callable[..., Floats], *arrays: Floats) -> Floats:
     """`function` of the arrays, a chunk at a time, kept where the longest is. One of length 1 is passed whole."""
-    longest = max(arrays, key=len)
+    longest: Any = max(arrays, key=len)
     if len(longest) <= CHUNK and not on_disk(longest):
         return function(*arrays)
     chunks = slices(len(longest), CHUNK)
     parts = (function(*(each[chunk] if len(each) == len(longest) else each for each in arrays)) for chunk in chunks)
-    if not on_disk(longest):
+    if not isinstance(longest, DiskArray):
         return np.concatenate(list(parts))
-    out = DiskArray(Scratch())
+    out = DiskArray(longest.scratch)  # a file for each would be too many, with a run for each week
     for part in parts:
         out.append(part)
     return cast(Floats, out)

@@ -27,7 +27,11 @@ def analysis_of(job: Job, placement: dict[str, Any]) -> Analysis:
     command = job.analysis.replace("_", "-")
     if command not in ANALYSES:
         raise SpatialdbError(f"There is no analysis {job.analysis}. {choices(command, ANALYSES)}")
-    options = {name.replace("-", "_"): value for name, value in job.parameters.items() if value is not None}
+    try:
+        given = json.loads(job.parameters)
+    except (ValueError, RecursionError):
+        raise SpatialdbError("The parameters hold a number that is too long, or are nested too deeply.") from None
+    options = {name.replace("-", "_"): value for name, value in given.items() if value is not None}
     for name, value in options.items():
         if any(isinstance(part, dict | list | None) for part in (value if isinstance(value, list) else [value])):
             raise SpatialdbError(f"{name} must be text, a number, true or false, or a list of those.")

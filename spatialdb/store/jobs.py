@@ -28,7 +28,7 @@ class Job:
     attempt: int
     analysis: str
     dataset: str
-    parameters: dict[str, Any]
+    parameters: str  # JSON, left for the runner to read, since some that PostgreSQL takes would make Python raise
 
 
 class Queue:
@@ -38,7 +38,7 @@ class Queue:
     def claim(self) -> Job | None:
         """The oldest job that no living worker has."""
         oldest = (
-            "select job_id, attempts + 1, analysis, dataset, parameters from sdb_store.jobs "
+            "select job_id, attempts + 1, analysis, dataset, parameters::text from sdb_store.jobs "
             "where status in ('queued', 'running') and job_id > %s order by job_id limit 1 for update skip locked"
         )
         start = (
@@ -80,7 +80,11 @@ class Queue:
         return (self._raw.execute(query, [job.job_id, job.attempt]).fetchone() or ["gone"])[0]
 
     def report(self, job: Job, **columns: Any) -> None:
-        _update(self._raw, job, **columns)
+        """Skipped while another transaction has the row, such as a cancellation that is not yet committed."""
+        free = "select from sdb_store.jobs where job_id = %s for update skip locked"
+        with self._raw.transaction():
+            if self._raw.execute(free, [job.job_id]).rowcount:
+                _update(self._raw, job, **columns)
 
     def fail(self, job: Job, error: str) -> None:
         _update(self._raw, job, ended=True, status="failed", error=error)
@@ -110,9 +114,5 @@ def listening(store: Store) -> Iterator[Queue]:
         session.connection.commit()
         raw = driver(session.connection)
         raw.autocommit = True
-        # The keepalives let the server notice, within a minute, a worker whose machine has gone.
-        raw.execute(
-            "set application_name = 'spatialdb worker'; set idle_session_timeout = 0; listen spatialdb_jobs; "
-            "set tcp_keepalives_idle = 20; set tcp_keepalives_interval = 10; set tcp_keepalives_count = 3"
-        )
+        raw.execute("set application_name = 'spatialdb worker'; set idle_session_timeout = 0; listen spatialdb_jobs")
         yield Queue(raw)

@@ -59,6 +59,8 @@ class PostGIS(Backend):
         # Compiling a plan takes longer than it saves on these queries.
         raw.execute("set jit = off; set timezone = 'UTC'; set extra_float_digits = 1; set datestyle = ISO")
         raw.execute("set standard_conforming_strings = on")
+        # So that the server frees our locks within a minute if this machine goes.
+        raw.execute("set tcp_keepalives_idle = 20; set tcp_keepalives_interval = 10; set tcp_keepalives_count = 3")
         raw.commit()
         return raw
 

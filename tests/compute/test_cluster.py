@@ -13,8 +13,9 @@ from shapes import clustered
 
 import spatialdb
 from spatialdb import SpatialdbError
+from spatialdb.analyses import Ripley
 from spatialdb.analyses.reports import report_of
-from spatialdb.compute import cluster
+from spatialdb.compute import cluster, gpu
 from spatialdb.methods.density import patches, pieces
 from spatialdb.methods.ripley.blocks import blocks_of, counts_in
 from spatialdb.methods.ripley.estimate import Estimator
@@ -75,8 +76,8 @@ def test_no_task_of_a_density_gets_all_the_points(duck, scheduler, traffic, monk
     monkeypatch.setattr(pieces, "POINTS", 4000)
     load_xy(duck, "p", clustered(200_000))
     options = {"bandwidth": 4, "resolution": resolution}
-    (here,), sizes, load = duck.kde("p", **options), [], pieces.Piece.load
-    monkeypatch.setattr(pieces.Piece, "load", lambda piece: sizes.append(len(piece)) or load(piece))
+    (here,), sizes, load = duck.kde("p", **options), [], pieces._PieceOnDisk.load
+    monkeypatch.setattr(pieces._PieceOnDisk, "load", lambda piece: sizes.append(len(piece)) or load(piece))
     (there,) = duck.kde("p", scheduler=scheduler, **options)
     assert there.summary == here.summary
     assert traffic.tasks > 50
@@ -118,6 +119,14 @@ def test_a_lost_worker_changes_nothing_and_a_lost_scheduler_stores_nothing(duck,
     assert len(duck.runs()) == 2
 
 
+def test_losing_the_last_worker_ends_in_an_error(duck, monkeypatch):
+    fill(duck)
+    monkeypatch.setattr(cluster, "WORKERLESS_SECONDS", 0.5)
+    with dask_cluster(1) as processes, pytest.raises(SpatialdbError, match="has no workers"):
+        killing_after_some_tasks(monkeypatch, processes.workers[0])
+        duck.ripley("p", region="square", rmax=100, scheduler=processes.address)
+
+
 def test_a_cluster_that_cannot_work_is_refused_and_nothing_is_stored(duck, duckdb_target, monkeypatch):
     fill(duck)
     with socket.socket() as silent:
@@ -130,6 +139,13 @@ def test_a_cluster_that_cannot_work_is_refused_and_nothing_is_stored(duck, duckd
     with dask_cluster(0) as processes, pytest.raises(SpatialdbError, match="has no workers"):
         duck.kde("p", scheduler=processes.address)
     assert duck.runs() == []
+
+
+def test_a_large_job_on_workers_without_gpus_is_cut_for_cpus(duck, scheduler, traffic, monkeypatch):
+    monkeypatch.setattr(Ripley, "gpu_from", 1)
+    load_xy(duck, "p", clustered(20_000))
+    (stored,) = duck.ripley("p", scheduler=scheduler, rmax=5, test="none")
+    assert (stored.device, traffic.tasks) == (("cuda", 1) if gpu.problem() is None else ("cpu", 5))
 
 
 def test_workers_of_another_release_are_refused(duck, scheduler, monkeypatch):

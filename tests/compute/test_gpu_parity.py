@@ -26,6 +26,11 @@ MORE = 1 if gpu.SIMULATED else 200  # the simulator is slow
 HOLED = shapely.Polygon([(0, 0), (100, 0), (90, 50), (100, 100), (0, 100)], [[(40, 40), (60, 45), (50, 60)]])
 
 
+@pytest.fixture(autouse=True)
+def _small_chunks(monkeypatch):
+    monkeypatch.setattr("spatialdb.methods.density.cuda.AT_ONCE", 25 * MORE)
+
+
 def assert_alike(work, tolerance):
     expected = work()
     with placed(Placement("cuda")) as placement:

@@ -74,6 +74,7 @@ def test_a_bad_job_fails_with_its_reason_and_borrows_no_rights(pg, postgis_targe
         "subquery": submit(pg, where="(select word from secrets) > 'a'"),
         "is not allowed": submit(pg, where="length(pg_read_file('grid.txt')) > 0"),
         "must be a code": submit(pg, crs=f"+proj=utm +zone=32 +nadgrids={Path('grid.txt').resolve()}"),
+        "too long": value(pg, """select sdb.submit('kde', 'p', '{"bandwidth": 1e5000}')"""),
         "cannot name a scheduler": submit(pg, scheduler="tcp://127.0.0.1:1"),
     }
     last = submit(pg)
@@ -145,6 +146,16 @@ def test_cancelling_stops_a_job_at_any_point(pg, postgis_target):
     assert rows(pg, "select status from sdb.jobs order by job_id") == [("cancelled",)] * 3 + [("done",)]
     assert [each.run_id for each in pg.runs()] == done["run_ids"]
     assert not value(pg, f"select sdb.cancel({done['job_id']})")
+
+
+def test_a_cancellation_that_is_never_committed_does_not_stop_the_job(pg, postgis_target):
+    submit(pg)
+    with running(postgis_target, "worker"), psycopg.connect(postgis_target) as undecided:
+        with hold_storing(postgis_target):
+            when(pg, stage="Storing")
+            undecided.execute("select sdb.cancel(1)")
+        undecided.rollback()
+        assert len(when(pg, status="done")["run_ids"]) == 2
 
 
 def test_a_worker_that_is_stopped_gives_its_job_back(pg, postgis_target):

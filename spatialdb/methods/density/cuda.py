@@ -4,6 +4,7 @@ Places are subtracted in double precision, and the rest is in single, which ever
 """
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from numba import cuda, float32
 
 from spatialdb.compute import gpu
 from spatialdb.compute.gpu import MOST_THREADS
+from spatialdb.compute.threads import slices
 from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.methods.density.chart import chord, half_extent, shrink
 from spatialdb.methods.density.kernels import bell, profile
@@ -18,16 +20,19 @@ from spatialdb.methods.density.lattice import LAGRANGE_TAPS, lagrange, spline
 from spatialdb.methods.density.sources import Sources
 
 Array = Any  # on the device
+AT_ONCE = 1 << 20  # points; 32 MB on the device
 _WARP = 32
 
 
-def _columns(sources: Sources) -> Array:
-    """In one transfer, a column to a row, so that neighbouring threads read neighbouring addresses."""
-    return gpu.put(np.stack(np.broadcast_arrays(sources.u, sources.v, sources.weights, sources.bandwidths)))
+def _chunks(sources: Sources) -> Iterator[Array]:
+    """Each in one transfer, a column to a row, so that neighbouring threads read neighbouring addresses."""
+    for some in map(sources.take, slices(len(sources), AT_ONCE)):
+        yield gpu.put(np.stack(np.broadcast_arrays(some.u, some.v, some.weights, some.bandwidths)))
 
 
 def bin_points(values: Array, u0: float, v0: float, per_node: float, sources: Sources) -> None:
-    gpu.launch(_bin, gpu.blocks_for(len(sources)), values, u0, v0, per_node, _columns(sources))
+    for points in _chunks(sources):
+        gpu.launch(_bin, gpu.blocks_for(points.shape[1]), values, u0, v0, per_node, points)
 
 
 @cuda.jit
@@ -45,10 +50,10 @@ def _bin(values: Array, u0: float, v0: float, per_node: float, points: Array) ->
 
 
 def stamp(out: Array, u0: float, du: float, vs: Floats, sources: Sources, reach: float) -> None:
-    rows = np.stack([vs, np.cos(vs / sources.radius) if sources.radius else np.ones(len(vs))])
-    kernel, blocks = sources.kernel, gpu.blocks_for(len(sources) * min(_WARP, gpu.THREADS))
-    settings = (kernel.shape, float(reach), kernel.height, float(sources.radius))
-    gpu.launch(_stamp, blocks, out, u0, du, gpu.put(rows), _columns(sources), *settings)
+    rows = gpu.put(np.stack([vs, np.cos(vs / sources.radius) if sources.radius else np.ones(len(vs))]))
+    settings = (sources.kernel.shape, float(reach), sources.kernel.height, float(sources.radius))
+    for points in _chunks(sources):
+        gpu.launch(_stamp, gpu.blocks_for(points.shape[1] * _WARP), out, u0, du, rows, points, *settings)
 
 
 @cuda.jit
@@ -123,9 +128,12 @@ def _convolve_across(out: Array, values: Array, first: Array, taps: Array) -> No
 
 
 def interpolate(values: Array, u: Floats, v: Floats, u0: float, v0: float, du: float, dv: float, turn: float) -> Floats:
-    out, nodes = gpu.zeros((len(u),)), gpu.put(np.stack([(u - u0) / du, (v - v0) / dv]))
-    gpu.launch(_interpolate, gpu.blocks_for(len(u)), out, values, nodes, turn / du)
-    return gpu.fetch(out)
+    found = np.empty(len(u))
+    for part in slices(len(u), AT_ONCE):
+        out, nodes = gpu.zeros(found[part].shape), gpu.put(np.stack([(u[part] - u0) / du, (v[part] - v0) / dv]))
+        gpu.launch(_interpolate, gpu.blocks_for(out.size), out, values, nodes, turn / du)
+        found[part] = gpu.fetch(out)
+    return found
 
 
 @cuda.jit
@@ -147,11 +155,13 @@ def _interpolate(out: Array, values: Array, nodes: Array, turn: float) -> None:
 def pair_sums(targets: Floats, places: Floats, weights: Floats, bandwidths: Floats, reach: float) -> Floats:
     """Σ_j w_j K_hj at each target. Places are rows of x, y and z, in an order that keeps neighbours close."""
     each = np.broadcast_to(bandwidths, len(places))
-    kernels = np.vstack([_split(places), 1 / each**2, weights / (2 * math.pi * each**2)])
-    out = gpu.zeros((len(targets),))
-    arrays = (gpu.put(_split(targets), np.float32), _boxes(targets), gpu.put(kernels, np.float32), _boxes(places))
-    gpu.launch(_pair_sums, gpu.blocks_for(len(targets)), out, *arrays, float(reach))
-    return gpu.fetch(out)
+    kernels = gpu.put(np.vstack([_split(places), 1 / each**2, weights / (2 * math.pi * each**2)]), np.float32)
+    found, boxes = np.empty(len(targets)), _boxes(places)
+    for part in slices(len(targets), AT_ONCE):
+        out, some = gpu.zeros(found[part].shape), gpu.put(_split(targets[part]), np.float32)
+        gpu.launch(_pair_sums, gpu.blocks_for(out.size), out, some, _boxes(targets[part]), kernels, boxes, float(reach))
+        found[part] = gpu.fetch(out)
+    return found
 
 
 def _split(places: Floats) -> Floats:
