@@ -90,12 +90,12 @@ def test_a_migration_that_is_killed(blank_target, start):
         def state():
             with backend.connect(write=False, report=report) as connection:
                 tables = connection.exec_driver_sql(
-                    "select count(*) from pg_catalog.pg_tables where schemaname = 'sdb_store'"
+                    "select count(*) from pg_catalog.pg_tables where schemaname = 'sdb_store' and tablename <> 'jobs'"
                 )
                 return tables.scalar(), migrate.revision(connection, backend)
 
         new = (len(spatialdb.store.schema.metadata.tables) + 1, migrate.REVISIONS[-1])
-        survives_each_step(blank_target, ["db", "upgrade"], state, new, 7 if blank_target.endswith("duckdb") else 13)
+        survives_each_step(blank_target, ["db", "upgrade"], state, new, 31)
         assert db.kde(load_years(db, "p", YEARS).dataset)[0].version == 1
 
 

@@ -10,7 +10,9 @@ from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy"}
+# Unless it is inlined, a call goes to whichever copy of a kernel was loaded first. Copies are optimised apart and round
+# differently, so a process that has just compiled would not give the same last digits as one that read the cache.
+_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "forceinline": True}
 _REORDER = {"reassoc", "contract", "arcp", "nsz"}  # lets sums vectorise, and keeps infinities meaningful
 _untold = threading.Lock()
 

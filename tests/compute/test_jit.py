@@ -53,9 +53,9 @@ def signatures():
     ],
     ids=lambda given: getattr(given, "__name__", ""),
 )
-def test_the_inner_loop_is_vectorised(signatures, kernel, instruction):
+def test_the_inner_loop_is_vectorised_and_calls_no_other_kernel(signatures, kernel, instruction):
     options = {name: value for name, value in kernel.targetoptions.items() if name != "nopython"}
-    fresh = numba.njit(signatures.get(kernel) or kernel.signatures[0], **options)(
-        kernel.py_func
-    )  # a cached one shows no code
+    signature = signatures.get(kernel) or kernel.signatures[0]
+    fresh = numba.njit(signature, **options)(kernel.py_func)  # a cached one shows no code
     assert re.search(instruction, fresh.inspect_asm(fresh.signatures[0]))
+    assert not re.search(r"call .*@_ZN9spatialdb", fresh.inspect_llvm(fresh.signatures[0]))
