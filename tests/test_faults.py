@@ -64,7 +64,7 @@ def test_a_load_that_is_killed(db, target, flags):
         "9{}))) as hit from sdb_points.p, sdb.datasets"
     )
     query = counts.format(", 4326" if target.startswith("postgresql") else "")
-    survives_each_step(target, ["load", "p", "new.csv", *flags], lambda: rows(db, query), [(2 if flags else 3,) * 3], 2)
+    survives_each_step(target, ["load", "p", "new.csv", *flags], lambda: rows(db, query), [(2 if flags else 3,) * 3], 3)
 
 
 def test_an_analysis_that_is_killed(db, target):

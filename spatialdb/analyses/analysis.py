@@ -56,7 +56,8 @@ class Analysis(BaseModel):
             if first["type"] == "extra_forbidden":
                 message = f"{cls.command} has no such option. {choices(field or '', cls.model_fields)}"
             elif first["type"] == "missing":
-                message = f"{cls.command} needs this option."
+                example = (cls.__doc__ or "").partition("Example: ")[2].strip()
+                message = f"{cls.command} needs this option, as in: {example}"
             elif first["type"] == "string_pattern_mismatch":
                 message = "give 1 to 100 characters on one line."
             else:

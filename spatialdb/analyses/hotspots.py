@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from spatialdb.store.drafts import Draft
 
 _CV_LEVEL = 9
+_MANY_CELLS = 50_000_000
 
 
 class Hotspots(Smoothing):
@@ -64,12 +65,21 @@ class Hotspots(Smoothing):
             else:
                 choices = {sample: replace(c, bandwidth=c.bandwidth / 2 ** (level - 1)) for sample, c in rot.items()}
             plans[level] = smoother.plan(choices, cells.get(level), fit_region=False)
+        _mention_size(study, {level: smoother.cells(plan) for level, plan in plans.items()})
         for sample in study.wanted:
             with study.run(sample) as run:
                 ladder = sorted(
                     ((level, plan[sample]) for level, plan in plans.items()), key=lambda rung: -rung[1].bandwidth
                 )
                 _climb_down(smoother, sample, run, ladder, rot[sample].bandwidth)
+
+
+def _mention_size(study: Study, cells: dict[int, float]) -> None:
+    total = sum(cells.values())
+    if total > _MANY_CELLS:
+        small = ",".join(str(level) for level, count in cells.items() if count < total / 20)
+        cure = f" Most are in a few levels, which --levels {small} leaves out." if small else ""
+        study.report.note(f"The maps will have some {total / 1e6:,.0f} million cells to store.{cure}")
 
 
 def _climb_down(smoother: Smoother, sample: Sample, run: Draft, ladder: list[tuple[int, Choice]], rot: float) -> None:

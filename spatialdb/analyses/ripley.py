@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 _FEWEST_POINTS = 3
 _MOST_VALUES = 25_000_000
+_MANY_PAIRS = 5e10  # about a minute of two cores
 
 
 class Ripley(Analysis):
@@ -69,6 +71,13 @@ class Ripley(Analysis):
         estimator = Estimator(window, self._checked_rmax(window, study), self.steps, self.correction == "isotropic")
         work = 1 + self.replicates * {"csr": 1, "bootstrap": 0.03}.get(self.test, 0.005)  # in estimates
         total = sum(len(sample) ** 2 for sample in study.wanted)
+        pairs = work * total * min(1, math.pi * estimator.rmax**2 / window.area)
+        if pairs > _MANY_PAIRS:
+            other = " --simulations 39 or --test local-bootstrap is quicker too." if work > 100 else ""
+            study.report.note(
+                f"This goes through some {pairs / 1e9:,.0f} billion pairs of points. The time falls with the square "
+                f"of --rmax, now {format_length(estimator.rmax)}.{other}"
+            )
         with study.report.progress("Ripley's K", work * total) as advance:
             for sample in study.wanted:
                 with study.run(sample) as run:

@@ -93,6 +93,13 @@ class Smoother:
             surface.check_size(each, resolution, self.window)
         return {sample: replace(choice, resolution=resolution) for sample, choice in choices.items()}
 
+    def cells(self, plan: Plan) -> float:
+        """Roughly how many its surfaces will have."""
+        return sum(
+            surface.finest_resolution(self._sources(sample, choice), self.window)[1] / choice.resolution**2
+            for sample, choice in plan.items()
+        )
+
     def draw(self, sample: Sample, run: Draft, choice: Choice, level: int = 0) -> dict[str, Any]:
         """Compute and record a surface, and return its summary."""
         peak, cells, place = 0.0, 0, (math.nan, math.nan)

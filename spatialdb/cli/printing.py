@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 Format = Literal["table", "csv", "json"]
 _MOST_ROWS, _WIDEST_CELL = 1000, 200
+_MOST_TOLD = 6  # runs that each get a paragraph
 
 
 def say(text: str) -> None:
@@ -108,9 +109,11 @@ def print_new_runs(runs: list[Run], as_json: bool) -> None:
             for r, h in zip(runs, headlines, strict=True)
         ),
     )
-    for run in runs:
-        if words := getattr(report_of(run.analysis), "words", None):
-            say("\n" + words(run))
+    told = [run for run in runs if hasattr(report_of(run.analysis), "words")]
+    for run in told if len(told) <= _MOST_TOLD else told[-1:]:
+        say("\n" + report_of(run.analysis).words(run))
+    if len(told) > _MOST_TOLD:
+        say("\n`spatialdb show RUN` describes the others.")
 
 
 def print_run(run: Run) -> None:

@@ -187,3 +187,12 @@ def test_a_worldwide_surface_is_round_on_the_ground_and_keeps_to_the_land(db):
     assert run.crs == "EPSG:6933"
     assert np.abs(cells[:, 2] - exact).max() < 0.01 * exact.max()
     assert shapely.contains_xy(shapely.MultiPolygon(islands).buffer(1e-3), *cells.T[:2]).all()
+
+
+def test_a_large_ladder_is_announced_with_the_levels_that_are_cheap(duck, caplog, monkeypatch):
+    load_xy(duck, "p", clustered(3000))
+    duck.hotspots("p", levels=[1])
+    assert "million cells" not in caplog.text
+    monkeypatch.setattr("spatialdb.analyses.hotspots._MANY_CELLS", 1000)
+    duck.hotspots("p", levels=[1, 6])
+    assert "--levels 1 leaves out" in caplog.text

@@ -101,3 +101,12 @@ def test_what_cannot_be_analysed_gets_a_clear_message(duck, xy, crs, options, me
     load_xy(duck, "p", xy, crs)
     with pytest.raises(SpatialdbError, match=message):
         duck.ripley("p", **options)
+
+
+def test_a_long_job_is_announced_with_ways_to_shorten_it(duck, caplog, monkeypatch):
+    load_xy(duck, "p", np.random.default_rng(0).random((200, 2)))
+    monkeypatch.setattr("spatialdb.analyses.ripley._MANY_PAIRS", 1e6)
+    duck.ripley("p", simulations=39)
+    assert "billion pairs" not in caplog.text
+    duck.ripley("p")
+    assert "--test local-bootstrap" in caplog.text

@@ -4,12 +4,13 @@ import os
 import pty
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 import shapely
 import typer
-from driving import command, load_xy, run
+from driving import command, load_xy, load_years, run
 from shapes import clustered
 
 import spatialdb
@@ -95,6 +96,12 @@ def test_a_mistake_is_one_message_on_standard_error(duckdb_target):
     assert "nosuch" in done.stderr
 
 
+def test_many_periods_get_a_table_and_one_paragraph(duck, duckdb_target, capsys):
+    load_years(duck, "p", {year: clustered(20, year) for year in range(2010, 2017)})
+    shown = call(capsys, duckdb_target, "ripley", "p", "--simulations", 39)
+    assert ("2010" in shown, "In 2010" in shown, "In 2016" in shown) == (True, False, True)
+
+
 def test_help_imports_no_numerical_library():
     arguments = [sys.executable, "-X", "importtime", "-m", "spatialdb", "kde", "--help"]
     done = subprocess.run(arguments, capture_output=True, text=True, check=True)
@@ -107,10 +114,14 @@ def test_kernels_are_compiled_once_and_a_terminal_gets_progress_bars(duck, duckd
     load_xy(duck, "p", clustered(20))
     duck.kde("p")
     ours, theirs = pty.openpty()
-    subprocess.run(command(duckdb_target, "kde", "p"), stderr=theirs, check=True, env=os.environ | {"TERM": "xterm"})
-    shown = os.read(ours, 1 << 16).decode()
-    assert "Density all" in shown
-    assert "Compiling" not in shown
+    with subprocess.Popen(command(duckdb_target, "kde", "p"), stderr=theirs, env=os.environ | {"TERM": "xterm"}):
+        os.close(theirs)
+        shown = b""
+        with suppress(OSError):  # how a terminal ends
+            while more := os.read(ours, 1 << 16):
+                shown += more
+    assert b"Density all" in shown
+    assert b"Compiling" not in shown
 
 
 def test_the_demo_runs_and_draws():

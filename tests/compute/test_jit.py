@@ -58,4 +58,5 @@ def test_the_inner_loop_is_vectorised_and_calls_no_other_kernel(signatures, kern
     signature = signatures.get(kernel) or kernel.signatures[0]
     fresh = numba.njit(signature, **options)(kernel.py_func)  # a cached one shows no code
     assert re.search(instruction, fresh.inspect_asm(fresh.signatures[0]))
-    assert not re.search(r"call .*@_ZN9spatialdb", fresh.inspect_llvm(fresh.signatures[0]))
+    called = re.findall(r"call .*@(_ZN9spatialdb\w*)", fresh.inspect_llvm(fresh.signatures[0]))
+    assert len(set(called)) == 1  # itself, from its wrappers

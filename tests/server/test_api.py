@@ -56,7 +56,8 @@ def test_every_result_is_served_as_its_view_has_it(client, tour_db):
                     [row[name] for row in each if row[name] is not None]
                     for each in (served, records(stored.select([name])))
                 )
-                assert sorted(ours) == pytest.approx(sorted(theirs)), (view, name)
+                ours, theirs = sorted(ours), sorted(theirs)
+                assert ours == theirs or ours == pytest.approx(theirs), (view, name)  # approx is slow
         assert get(client, f"/api/runs/{found['run_id']}/figure.png").startswith(b"\x89PNG")
         assert get(client, f"/api/compare/{analysis}/sightings/2023/2024", name=found["name"])["text"]
 

@@ -79,7 +79,7 @@ def test_a_large_table_is_read_whole_over_several_connections(postgis_target, mo
 
 def test_a_dashboards_query_for_one_year_reads_only_that_year_and_the_one_before(db, target):
     """The tour's two years are copied back in time, to make a hundred runs of every analysis."""
-    tour.fill(target, points=600)
+    tour.fill(target, points=600, coarseness=2)
     for table in (schema.runs, *schema.result_tables().values()):
         moved = {"run_id": "run_id + 100 * n", "year": "year - 2 * n", "period": "(year - 2 * n)::text"}
         columns = ", ".join(moved.get(name, f'"{name}"') for name in table.c.keys())  # noqa: SIM118

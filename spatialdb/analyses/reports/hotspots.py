@@ -42,8 +42,10 @@ def words(run: Run) -> str:
         f"  level {level['level']}, bandwidth {format_length(level['bandwidth'])}: "
         f"{counted(level['hotspots'], 'hot spot')}"
         for level in run.summary["levels"]
+        if level["hotspots"]
     )
-    return f"{wording.period(run, [run])}, from the widest bandwidth down:\n{found}"
+    period = wording.period(run, [run])
+    return f"{period}, from the widest bandwidth down:\n{found}" if found else f"{period}: no level has a hot spot."
 
 
 def _on_the_map(rows: pa.Table, frame: Frame) -> np.ndarray:

@@ -34,10 +34,10 @@ def words(run: Run) -> str:
     summary, interval = run.summary, run.parameters["interval"]
     slope, p_value = summary["slope_per_day"], summary["p_value"]
     if slope and (p_value is None or p_value < 0.05):
-        finding = f"{'rose' if slope > 0 else 'fell'} by {wording.number(abs(slope))} each day"
+        finding = f"{'rose' if slope > 0 else 'fell'} by {wording.number(abs(slope))} a day"
     else:
         finding = "shows no clear trend"
-    text = f"From {summary['first']} to {summary['last']}, the count a {interval} {finding}"
+    text = f"From {summary['first']} to {summary['last']}, the count per {interval} {finding}"
     text += "." if p_value is None else f" (p = {p_value:.2g})."
     if summary["areas"]:
         text += (
