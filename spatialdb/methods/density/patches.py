@@ -40,16 +40,35 @@ def chunks_by_patch(
 
     def sort(chunk: slice) -> tuple[slice, list[tuple[Key, Ints]]]:
         keys, members = _entries(u[chunk], v[chunk], reach, side, radius, west, south, east, north)
-        if width * height <= 1 << 16:
-            order = np.argsort(keys.astype(np.uint16), kind="stable")  # a radix sort
+        if width * height <= len(keys):
+            keys, starts, members = _counting_sort(keys, members, width * height)
         else:
             order = np.argsort(keys, kind="stable")
-        keys, members = keys[order], members[order] + np.uint32(chunk.start)
-        starts = np.flatnonzero(np.diff(keys, prepend=-1))
-        squares = [(west + key % width, south + key // width) for key in keys[starts].tolist()]
+            starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+            keys, members = keys[order[starts]], members[order]
+        members += np.uint32(chunk.start)
+        squares = [(west + key % width, south + key // width) for key in keys.tolist()]
         return chunk, list(zip(squares, np.split(members, starts[1:]), strict=False))
 
     return in_parallel(sort, slices(len(u), CHUNK) if width > 0 and height > 0 else [])
+
+
+@kernel
+def _counting_sort(keys: Ints, members: Ints, squares: int) -> tuple[Ints, Ints, Ints]:
+    """The keys that occur, where the members of each start, and the members by key. It is stable."""
+    places = np.zeros(squares, np.int64)
+    for key in keys:
+        places[key] += 1
+    found, starts, count, total = np.empty(squares, np.int64), np.empty(squares, np.int64), 0, 0
+    for key in range(squares):
+        if places[key]:
+            found[count], starts[count] = key, total
+            places[key], total, count = total, total + places[key], count + 1
+    ordered = np.empty_like(members)
+    for k in range(len(keys)):
+        ordered[places[keys[k]]] = members[k]
+        places[keys[k]] += 1
+    return found[:count], starts[:count], ordered
 
 
 @kernel

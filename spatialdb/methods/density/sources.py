@@ -37,10 +37,12 @@ class Sources:
 
     def take(self, index: Ints | slice) -> "Sources":
         def pick(values: Floats) -> Floats:
-            return values if len(values) < len(self) else values[index]
+            if len(values) < len(self):
+                return values
+            return values[index] if isinstance(index, slice) else values.take(index)  # twice as fast as indexing
 
         return replace(
-            self, u=self.u[index], v=self.v[index], weights=pick(self.weights), bandwidths=pick(self.bandwidths)
+            self, u=pick(self.u), v=pick(self.v), weights=pick(self.weights), bandwidths=pick(self.bandwidths)
         )
 
     def classes(self) -> Iterator[tuple[Ints | slice, "Sources"]]:
