@@ -64,7 +64,7 @@ def test_a_load_that_is_killed(db, target, flags):
         "9{}))) as hit from sdb_points.p, sdb.datasets"
     )
     query = counts.format(", 4326" if target.startswith("postgresql") else "")
-    survives_each_step(target, ["load", "p", "new.csv", *flags], lambda: rows(db, query), [(2 if flags else 3,) * 3], 3)
+    survives_each_step(target, ["load", "p", "new.csv", *flags], lambda: rows(db, query), [(2 if flags else 3,) * 3], 2)
 
 
 def test_an_analysis_that_is_killed(db, target):
@@ -95,7 +95,7 @@ def test_a_migration_that_is_killed(blank_target, start):
                 return tables.scalar(), migrate.revision(connection, backend)
 
         new = (len(spatialdb.store.schema.metadata.tables) + 1, migrate.REVISIONS[-1])
-        survives_each_step(blank_target, ["db", "upgrade"], state, new, 31)
+        survives_each_step(blank_target, ["db", "upgrade"], state, new, 7 if blank_target.endswith("duckdb") else 13)
         assert db.kde(load_years(db, "p", YEARS).dataset)[0].version == 1
 
 

@@ -67,7 +67,7 @@ def test_one_broad_city_is_a_hot_spot_at_the_top(duck):
 def test_random_points_have_next_to_no_hot_spots(duck, region):
     load_years(duck, "p", {2000 + n: year_of(n, count) for n, count in enumerate([300, 3000, 30_000])})
     duck.add_layer("square", shapely.box(0, 0, 1e4, 1e4), crs="none")
-    duck.hotspots("p", region=region, levels="1-4,9", bandwidth_per_period=True)
+    duck.hotspots("p", region=region, levels="1-5,9", bandwidth_per_period=True)
     # With no region, the wider surface sags at the pattern's edge, and a chance clump there can pass.
     assert value(duck, "select count(*) from sdb.hotspots") <= (0 if region else 1)
 

@@ -114,12 +114,14 @@ def test_kernels_are_compiled_once_and_a_terminal_gets_progress_bars(duck, duckd
     load_xy(duck, "p", clustered(20))
     duck.kde("p")
     ours, theirs = pty.openpty()
-    with subprocess.Popen(command(duckdb_target, "kde", "p"), stderr=theirs, env=os.environ | {"TERM": "xterm"}):
+    terminal = {"stderr": theirs, "env": os.environ | {"TERM": "xterm"}}
+    with subprocess.Popen(command(duckdb_target, "kde", "p"), **terminal) as process:
         os.close(theirs)
         shown = b""
         with suppress(OSError):  # how a terminal ends
             while more := os.read(ours, 1 << 16):
                 shown += more
+    assert process.returncode == 0
     assert b"Density all" in shown
     assert b"Compiling" not in shown
 
