@@ -8,15 +8,15 @@ from spatialdb.geo.arrays import Floats
 from spatialdb.geo.region import edges_of
 from spatialdb.geo.tiles import Tiles
 from spatialdb.methods import patterns
-from spatialdb.methods.density import search
-from spatialdb.methods.density.bandwidth import rule_of_thumb
+from spatialdb.methods.bandwidth import search
+from spatialdb.methods.bandwidth.likelihood import Likelihood
+from spatialdb.methods.bandwidth.rules import rule_of_thumb
 from spatialdb.methods.density.edge import corrected
 from spatialdb.methods.density.kernels import KERNELS
-from spatialdb.methods.density.likelihood import Likelihood
-from spatialdb.methods.density.locations import locations_of
 from spatialdb.methods.density.sources import Sources, as_array
 from spatialdb.methods.density.surface import intensity
 from spatialdb.methods.density.window import Window
+from spatialdb.methods.locations import locations_of
 from tests import peers
 
 SIDE, CELLS = 100_000.0, 512

@@ -14,11 +14,11 @@ from spatialdb.compute import gpu
 from spatialdb.compute.placement import Placement, placed
 from spatialdb.geo.arrays import Floats
 from spatialdb.methods import patterns
+from spatialdb.methods.bandwidth.likelihood import Likelihood
 from spatialdb.methods.density.kernels import KERNELS
-from spatialdb.methods.density.likelihood import Likelihood
-from spatialdb.methods.density.locations import locations_of
 from spatialdb.methods.density.sources import Sources, as_array
 from spatialdb.methods.density.surface import intensity
+from spatialdb.methods.locations import locations_of
 from spatialdb.methods.ripley.estimate import Estimator
 from spatialdb.methods.ripley.points import Points
 from spatialdb.methods.uniform import UniformSampler

@@ -10,7 +10,7 @@ from benchmarks.measure import Bench, timed
 from spatialdb.geo.arrays import Floats
 from spatialdb.geo.tiles import Tiles
 from spatialdb.methods import patterns
-from spatialdb.methods.density.bandwidth import rule_of_thumb
+from spatialdb.methods.bandwidth.rules import rule_of_thumb
 from spatialdb.methods.density.kernels import KERNELS
 from spatialdb.methods.density.sources import Sources, as_array
 from spatialdb.methods.density.surface import intensity

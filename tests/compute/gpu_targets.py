@@ -20,8 +20,8 @@ from spatialdb.compute import cuda as trial
 from spatialdb.compute import gpu
 from spatialdb.methods.density import cuda as density
 from spatialdb.methods.density.kernels import KERNELS
-from spatialdb.methods.density.locations import locations_of
 from spatialdb.methods.density.sources import Sources, as_array
+from spatialdb.methods.locations import locations_of
 from spatialdb.methods.ripley import cuda as ripley
 from spatialdb.methods.ripley.estimate import Estimator
 from spatialdb.methods.ripley.points import Points

@@ -11,13 +11,13 @@ from shapes import clustered
 from spatialdb.compute import gpu
 from spatialdb.compute.placement import Placement, device_turn, placed, zeros
 from spatialdb.geo import sphere
-from spatialdb.methods.density import likelihood
+from spatialdb.methods.bandwidth import likelihood
 from spatialdb.methods.density.kernels import KERNELS
 from spatialdb.methods.density.lattice import Lattice
-from spatialdb.methods.density.locations import locations_of
 from spatialdb.methods.density.sources import Sources, as_array
 from spatialdb.methods.density.stamps import stamp
 from spatialdb.methods.density.surface import intensity
+from spatialdb.methods.locations import locations_of
 from spatialdb.methods.ripley.blocks import Block, counts_in
 from spatialdb.methods.ripley.estimate import Estimator
 from spatialdb.methods.ripley.points import Points

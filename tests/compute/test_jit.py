@@ -11,11 +11,12 @@ import shapely
 from driving import load_years, run
 from shapes import clustered
 
-from spatialdb.methods.density import lattice, likelihood, overviews, stamps
+from spatialdb.methods.bandwidth import likelihood
+from spatialdb.methods.density import lattice, overviews, stamps
 from spatialdb.methods.density.kernels import KERNELS
-from spatialdb.methods.density.locations import locations_of
 from spatialdb.methods.density.sources import Sources, as_array
 from spatialdb.methods.density.surface import intensity
+from spatialdb.methods.locations import locations_of
 from spatialdb.methods.ripley import circles, pairs, resampling
 from spatialdb.methods.ripley.estimate import Estimator
 from spatialdb.methods.ripley.points import Points

@@ -14,7 +14,7 @@ from spatialdb.analyses.kde.estimator import Choice, DensityEstimator, Plan
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.lengths import round_length
 from spatialdb.geo.region import in_degrees
-from spatialdb.methods.density.hotspots import HotSpots, find_hot_spots, parents_of
+from spatialdb.methods.hotspots.spots import HotSpots, find_hot_spots, parents_of
 from spatialdb.pipeline.study import Sample, Study
 from spatialdb.store.drafts import Draft
 

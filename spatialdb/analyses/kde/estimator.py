@@ -17,8 +17,8 @@ from spatialdb.geo.arrays import Floats
 from spatialdb.geo.lengths import format_length, round_length
 from spatialdb.geo.region import check_crs, edges_of, union_of
 from spatialdb.geo.tiles import TILE, Tiles
+from spatialdb.methods.bandwidth.rules import Groups, groups_of
 from spatialdb.methods.density import surface
-from spatialdb.methods.density.bandwidth import Groups, groups_of
 from spatialdb.methods.density.change import testable
 from spatialdb.methods.density.chart import to_chart
 from spatialdb.methods.density.dispersion import dispersion

@@ -16,7 +16,7 @@ from spatialdb.analyses.risk.findings import Findings
 from spatialdb.analyses.risk.options import Risk
 from spatialdb.compute.scratch import concatenated
 from spatialdb.geo.tiles import Tiles
-from spatialdb.methods.density.bandwidth import rule_of_thumb, thumb_factor
+from spatialdb.methods.bandwidth.rules import rule_of_thumb, thumb_factor
 from spatialdb.methods.density.overviews import with_overviews
 from spatialdb.methods.density.sources import Sources, as_array
 from spatialdb.methods.risk.clusters import clustering

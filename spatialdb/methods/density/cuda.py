@@ -16,9 +16,9 @@ from spatialdb.compute.threads import slices
 from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.methods.density.chart import chord, half_extent, shrink
 from spatialdb.methods.density.kernels import bell, profile
-from spatialdb.methods.density.locations import LEAF, Locations
 from spatialdb.methods.density.node_weights import LAGRANGE_TAPS, lagrange, spline
 from spatialdb.methods.density.sources import Sources
+from spatialdb.methods.locations import LEAF, Locations
 
 Array = Any  # on the device
 AT_ONCE = 1 << 20  # points; 32 MB on the device

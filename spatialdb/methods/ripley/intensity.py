@@ -9,9 +9,9 @@ import shapely
 from spatialdb.geo.arrays import Flags, Floats, Ints
 from spatialdb.geo.region import edges_of
 from spatialdb.methods.areas.polygon_index import PolygonIndex
-from spatialdb.methods.density.likelihood import Likelihood
-from spatialdb.methods.density.locations import locations_of
+from spatialdb.methods.bandwidth.likelihood import Likelihood
 from spatialdb.methods.density.sources import as_array
+from spatialdb.methods.locations import locations_of
 from spatialdb.methods.ripley.points import Points
 from spatialdb.methods.uniform import UniformSampler
 

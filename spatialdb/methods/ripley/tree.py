@@ -7,7 +7,7 @@ import numpy as np
 
 from spatialdb.compute.jit import kernel
 from spatialdb.geo.arrays import Flags, Floats, Ints
-from spatialdb.methods.density.locations import z_keys
+from spatialdb.methods.locations import z_keys
 
 # Nodes lie in preorder: a node's first child follows it, and its subtree stops before `end`.
 NODE = np.dtype(

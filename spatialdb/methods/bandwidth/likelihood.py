@@ -22,8 +22,8 @@ from spatialdb.methods.density.chart import half_extent
 from spatialdb.methods.density.edge import corrected
 from spatialdb.methods.density.kernels import KERNELS, bell
 from spatialdb.methods.density.lattice import Lattice
-from spatialdb.methods.density.locations import LEAF, Locations, near_box, squared_gap
 from spatialdb.methods.density.sources import Sources, as_array
+from spatialdb.methods.locations import LEAF, Locations, near_box, squared_gap
 
 if TYPE_CHECKING:
     from spatialdb.methods.density.cuda import Places

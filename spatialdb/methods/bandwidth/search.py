@@ -10,8 +10,8 @@ from spatialdb._errors import TooFewPoints
 from spatialdb._report import Advance, ignore_progress
 from spatialdb.compute.threads import thread_count
 from spatialdb.geo.arrays import Floats
-from spatialdb.methods.density.likelihood import Likelihood
-from spatialdb.methods.density.locations import Locations
+from spatialdb.methods.bandwidth.likelihood import Likelihood
+from spatialdb.methods.locations import Locations
 
 _FEWEST_LOCATIONS = 5
 MAX_ALPHA = 3.0

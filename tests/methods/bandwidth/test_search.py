@@ -11,12 +11,12 @@ from spatialdb.geo import sphere
 from spatialdb.geo.crs import LONLAT
 from spatialdb.geo.frame import SPHERE
 from spatialdb.geo.region import edges_of
-from spatialdb.methods.density import search
-from spatialdb.methods.density.bandwidth import rule_of_thumb
+from spatialdb.methods.bandwidth import search
+from spatialdb.methods.bandwidth.likelihood import Likelihood
+from spatialdb.methods.bandwidth.rules import rule_of_thumb
 from spatialdb.methods.density.chart import to_chart
-from spatialdb.methods.density.likelihood import Likelihood
-from spatialdb.methods.density.locations import locations_of
 from spatialdb.methods.density.sources import as_array
+from spatialdb.methods.locations import locations_of
 
 
 def likelihood_of(xy, weights=1.0, region=None, radius=0.0):
