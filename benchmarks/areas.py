@@ -11,7 +11,7 @@ from pyarrow import parquet
 
 from benchmarks import measure
 from benchmarks.measure import Bench
-from spatialdb.methods import patterns
+from spatialdb.simulation import patterns
 
 SIDE, CORNER, CRS = 100_000.0, np.array([400_000, 5_500_000]), "EPSG:32632"
 _DAYS = 3652  # 2010 to 2019

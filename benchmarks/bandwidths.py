@@ -7,7 +7,7 @@ from benchmarks.measure import Bench, timed
 from spatialdb.geo.arrays import Floats
 from spatialdb.geo.region import edges_of
 from spatialdb.geo.tiles import Tiles
-from spatialdb.methods import patterns
+from spatialdb.simulation import patterns
 from spatialdb.methods.bandwidth import search
 from spatialdb.methods.bandwidth.likelihood import Likelihood
 from spatialdb.methods.bandwidth.rules import rule_of_thumb

@@ -12,8 +12,8 @@ import spatialdb
 from benchmarks import risk_calibration
 from benchmarks.measure import Bench
 from spatialdb.geo.arrays import Floats
-from spatialdb.methods.patterns import Pattern
-from spatialdb.methods.realistic import CHANGED, CHANGED_RADIUS, realistic
+from spatialdb.simulation.patterns import Pattern
+from spatialdb.simulation.realistic import CHANGED, CHANGED_RADIUS, realistic
 
 SIDE = 20_000.0
 SQUARE = shapely.box(-SIDE / 2, -SIDE / 2, SIDE / 2, SIDE / 2)

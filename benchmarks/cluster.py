@@ -10,13 +10,13 @@ from benchmarks.measure import Bench, timed
 from benchmarks.ripley import RMAX, STEPS, country
 from spatialdb.compute.cluster import connect
 from spatialdb.compute.placement import Placement, placed
-from spatialdb.methods import patterns
 from spatialdb.methods.density.kernels import KERNELS
 from spatialdb.methods.density.sources import Sources, as_array
 from spatialdb.methods.density.surface import intensity
 from spatialdb.methods.ripley.estimate import Estimator
 from spatialdb.methods.ripley.points import Points
-from spatialdb.methods.uniform import UniformSampler
+from spatialdb.methods.ripley.uniform import UniformSampler
+from spatialdb.simulation import patterns
 from tests.dask_cluster import dask_cluster
 
 

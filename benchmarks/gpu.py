@@ -13,7 +13,7 @@ from benchmarks.ripley import RMAX, STEPS, country
 from spatialdb.compute import gpu
 from spatialdb.compute.placement import Placement, placed
 from spatialdb.geo.arrays import Floats
-from spatialdb.methods import patterns
+from spatialdb.simulation import patterns
 from spatialdb.methods.bandwidth.likelihood import Likelihood
 from spatialdb.methods.density.kernels import KERNELS
 from spatialdb.methods.density.sources import Sources, as_array

@@ -6,7 +6,7 @@ from pyarrow import parquet
 
 from benchmarks import measure
 from benchmarks.measure import Bench
-from spatialdb.methods import patterns
+from spatialdb.simulation import patterns
 
 PARTS = 20
 

@@ -8,12 +8,12 @@ import spatialdb
 from benchmarks import measure
 from benchmarks.measure import Bench, timed
 from spatialdb.geo.arrays import Floats
-from spatialdb.methods.lgcp.landscape import landscape
+from spatialdb.geo.quadrature import quadrature
 from spatialdb.methods.lgcp.mesh import Mesh
 from spatialdb.methods.lgcp.model import COEFFICIENT_PRECISION, Model, Priors, Structure
 from spatialdb.methods.lgcp.posterior import Posterior
 from spatialdb.methods.lgcp.predictor import Predictor
-from spatialdb.methods.lgcp.quadrature import quadrature
+from spatialdb.simulation.landscape import landscape
 
 START = {"range": 50_000.0, "sigma": 0.7, "zeta": 5.0}
 

@@ -6,13 +6,13 @@ import shapely
 from benchmarks.measure import Bench
 from spatialdb._errors import NotConverged
 from spatialdb.geo.arrays import Floats
+from spatialdb.geo.quadrature import quadrature
 from spatialdb.geo.roads import Roads
-from spatialdb.methods.lgcp import landscape as truth
 from spatialdb.methods.lgcp.mesh import Mesh
 from spatialdb.methods.lgcp.model import Model, Priors, Structure
 from spatialdb.methods.lgcp.posterior import Posterior
 from spatialdb.methods.lgcp.predictor import Predictor
-from spatialdb.methods.lgcp.quadrature import quadrature
+from spatialdb.simulation import landscape as truth
 
 ZETAS = {"zeta:roads": 0.05, "zeta:paths": 4.0}
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from benchmarks.measure import Bench
 from spatialdb._errors import NotConverged
-from spatialdb.methods.lgcp import landscape as truth
+from spatialdb.geo.quadrature import quadrature
 from spatialdb.methods.lgcp.mesh import Mesh
 from spatialdb.methods.lgcp.model import Model, Priors, Structure
 from spatialdb.methods.lgcp.posterior import Posterior, Summary
 from spatialdb.methods.lgcp.predictor import Predictor
-from spatialdb.methods.lgcp.quadrature import quadrature
+from spatialdb.simulation import landscape as truth
 
 ZETAS = (0, 1, 8, 16)
 # The paper's Tables 1 to 3: bias, RMSE and coverage of β1, then of ζ.

@@ -9,8 +9,8 @@ from benchmarks.measure import Bench, timed
 from spatialdb.compute.threads import thread_count
 from spatialdb.geo.arrays import Floats
 from spatialdb.geo.sphere import unit_vectors
-from spatialdb.methods import patterns
-from spatialdb.methods.neighbourhoods import EARTH_RADIUS, neighbourhoods
+from spatialdb.methods.point_density.neighbourhoods import EARTH_RADIUS, neighbourhoods
+from spatialdb.simulation import patterns
 from spatialdb.simulation.points import PLACE
 
 RADIUS, SIDE = 1000.0, 100_000.0

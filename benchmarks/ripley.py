@@ -9,7 +9,7 @@ from spatialdb.geo.arrays import Floats
 from spatialdb.methods.ripley.estimate import Estimator
 from spatialdb.methods.ripley.inference import as_l
 from spatialdb.methods.ripley.points import Points
-from spatialdb.methods.uniform import UniformSampler
+from spatialdb.methods.ripley.uniform import UniformSampler
 from tests import peers
 
 RMAX, STEPS = 700_000.0, 2000

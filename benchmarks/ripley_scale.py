@@ -14,11 +14,11 @@ from benchmarks.measure import Bench, timed
 from benchmarks.ripley import RMAX, country
 from spatialdb.compute.threads import thread_count
 from spatialdb.geo.arrays import Floats
-from spatialdb.methods import patterns
-from spatialdb.methods.realistic import realistic
 from spatialdb.methods.ripley.aggregate import FINE
 from spatialdb.methods.ripley.estimate import Estimator
 from spatialdb.methods.ripley.points import Points
+from spatialdb.simulation import patterns
+from spatialdb.simulation.realistic import realistic
 
 COUNTRY = country(3000)
 

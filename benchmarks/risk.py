@@ -6,7 +6,7 @@ import shapely
 import spatialdb
 from benchmarks import measure
 from benchmarks.measure import Bench, timed
-from spatialdb.methods.realistic import realistic
+from spatialdb.simulation.realistic import realistic
 from tests import peers
 
 _SIDE, _CELLS, _SIMULATIONS = 20_480.0, 128, 99

@@ -7,8 +7,8 @@ import numpy as np
 import spatialdb
 from benchmarks.measure import Bench
 from spatialdb.geo.arrays import Flags, Floats
-from spatialdb.methods.patterns import Pattern
-from spatialdb.methods.realistic import CHANGED, CHANGED_RADIUS, realistic
+from spatialdb.simulation.patterns import Pattern
+from spatialdb.simulation.realistic import CHANGED, CHANGED_RADIUS, realistic
 
 SIDE = 20_000.0
 _FIRST_YEAR, _POINTS = 1000, 10_000

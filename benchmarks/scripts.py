@@ -13,7 +13,7 @@ from benchmarks.measure import Bench
 from spatialdb.geo.arrays import Floats
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.lengths import round_length
-from spatialdb.methods.realistic import realistic
+from spatialdb.simulation.realistic import realistic
 
 _SIDE, _CELLS_ACROSS, _CELLS_A_BANDWIDTH = 3e6, 3000, 20
 _TARGETS = {"histogram": {"DuckDB": 1.5, "PostGIS": 1.0}, "datashader": {"DuckDB": 2.0, "PostGIS": 1.0}}

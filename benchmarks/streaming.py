@@ -7,7 +7,7 @@ from pyarrow import parquet
 import spatialdb
 from benchmarks import measure
 from benchmarks.measure import Bench
-from spatialdb.methods.realistic import realistic
+from spatialdb.simulation.realistic import realistic
 
 _PARTS = 20
 _COMMANDS = (

@@ -10,7 +10,7 @@ import spatialdb
 from benchmarks import measure
 from benchmarks.measure import Bench
 from spatialdb.geo.region import union_of
-from spatialdb.methods import patterns
+from spatialdb.simulation import patterns
 
 PAPER = {"5km": 7 * 60 + 11, "1km": 7 * 60 + 51, "500m": 10 * 60 + 5}  # seconds on a V100 (Zhang 2022)
 

@@ -13,8 +13,8 @@ from spatialdb.compute.threads import in_parallel, slices
 from spatialdb.geo.arrays import Box, Flags, Floats, Ints
 from spatialdb.geo.crs import is_geographic
 from spatialdb.geo.frame import Frame
-from spatialdb.methods.places import sampled_places
-from spatialdb.methods.strays import Fence, fence_round
+from spatialdb.methods.strays.fence import Fence, fence_round
+from spatialdb.methods.strays.places import sampled_places
 from spatialdb.pipeline.options import Options
 from spatialdb.store.backend import Columns
 

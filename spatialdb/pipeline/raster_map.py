@@ -9,8 +9,8 @@ from spatialdb._errors import SpatialdbError
 from spatialdb.formats.rasters import Raster
 from spatialdb.geo.arrays import Floats
 from spatialdb.geo.crs import transform
+from spatialdb.geo.quadrature import Quadrature
 from spatialdb.geo.region import check_crs
-from spatialdb.methods.lgcp.quadrature import Quadrature
 from spatialdb.pipeline.study import Study
 from spatialdb.store.layers import Content
 

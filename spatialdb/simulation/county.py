@@ -13,7 +13,7 @@ from spatialdb.formats.vectors import write_features
 from spatialdb.geo.crs import LONLAT
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.tiles import Tiles
-from spatialdb.methods.lgcp.landscape import PIXEL, Landscape, landscape
+from spatialdb.simulation.landscape import PIXEL, Landscape, landscape
 
 FRAME = Frame("EPSG:32632")
 _CORNER = np.array([450_000, 6_700_000])

@@ -10,9 +10,9 @@ import pyarrow as pa
 
 from spatialdb._errors import SpatialdbError, choices
 from spatialdb.geo.frame import equal_area
-from spatialdb.methods import patterns
-from spatialdb.methods.patterns import Pattern
-from spatialdb.methods.realistic import realistic
+from spatialdb.simulation import patterns
+from spatialdb.simulation.patterns import Pattern
+from spatialdb.simulation.realistic import realistic
 
 SIDE = 20_000.0
 PLACE = equal_area(10.0, 60.0)

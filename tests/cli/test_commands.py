@@ -17,7 +17,7 @@ from shapes import clustered
 
 import spatialdb
 from spatialdb.cli.app import app
-from spatialdb.methods.patterns import NEW_CLUSTER
+from spatialdb.simulation.patterns import NEW_CLUSTER
 from spatialdb.simulation.points import PLACE, SIDE
 
 

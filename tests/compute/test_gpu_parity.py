@@ -21,7 +21,7 @@ from spatialdb.methods.locations import locations_of
 from spatialdb.methods.ripley.blocks import Block, counts_in
 from spatialdb.methods.ripley.estimate import Estimator
 from spatialdb.methods.ripley.points import Points
-from spatialdb.methods.uniform import UniformSampler
+from spatialdb.methods.ripley.uniform import UniformSampler
 
 pytestmark = [pytest.mark.may_skip, pytest.mark.skipif("gpu.problem()", reason="needs a GPU")]
 MORE = 1 if gpu.SIMULATED else 200  # the simulator is slow

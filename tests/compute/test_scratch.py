@@ -71,7 +71,7 @@ def test_points_that_go_through_disk_give_the_same_runs(db, monkeypatch, caplog,
 def test_the_other_analyses_that_stream_give_the_same(duck, monkeypatch, analysis, options, query):
     for module in ("compute.scratch", "analyses.trend.compute", "methods.scale.cells"):
         monkeypatch.setattr(f"spatialdb.{module}.CHUNK", 700)
-    monkeypatch.setattr("spatialdb.methods.occupied_cells._CHUNK", 300)
+    monkeypatch.setattr("spatialdb.methods.point_density.occupied_cells._CHUNK", 300)
     duck.load(
         "p", spatialdb.simulate("realistic", points=6000).append_column("w", [np.linspace(1, 2, 6000)]), weight="w"
     )

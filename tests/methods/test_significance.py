@@ -4,11 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter
 
-from spatialdb.methods.accessibility import ShiftTest
-from spatialdb.methods.realistic import CHANGED, CHANGED_RADIUS, realistic
+from spatialdb.methods.access.nearness import ShiftTest
 from spatialdb.methods.significance import bonferroni, holm, smooth_field
 from spatialdb.methods.time_blocks import time_blocks
 from spatialdb.methods.trend import YEAR, fit_lines, fit_trends
+from spatialdb.simulation.realistic import CHANGED, CHANGED_RADIUS, realistic
 
 ONE = np.ones(1)
 

@@ -3,9 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spatialdb.methods import places
-from spatialdb.methods.places import sampled_places
-from spatialdb.methods.strays import fence_round, separate_groups
+from spatialdb.methods.strays import places
+from spatialdb.methods.strays.fence import fence_round
+from spatialdb.methods.strays.groups import separate_groups
+from spatialdb.methods.strays.places import sampled_places
 
 SEEDS = st.integers(0, 2**32)
 

@@ -11,8 +11,8 @@ from shapes import clustered
 
 import spatialdb
 from spatialdb import SpatialdbError
-from spatialdb.methods.realistic import realistic
 from spatialdb.reporting.survey import survey
+from spatialdb.simulation.realistic import realistic
 
 
 def text_of(db, dataset="p", **options):

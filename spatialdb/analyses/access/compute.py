@@ -7,8 +7,8 @@ import numpy as np
 from spatialdb.analyses.access import tables
 from spatialdb.analyses.access.distances import distance_map
 from spatialdb.analyses.access.options import Access, Effort
-from spatialdb.methods.accessibility import ShiftTest, kolmogorov_smirnov, shares_within
-from spatialdb.methods.lgcp.quadrature import quadrature
+from spatialdb.geo.quadrature import quadrature
+from spatialdb.methods.access.nearness import ShiftTest, kolmogorov_smirnov, shares_within
 from spatialdb.pipeline.parts import Computation
 from spatialdb.pipeline.study import Study
 from spatialdb.store import layers

@@ -8,9 +8,9 @@ import shapely
 from spatialdb._errors import SpatialdbError
 from spatialdb.compute.threads import in_parallel, slices
 from spatialdb.geo.arrays import Floats
+from spatialdb.geo.quadrature import Quadrature
 from spatialdb.geo.region import check_crs, densified
 from spatialdb.geo.roads import Roads
-from spatialdb.methods.lgcp.quadrature import Quadrature
 from spatialdb.pipeline.raster_map import RasterMap
 from spatialdb.pipeline.study import Study
 from spatialdb.store.layers import Content

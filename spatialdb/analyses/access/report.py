@@ -5,7 +5,7 @@ import pyarrow as pa
 from spatialdb._records import Comparison, Run
 from spatialdb.analyses.access import tables
 from spatialdb.geo.lengths import format_length
-from spatialdb.methods.accessibility import LEAST_P
+from spatialdb.methods.access.nearness import LEAST_P
 from spatialdb.methods.significance import ALPHA
 from spatialdb.pipeline import wording
 from spatialdb.pipeline.parts import Report

@@ -8,7 +8,7 @@ from spatialdb.geo.cells import Cells
 from spatialdb.geo.crs import LONLAT, PLANE
 from spatialdb.geo.frame import SPHERE, centre, choose_frame, probes
 from spatialdb.methods.areas.tally import CHUNK
-from spatialdb.methods.strays import unwrapped
+from spatialdb.methods.strays.fence import unwrapped
 from spatialdb.pipeline.study import Study
 
 

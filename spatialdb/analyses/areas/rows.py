@@ -7,7 +7,7 @@ import shapely
 from spatialdb._records import Run
 from spatialdb.geo.arrays import Flags, Floats
 from spatialdb.geo.crs import PLANE
-from spatialdb.methods.strays import Fence
+from spatialdb.methods.strays.fence import Fence
 
 
 def shapes_of(rows: pa.Table) -> np.ndarray:

@@ -18,12 +18,12 @@ from spatialdb.analyses.lgcp.options import Lgcp
 from spatialdb.compute.placement import Progress, map_units
 from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.geo.lengths import format_length, round_length
-from spatialdb.methods.accessibility import shares_within
+from spatialdb.geo.quadrature import Quadrature, quadrature, squares_over
+from spatialdb.methods.access.nearness import shares_within
 from spatialdb.methods.lgcp.mesh import Mesh
 from spatialdb.methods.lgcp.model import Model, Priors, Structure
 from spatialdb.methods.lgcp.posterior import Posterior
 from spatialdb.methods.lgcp.predictor import Predictor
-from spatialdb.methods.lgcp.quadrature import Quadrature, quadrature, squares_over
 from spatialdb.pipeline import wording
 from spatialdb.pipeline.raster_map import RasterMap
 from spatialdb.pipeline.study import Sample, Study

@@ -7,7 +7,7 @@ import numpy as np
 from spatialdb._errors import SpatialdbError, counted
 from spatialdb._report import Reporter
 from spatialdb.geo.arrays import Floats, Ints
-from spatialdb.methods.lgcp.quadrature import Quadrature
+from spatialdb.geo.quadrature import Quadrature
 from spatialdb.pipeline.raster_map import RasterMap
 
 _MOST_INFLATION = 1000  # of a coefficient's variance by the other covariates

@@ -5,7 +5,7 @@ import numpy as np
 from spatialdb.analyses.point_density import tables
 from spatialdb.analyses.point_density.options import PointDensity
 from spatialdb.compute.threads import in_parallel, slices
-from spatialdb.methods.neighbourhoods import neighbourhoods
+from spatialdb.methods.point_density.neighbourhoods import neighbourhoods
 from spatialdb.pipeline.naming import Gazetteer
 from spatialdb.pipeline.parts import Computation
 from spatialdb.pipeline.study import Sample, Study

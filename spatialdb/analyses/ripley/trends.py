@@ -5,7 +5,7 @@ import shapely
 
 from spatialdb._errors import PeriodError, SpatialdbError, counted, listed
 from spatialdb.geo.lengths import format_length
-from spatialdb.methods.lgcp.quadrature import quadrature
+from spatialdb.geo.quadrature import quadrature
 from spatialdb.methods.ripley.intensity import Even, Mapped, Smoothed, Trend
 from spatialdb.methods.ripley.points import Points
 from spatialdb.pipeline.study import Sample, Study

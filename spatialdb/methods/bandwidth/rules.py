@@ -9,7 +9,8 @@ from spatialdb._errors import TooFewPoints
 from spatialdb.compute.threads import in_parallel, slices
 from spatialdb.geo import sphere
 from spatialdb.geo.arrays import Floats, Ints
-from spatialdb.methods.strays import separate_groups, unwrapped
+from spatialdb.methods.strays.fence import unwrapped
+from spatialdb.methods.strays.groups import separate_groups
 
 _MOST_CELLS = 4_000_000
 

@@ -13,7 +13,7 @@ from spatialdb.methods.bandwidth.likelihood import Likelihood
 from spatialdb.methods.density.sources import as_array
 from spatialdb.methods.locations import locations_of
 from spatialdb.methods.ripley.points import Points
-from spatialdb.methods.uniform import UniformSampler
+from spatialdb.methods.ripley.uniform import UniformSampler
 
 _CELLS, _MOST_CELLS = 250_000, 4_000_000  # of a mapped trend: in the region, and in its box
 

@@ -10,7 +10,7 @@ from scipy.special import stdtr, stdtrit
 from spatialdb._report import Advance, ignore_progress
 from spatialdb.compute.placement import map_units
 from spatialdb.geo.arrays import Floats, Ints
-from spatialdb.methods.lgcp.quadrature import quadrature
+from spatialdb.geo.quadrature import quadrature
 from spatialdb.methods.ripley.aggregate import Question
 from spatialdb.methods.ripley.blocks import POINTS, Block, blocks_of, counts_in
 from spatialdb.methods.ripley.estimate import Estimator

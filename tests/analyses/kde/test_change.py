@@ -5,7 +5,7 @@ import pytest
 from driving import array, load_years, rows, value
 from shapes import clustered
 
-from spatialdb.methods.realistic import CHANGED, realistic
+from spatialdb.simulation.realistic import CHANGED, realistic
 
 SIDE = 20_000
 

@@ -11,7 +11,7 @@ from shapes import clustered
 import spatialdb
 from spatialdb import SpatialdbError
 from spatialdb.analyses import ANALYSES
-from spatialdb.methods.patterns import COOLING, HEATING
+from spatialdb.simulation.patterns import COOLING, HEATING
 from spatialdb.simulation.points import PLACE, SIDE
 
 words = ANALYSES["trend"].report.words

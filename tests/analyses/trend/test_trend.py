@@ -7,7 +7,7 @@ from shapes import clustered
 
 from spatialdb import SpatialdbError
 from spatialdb.analyses import ANALYSES
-from spatialdb.methods.realistic import realistic
+from spatialdb.simulation.realistic import realistic
 
 
 @pytest.mark.parametrize(

@@ -6,15 +6,15 @@ from hypothesis import strategies as st
 from scipy import sparse, stats
 from shapes import archipelago, uniform_in
 
+from spatialdb.geo.quadrature import quadrature
 from spatialdb.geo.roads import Roads
-from spatialdb.methods.accessibility import kolmogorov_smirnov
+from spatialdb.methods.access.nearness import kolmogorov_smirnov
 from spatialdb.methods.lgcp.cholesky import Pattern
-from spatialdb.methods.lgcp.landscape import matern
 from spatialdb.methods.lgcp.mesh import Mesh
 from spatialdb.methods.lgcp.model import Model, Priors, Structure
 from spatialdb.methods.lgcp.posterior import Posterior
 from spatialdb.methods.lgcp.predictor import Predictor
-from spatialdb.methods.lgcp.quadrature import quadrature
+from spatialdb.simulation.landscape import matern
 
 SQUARE = shapely.box(0, 0, 10_000, 10_000)
 

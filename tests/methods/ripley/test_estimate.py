@@ -17,7 +17,7 @@ from spatialdb.methods.ripley.estimate import Estimator, resample, stream
 from spatialdb.methods.ripley.intensity import Even
 from spatialdb.methods.ripley.nulls import Scattered
 from spatialdb.methods.ripley.points import Points
-from spatialdb.methods.uniform import UniformSampler
+from spatialdb.methods.ripley.uniform import UniformSampler
 
 SQUARE = shapely.box(0, 0, 1000, 1000)
 

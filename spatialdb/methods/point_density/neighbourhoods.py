@@ -17,7 +17,7 @@ from spatialdb.compute.jit import kernel
 from spatialdb.compute.scratch import on_disk
 from spatialdb.compute.threads import in_parallel
 from spatialdb.geo.arrays import Floats, Ints
-from spatialdb.methods.occupied_cells import OccupiedCells, snap
+from spatialdb.methods.point_density.occupied_cells import OccupiedCells, snap
 
 EARTH_RADIUS = 6_371_008.8
 _UNIT = 1 << 16

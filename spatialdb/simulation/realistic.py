@@ -3,7 +3,7 @@
 import numpy as np
 
 from spatialdb.geo.arrays import Floats
-from spatialdb.methods.patterns import Pattern
+from spatialdb.simulation.patterns import Pattern
 
 CHANGED, CHANGED_RADIUS = np.array([0.2, 0.15]), 0.06  # in sides of the square
 # Centre, spread and share of the addresses; the rest are anywhere.

@@ -6,8 +6,8 @@ from scipy.spatial.distance import cdist
 from shapes import clustered
 
 from spatialdb.geo.sphere import unit_vectors
-from spatialdb.methods import neighbourhoods as module
-from spatialdb.methods.neighbourhoods import EARTH_RADIUS, neighbourhoods
+from spatialdb.methods.point_density import neighbourhoods as module
+from spatialdb.methods.point_density.neighbourhoods import EARTH_RADIUS, neighbourhoods
 
 
 def by_point(xy, radius, grid, **options):

@@ -1,0 +1,1 @@
+"""Accessibility: whether points lie nearer to roads than their region does."""
