@@ -7,7 +7,6 @@ from benchmarks.measure import Bench, timed
 from spatialdb.geo.arrays import Floats
 from spatialdb.geo.region import edges_of
 from spatialdb.geo.tiles import Tiles
-from spatialdb.simulation import patterns
 from spatialdb.methods.bandwidth import search
 from spatialdb.methods.bandwidth.likelihood import Likelihood
 from spatialdb.methods.bandwidth.rules import rule_of_thumb
@@ -17,6 +16,7 @@ from spatialdb.methods.density.sources import Sources, as_array
 from spatialdb.methods.density.surface import intensity
 from spatialdb.methods.density.window import Window
 from spatialdb.methods.locations import locations_of
+from spatialdb.simulation import patterns
 from tests import peers
 
 SIDE, CELLS = 100_000.0, 512

@@ -7,13 +7,13 @@ from typing import Any
 from unittest import mock
 
 import numpy as np
+from spatialdb.methods.uniform import UniformSampler
 
 from benchmarks.measure import Bench, timed
 from benchmarks.ripley import RMAX, STEPS, country
 from spatialdb.compute import gpu
 from spatialdb.compute.placement import Placement, placed
 from spatialdb.geo.arrays import Floats
-from spatialdb.simulation import patterns
 from spatialdb.methods.bandwidth.likelihood import Likelihood
 from spatialdb.methods.density.kernels import KERNELS
 from spatialdb.methods.density.sources import Sources, as_array
@@ -21,7 +21,7 @@ from spatialdb.methods.density.surface import intensity
 from spatialdb.methods.locations import locations_of
 from spatialdb.methods.ripley.estimate import Estimator
 from spatialdb.methods.ripley.points import Points
-from spatialdb.methods.uniform import UniformSampler
+from spatialdb.simulation import patterns
 
 
 class _Held:

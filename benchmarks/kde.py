@@ -9,11 +9,11 @@ from benchmarks import measure
 from benchmarks.measure import Bench, timed
 from spatialdb.geo.arrays import Floats
 from spatialdb.geo.tiles import Tiles
-from spatialdb.simulation import patterns
 from spatialdb.methods.bandwidth.rules import rule_of_thumb
 from spatialdb.methods.density.kernels import KERNELS
 from spatialdb.methods.density.sources import Sources, as_array
 from spatialdb.methods.density.surface import intensity
+from spatialdb.simulation import patterns
 
 CELL, COLUMNS, ROWS = 100.0, 5000, 3000
 

@@ -31,9 +31,9 @@ if TYPE_CHECKING:  # at run time, each of these modules loads when it is first u
     import spatialdb.store.admin
     import spatialdb.store.attributes
     import spatialdb.store.dashboards
-    import spatialdb.store.linking
-    import spatialdb.store.loading
-    import spatialdb.store.pending
+    import spatialdb.store.points.linking
+    import spatialdb.store.points.loading
+    import spatialdb.store.results.pending
     import spatialdb.store.rights  # noqa: F401
     from spatialdb.store.database import Store
 
@@ -155,7 +155,7 @@ class Database:
             x, y, time, weight, id, _text(crs), date_format, encoding, delimiter, decimal, sheet, layer, keep_absences
         )
         rejects = None if rejects is None else Path(rejects)
-        return store.loading.load(self._store, dataset, sources, options, replace=replace, rejects=rejects)
+        return store.points.loading.load(self._store, dataset, sources, options, replace=replace, rejects=rejects)
 
     def link(
         self,
@@ -172,7 +172,7 @@ class Database:
     ) -> Loaded:
         """Make a dataset of a query over your own tables. Nothing is copied, so it follows their changes."""
         with self._store.writing() as session:
-            return store.linking.link(
+            return store.points.linking.link(
                 session, dataset, sql, ReadOptions(x, y, time, weight, id, _text(crs)), replace=replace
             )
 
@@ -228,7 +228,7 @@ class Database:
 
     def datasets(self) -> pa.Table:
         with self._store.reading() as session:
-            return store.datasets.listing(session)
+            return store.points.datasets.listing(session)
 
     def layers(self) -> pa.Table:
         with self._store.reading() as session:
@@ -244,7 +244,7 @@ class Database:
         if analysis is not None:
             ANALYSES.require(analysis)
         with self._store.reading() as session:
-            found = store.runs.listing(session, dataset, analysis, current=current)
+            found = store.results.runs.listing(session, dataset, analysis, current=current)
         if not (check and found):
             return found
         return pipeline.reruns.marked(self._store, ANALYSES, found)
@@ -297,14 +297,14 @@ class Database:
             raise SpatialdbError(f"Say what to drop: dataset, layer or run, not {kind}.")
         with self._store.writing() as session:
             if kind == "run":
-                store.runs.drop(session, [run.run_id for run in pipeline.results.resolve(session, name)])
+                store.results.runs.drop(session, [run.run_id for run in pipeline.results.resolve(session, name)])
             else:
-                (store.runs.drop_dataset if kind == "dataset" else store.layers.drop)(session, str(name))
+                (store.results.runs.drop_dataset if kind == "dataset" else store.layers.drop)(session, str(name))
 
     def prune(self, dataset: str | None = None, *, keep: int = 1, dry_run: bool = False) -> list[Run]:
         """Remove all but the newest `keep` versions of each run, and return those removed."""
         with self._store.reading() if dry_run else self._store.writing() as session:
-            return (store.runs.outdated if dry_run else store.runs.prune)(session, dataset, keep)
+            return (store.results.runs.outdated if dry_run else store.results.runs.prune)(session, dataset, keep)
 
     def upgrade(self) -> None:
         """Create the schema, or bring it up to this release. Any other call does so too when it must."""
@@ -331,7 +331,7 @@ class Database:
 
     def recover(self) -> list[Run]:
         """Store the results that were kept on disk because the database was locked or away."""
-        return store.pending.recover(self._store)
+        return store.results.pending.recover(self._store)
 
 
 def _text(crs: str | int | None) -> str | None:

@@ -9,11 +9,13 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from spatialdb.cli import main
-from spatialdb.store.drafts import Draft
+from spatialdb.store.results.drafts import Draft
 
 # Each command is forked from a process that has done the imports, which would be most of its time.
 _PROCESSES = multiprocessing.get_context("forkserver")
-_PARTS = "cli.app store.embedded store.postgis store.loading pipeline.execution analyses.kde.compute"
+_PARTS = (
+    "cli.app store.duckdb.backend store.postgis.backend store.points.loading pipeline.execution analyses.kde.compute"
+)
 _PROCESSES.set_forkserver_preload(["pytest", "alembic.command", *(f"spatialdb.{part}" for part in _PARTS.split())])
 
 

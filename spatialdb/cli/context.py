@@ -16,7 +16,7 @@ from spatialdb.cli.terminal import TerminalReporter, harmless
 if TYPE_CHECKING:
     import pyarrow as pa
 
-    import spatialdb.store.duckdb_file  # noqa: F401
+    import spatialdb.store.duckdb.file  # noqa: F401
 
 Dataset = Annotated[str, typer.Argument(metavar="DATASET", help="The dataset's name.")]
 Runs = Annotated[
@@ -37,7 +37,7 @@ class TerminalDatabase(Database):
     def sql(self, query: str) -> "pa.Table":
         """A command asks once, so on a DuckDB file a plain query need not set the store up."""
         quick = os.path.isfile(self._target)  # noqa: PTH113 (a URL may be too long for a Path to look up)
-        found = store.duckdb_file.quick_read(Path(self._target), query, self._report) if quick else None
+        found = store.duckdb.file.quick_read(Path(self._target), query, self._report) if quick else None
         return super().sql(query) if found is None else found
 
 

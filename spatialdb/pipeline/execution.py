@@ -10,19 +10,19 @@ from spatialdb._records import Run
 from spatialdb._report import Reporter
 from spatialdb._version import VERSION
 from spatialdb.compute.jit import on_first_compilation
-from spatialdb.pipeline.bulk import find_bulk
 from spatialdb.pipeline.devices import placement_for
-from spatialdb.pipeline.parts import Computation
+from spatialdb.pipeline.interfaces import Computation
 from spatialdb.pipeline.projection import frame_for, frame_of
 from spatialdb.pipeline.selection import Selection, select
 from spatialdb.pipeline.series import Series, each_series
 from spatialdb.pipeline.split_notes import SplitNotes, some_of
+from spatialdb.pipeline.strays import find_bulk
 from spatialdb.pipeline.study import Sample, Study, sample_of
 from spatialdb.pipeline.units import check_bare_lengths
 from spatialdb.store.database import Store
-from spatialdb.store.drafts import Batch, Draft
-from spatialdb.store.pending import save_or_keep
-from spatialdb.store.spool import Spool
+from spatialdb.store.results.drafts import Batch, Draft
+from spatialdb.store.results.pending import save_or_keep
+from spatialdb.store.results.spool import Spool
 
 Part = Mapping[str | None, set[str]]  # the periods that are wanted, by the value of the split or by None
 _OTHER = "other "  # before a period, where the two sets are in one mapping

@@ -10,9 +10,9 @@ from spatialdb._report import Reporter
 from spatialdb.geo import frame as frames
 from spatialdb.geo.crs import PLANE, is_geographic, label
 from spatialdb.geo.frame import DEGREES, MAX_SCALE_ERROR, SPHERE, Frame
-from spatialdb.pipeline.bulk import Bulk
 from spatialdb.pipeline.options import Options
 from spatialdb.pipeline.selection import Selection
+from spatialdb.pipeline.strays import Bulk
 from spatialdb.store.backend import Columns
 
 

@@ -15,10 +15,10 @@ from spatialdb.pipeline import execution, reruns
 from spatialdb.pipeline.options import Options
 from spatialdb.pipeline.registry import Registry
 from spatialdb.pipeline.series import series_name
-from spatialdb.store import checks, runs
 from spatialdb.store.database import Store
-from spatialdb.store.pending import save_or_keep
-from spatialdb.store.spool import Spool
+from spatialdb.store.results import checks, runs
+from spatialdb.store.results.pending import save_or_keep
+from spatialdb.store.results.spool import Spool
 
 _WORK = pa.schema([(name, pa.string()) for name in ("analysis", "dataset", "name", "period", "reason")])
 

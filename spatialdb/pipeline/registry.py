@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from spatialdb._errors import NotFound, choices
 from spatialdb._records import Run
+from spatialdb.pipeline.interfaces import Computation, Export, Figures, Maps, Report
 from spatialdb.pipeline.options import Options
-from spatialdb.pipeline.parts import Computation, Export, Figures, Maps, Report
 
 if TYPE_CHECKING:
     import sqlalchemy as sa

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 from cachetools import LRUCache, TTLCache, cached
 
 from spatialdb._records import Run
-from spatialdb.store import runs
 from spatialdb.store.database import Session, Store
+from spatialdb.store.results import runs
 
 T = TypeVar("T")
 _BYTES = 1_000_000_000

@@ -13,8 +13,8 @@ from spatialdb.formats.output import check_target
 from spatialdb.geo.crs import LONLAT, PLANE
 from spatialdb.pipeline.pairing import check_pair
 from spatialdb.pipeline.registry import Registry
-from spatialdb.store import runs as stored
 from spatialdb.store.database import Session, Store
+from spatialdb.store.results import runs as stored
 
 Runs = int | str | Run | Sequence[int | Run]
 

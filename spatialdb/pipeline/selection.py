@@ -9,10 +9,11 @@ from spatialdb.compute.scratch import Scratch
 from spatialdb.geo.crs import PLANE, transform_box
 from spatialdb.geo.region import Region, check_crs
 from spatialdb.pipeline.options import Options, PointSet
-from spatialdb.store import datasets, extraction, layers
+from spatialdb.store import layers
 from spatialdb.store.database import Session
-from spatialdb.store.datasets import Dataset
-from spatialdb.store.extraction import Query
+from spatialdb.store.points import datasets, extraction
+from spatialdb.store.points.datasets import Dataset
+from spatialdb.store.points.extraction import Query
 
 IN_MEMORY = 20_000_000  # the points of a larger dataset go through disk, if the analysis can stream
 

@@ -14,7 +14,7 @@ from spatialdb.pipeline.options import Options
 from spatialdb.pipeline.selection import Selection
 from spatialdb.pipeline.sifting import Periods, distinct, sifted
 from spatialdb.store.backend import Columns
-from spatialdb.store.splits import NO_VALUE
+from spatialdb.store.points.splits import NO_VALUE
 
 _LONGEST_NAME = 100
 _HASHED = ("x", "y", "weight", "days", "rough_days", "moments")

@@ -13,8 +13,8 @@ from spatialdb.compute.threads import in_parallel, slices
 from spatialdb.geo.crs import label, transform
 from spatialdb.pipeline.selection import Selection
 from spatialdb.store.backend import Columns
-from spatialdb.store.extraction import UNDATED
-from spatialdb.store.splits import NO_VALUE
+from spatialdb.store.points.extraction import UNDATED
+from spatialdb.store.points.splits import NO_VALUE
 
 Periods = dict[str, Columns]
 

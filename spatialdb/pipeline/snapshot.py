@@ -13,8 +13,9 @@ from spatialdb.compute.folders import TemporaryFolder
 from spatialdb.formats import tables
 from spatialdb.pipeline.registry import Registry
 from spatialdb.pipeline.results import crs_of_outlines
-from spatialdb.store import layers, migrate, runs
+from spatialdb.store import layers, migrate
 from spatialdb.store.database import Session, Store
+from spatialdb.store.results import runs
 
 _NOT_RESULTS = ("jobs",)
 

@@ -19,10 +19,10 @@ from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.geo.crs import label
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.region import Region
-from spatialdb.pipeline.bulk import NO_STRAYS, Bulk
+from spatialdb.pipeline.strays import NO_STRAYS, Bulk
 from spatialdb.store.backend import Columns
-from spatialdb.store.drafts import Draft
-from spatialdb.store.spool import Spool
+from spatialdb.store.results.drafts import Draft
+from spatialdb.store.results.spool import Spool
 
 
 @dataclass(eq=False)

@@ -8,8 +8,8 @@ from spatialdb._report import Reporter
 from spatialdb.geo.crs import is_geographic
 from spatialdb.geo.frame import SPHERE, Frame
 from spatialdb.geo.lengths import format_length
-from spatialdb.pipeline.bulk import Bulk
 from spatialdb.pipeline.options import Options
+from spatialdb.pipeline.strays import Bulk
 
 _DEGREE = 111_195.0
 # As shares of the data's width.

@@ -14,7 +14,7 @@ from spatialdb.analyses import ANALYSES
 from spatialdb.drawing.canvas import save
 from spatialdb.formats.points.source import literal
 from spatialdb.pipeline import wording
-from spatialdb.pipeline.parts import Asked
+from spatialdb.pipeline.interfaces import Asked
 from spatialdb.reporting.findings import Findings
 from spatialdb.reporting.series import Series
 from spatialdb.store.database import Session, Store

@@ -13,7 +13,7 @@ from spatialdb.analyses import ANALYSES
 from spatialdb.geo.crs import LONLAT, PLANE
 from spatialdb.geo.frame import Frame
 from spatialdb.pipeline import results, wording
-from spatialdb.pipeline.naming import Gazetteer
+from spatialdb.pipeline.gazetteer import Gazetteer
 from spatialdb.reporting.series import Series
 from spatialdb.reporting.survey import Survey
 from spatialdb.store.database import Store

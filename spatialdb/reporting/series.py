@@ -11,8 +11,8 @@ from spatialdb.pipeline import execution
 from spatialdb.pipeline.refreshing import Refresh
 from spatialdb.pipeline.series import series_name
 from spatialdb.reporting.survey import Survey
-from spatialdb.store import runs
 from spatialdb.store.database import Store
+from spatialdb.store.results import runs
 
 MAIN = ("kde", "trend", "emerging")
 _MOST_YEARS_BY_WEEK = 4

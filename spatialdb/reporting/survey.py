@@ -10,14 +10,14 @@ import numpy as np
 from spatialdb._report import Recorder
 from spatialdb.compute.threads import slices
 from spatialdb.geo.arrays import Floats, Ints
-from spatialdb.pipeline.bulk import find_bulk
 from spatialdb.pipeline.options import Options
 from spatialdb.pipeline.selection import select
 from spatialdb.pipeline.series import each_series
-from spatialdb.store import datasets, extraction
+from spatialdb.pipeline.strays import find_bulk
 from spatialdb.store.backend import Columns
 from spatialdb.store.database import Store
-from spatialdb.store.datasets import Dataset
+from spatialdb.store.points import datasets, extraction
+from spatialdb.store.points.datasets import Dataset
 
 _SAMPLE = 2_000_000
 _THIN = 0.2  # of the fullest year's points

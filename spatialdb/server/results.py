@@ -15,7 +15,9 @@ from spatialdb.formats.tables import plain, records
 from spatialdb.pipeline import plotting, results
 from spatialdb.reporting import page
 from spatialdb.server.context import TheCache, TheRun
-from spatialdb.store import datasets, layers, runs
+from spatialdb.store import layers
+from spatialdb.store.points import datasets
+from spatialdb.store.results import runs
 
 routes = APIRouter(prefix="/api", tags=["Results"])
 Row = dict[str, Any]

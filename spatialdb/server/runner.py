@@ -15,12 +15,13 @@ from spatialdb._errors import DatabaseAway, SpatialdbError, counted
 from spatialdb._report import Advance, Reporter
 from spatialdb.analyses import ANALYSES
 from spatialdb.pipeline import execution
-from spatialdb.pipeline.parts import Computation
+from spatialdb.pipeline.interfaces import Computation
 from spatialdb.pipeline.refreshing import Refresh
-from spatialdb.store import jobs, runs
+from spatialdb.store import jobs
 from spatialdb.store.database import Store
 from spatialdb.store.jobs import Job
-from spatialdb.store.spool import Spool
+from spatialdb.store.results import runs
+from spatialdb.store.results.spool import Spool
 
 Send = Callable[[dict[str, Any]], None]
 

@@ -16,7 +16,8 @@ from spatialdb.formats.tables import records
 from spatialdb.geo.crs import LONLAT, PLANE, transform
 from spatialdb.geo.region import densified
 from spatialdb.server.context import TheCache, TheRun
-from spatialdb.store import layers, runs
+from spatialdb.store import layers
+from spatialdb.store.results import runs
 
 routes = APIRouter(prefix="/api", tags=["Shapes"])
 _MOST_VERTICES = 150_000

@@ -7,8 +7,9 @@ import sqlalchemy as sa
 from spatialdb._version import VERSION
 from spatialdb.compute import gpu
 from spatialdb.compute.threads import thread_count
-from spatialdb.store import pending, schema, shipped
+from spatialdb.store import schema, shipped
 from spatialdb.store.database import Store
+from spatialdb.store.results import pending
 
 
 def info(store: Store) -> dict[str, Any]:

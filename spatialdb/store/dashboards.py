@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from spatialdb._errors import SpatialdbError
 from spatialdb.formats import superset
 from spatialdb.store.database import Session, Store
-from spatialdb.store.pgfetch import driver
+from spatialdb.store.postgis.bulk_read import driver
 from spatialdb.store.schema import Extensions
 from spatialdb.store.shipped import ROOT
 

@@ -117,11 +117,11 @@ class Store:
 
 def _backend_for(target: str) -> Backend:
     if re.match(r"postgres(ql)?(\+\w+)?://", target, re.IGNORECASE):
-        from spatialdb.store.postgis import PostGIS
+        from spatialdb.store.postgis.backend import PostGIS
 
         return PostGIS(target)
     if re.match(r"[\w+]{2,}:/|:memory:$|$|.*\b(password|host|dbname)=", target):  # not echoed: it may hold a password
         raise SpatialdbError("The database must be the path of a DuckDB file, or a postgresql:// URL.")
-    from spatialdb.store.embedded import DuckDB
+    from spatialdb.store.duckdb.backend import DuckDB
 
     return DuckDB(Path(target))

@@ -18,11 +18,11 @@ from typing import TYPE_CHECKING, Any, cast
 
 from spatialdb._errors import SpatialdbError
 from spatialdb.store.database import Session, Store
-from spatialdb.store.pgconnect import Driver
-from spatialdb.store.pgfetch import driver
+from spatialdb.store.postgis.bulk_read import driver
+from spatialdb.store.postgis.connections import Driver
 
 if TYPE_CHECKING:
-    from spatialdb.store.postgis import PostGIS
+    from spatialdb.store.postgis.backend import PostGIS
 
 MOST_ATTEMPTS = 3
 _POLL_SECONDS = 0.5

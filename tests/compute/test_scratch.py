@@ -12,7 +12,7 @@ from spatialdb.compute import scratch
 from spatialdb.compute.scratch import DiskArray, Scratch, mapped
 from spatialdb.methods.density import patches, pieces
 from spatialdb.pipeline import selection
-from spatialdb.store import pgfetch
+from spatialdb.store.postgis import bulk_read as pgfetch
 
 
 @given(st.lists(st.integers(0, 40), min_size=1, max_size=6), st.integers(0, 99), st.integers(0, 150), st.integers(1, 9))

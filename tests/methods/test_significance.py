@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter
 
 from spatialdb.methods.access.nearness import ShiftTest
-from spatialdb.methods.significance import bonferroni, holm, smooth_field
-from spatialdb.methods.time_blocks import time_blocks
-from spatialdb.methods.trend import YEAR, fit_lines, fit_trends
+from spatialdb.methods.inference.thresholds import bonferroni, holm, smooth_field
+from spatialdb.methods.time.blocks import time_blocks
+from spatialdb.methods.trend.regression import YEAR, fit_lines, fit_trends
 from spatialdb.simulation.realistic import CHANGED, CHANGED_RADIUS, realistic
 
 ONE = np.ones(1)

@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spatialdb.store import datasets, embedded, extraction
+from spatialdb.store.duckdb import backend as embedded
+from spatialdb.store.points import datasets, extraction
 
 
 @given(st.lists(st.sampled_from([0, 1, 700, 2047, 2048, 5000]), max_size=6))

@@ -21,7 +21,8 @@ from spatialdb import SpatialdbError
 from spatialdb.geo.crs import LONLAT, transform
 from spatialdb.geo.frame import equal_area
 from spatialdb.server import runner
-from spatialdb.store import jobs, pgfetch
+from spatialdb.store import jobs
+from spatialdb.store.postgis import bulk_read as pgfetch
 
 YEARS = {year: clustered(60, year, extent=1) + np.array([10, 60]) for year in (2019, 2020)}
 PEAK = "select lon, lat from sdb.density_cells where year = 2019 order by intensity desc limit 1"

@@ -12,7 +12,9 @@ from shapes import clustered
 import spatialdb
 from spatialdb.analyses import ANALYSES, Kde
 from spatialdb.pipeline.selection import select
-from spatialdb.store import dashboards, datasets, extraction, pgfetch, schema
+from spatialdb.store import dashboards, schema
+from spatialdb.store.points import datasets, extraction
+from spatialdb.store.postgis import bulk_read as pgfetch
 
 
 def nodes(plan):

@@ -4,8 +4,8 @@ from driving import array, load_years, rows, value
 from shapes import clustered
 
 from spatialdb import SpatialdbError
-from spatialdb.analyses.kde.tables import density_tiles
-from spatialdb.store import spool
+from spatialdb.store.results import spool
+from spatialdb.surfaces.tables import density_tiles
 
 YEARS = {2019: clustered(50, 1), 2020: clustered(60, 2)}
 

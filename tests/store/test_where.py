@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import spatialdb
 from spatialdb import SpatialdbError
-from spatialdb.store import datasets, extraction
+from spatialdb.store.points import datasets, extraction
 
 TABLE = {
     "x": [0.0, 1, 2, 3, 4],

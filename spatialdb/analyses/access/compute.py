@@ -4,12 +4,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from spatialdb.analyses.access import tables
-from spatialdb.analyses.access.distances import distance_map
 from spatialdb.analyses.access.options import Access, Effort
+from spatialdb.effort import tables
+from spatialdb.effort.distances import distance_map
 from spatialdb.geo.quadrature import quadrature
 from spatialdb.methods.access.nearness import ShiftTest, kolmogorov_smirnov, shares_within
-from spatialdb.pipeline.parts import Computation
+from spatialdb.pipeline.interfaces import Computation
 from spatialdb.pipeline.study import Study
 from spatialdb.store import layers
 from spatialdb.store.database import Session

@@ -12,7 +12,7 @@ from spatialdb.drawing.canvas import INK, label, new_figure
 from spatialdb.drawing.curves import Curve, draw_curves, legend, length_unit
 from spatialdb.geo.arrays import Floats
 from spatialdb.pipeline import wording
-from spatialdb.pipeline.parts import Asked, Figures
+from spatialdb.pipeline.interfaces import Asked, Figures
 from spatialdb.store.database import Session
 
 

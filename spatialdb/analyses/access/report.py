@@ -3,15 +3,15 @@
 import pyarrow as pa
 
 from spatialdb._records import Comparison, Run
-from spatialdb.analyses.access import tables
+from spatialdb.effort import tables
 from spatialdb.geo.lengths import format_length
 from spatialdb.methods.access.nearness import LEAST_P
-from spatialdb.methods.significance import ALPHA
+from spatialdb.methods.inference.thresholds import ALPHA
 from spatialdb.pipeline import wording
-from spatialdb.pipeline.parts import Report
-from spatialdb.store import runs as stored
+from spatialdb.pipeline.interfaces import Report
 from spatialdb.store.backend import Columns
 from spatialdb.store.database import Session
+from spatialdb.store.results import runs as stored
 
 
 class AccessReport(Report):

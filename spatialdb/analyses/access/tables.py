@@ -1,17 +1,5 @@
-"""The result tables of `access`, as the newest migration leaves them."""
+"""The tables that `access` fills."""
 
-import sqlalchemy as sa
+from spatialdb.effort.tables import accessibility, accessibility_curves
 
-from spatialdb.store.schema import result_table
-
-accessibility = result_table(
-    "accessibility",
-    ks_statistic=sa.Double,
-    p_value=sa.Double,
-    median_points=sa.Double,
-    median_region=sa.Double,
-    ks_p_value=sa.Double,
-)
-accessibility_curves = result_table(
-    "accessibility_curves", distance=sa.Double, share_points=sa.Double, share_region=sa.Double
-)
+__all__ = ["accessibility", "accessibility_curves"]

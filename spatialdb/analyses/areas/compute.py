@@ -8,20 +8,21 @@ import numpy as np
 
 from spatialdb._errors import SpatialdbError, TooFewPoints
 from spatialdb._report import Advance
-from spatialdb.analyses.areas import choice, tables
+from spatialdb.analyses.areas import tables
 from spatialdb.analyses.areas.options import Areas
-from spatialdb.analyses.areas.zones import Budget, PolygonZoning, Zones, Zoning
 from spatialdb.compute.threads import slices
 from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.methods.areas.bursts import count_variance
 from spatialdb.methods.areas.getis_ord import find_spots
 from spatialdb.methods.areas.tally import CHUNK, Entry, Tally, tally
-from spatialdb.methods.significance import bonferroni
-from spatialdb.methods.time_blocks import TimeBlocks, time_blocks
-from spatialdb.pipeline.parts import Computation
+from spatialdb.methods.inference.thresholds import bonferroni
+from spatialdb.methods.time.blocks import TimeBlocks, time_blocks
+from spatialdb.pipeline.interfaces import Computation
 from spatialdb.pipeline.study import Sample, Study
 from spatialdb.store.database import Session
-from spatialdb.store.drafts import Draft
+from spatialdb.store.results.drafts import Draft
+from spatialdb.zones import choice
+from spatialdb.zones.zoning import Budget, PolygonZoning, Zones, Zoning
 
 MOST_ROWS = 5_000_000
 _MOST_BYTES = 2_000_000_000  # of the shapes, which every run stores

@@ -11,9 +11,9 @@ from spatialdb._records import Run
 from spatialdb.analyses.areas.report import changes
 from spatialdb.formats import vectors
 from spatialdb.geo.crs import LONLAT, PLANE
-from spatialdb.pipeline.parts import Export
-from spatialdb.store import runs as stored
+from spatialdb.pipeline.interfaces import Export
 from spatialdb.store.database import Session
+from spatialdb.store.results import runs as stored
 
 
 class PolygonExport(Export):

@@ -6,17 +6,17 @@ from matplotlib.figure import Figure
 
 from spatialdb._errors import SpatialdbError
 from spatialdb._records import Run
-from spatialdb.analyses.areas.choropleth import NO_VALUE, Choropleth
 from spatialdb.analyses.areas.report import UNITS, changes
-from spatialdb.analyses.areas.rows import column, shapes_of
 from spatialdb.drawing import basemap, maps
 from spatialdb.drawing.canvas import INK, MOST_PANELS, label, new_figure
 from spatialdb.drawing.colours import HEAT, SIGNED
 from spatialdb.pipeline import wording
-from spatialdb.pipeline.parts import Asked, Figures
+from spatialdb.pipeline.interfaces import Asked, Figures
 from spatialdb.pipeline.plotting import outline_of
-from spatialdb.store import runs as stored
 from spatialdb.store.database import Session
+from spatialdb.store.results import runs as stored
+from spatialdb.zones.choropleth import NO_VALUE, Choropleth
+from spatialdb.zones.rows import column, shapes_of
 
 _SPOTS = {"hot": ("#00a9c7", "cyan"), "cold": ("#1b4f8f", "dark blue")}
 

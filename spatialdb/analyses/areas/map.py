@@ -10,14 +10,14 @@ import sqlalchemy as sa
 from spatialdb._errors import SpatialdbError
 from spatialdb._records import Run
 from spatialdb.analyses.areas import tables
-from spatialdb.analyses.areas.polygon_map import Indexed, PolygonMap
 from spatialdb.analyses.areas.report import UNITS, changes
 from spatialdb.drawing.web_map import Map, MapChoice, Measure
+from spatialdb.pipeline.interfaces import Maps
 from spatialdb.pipeline.pairing import check_pair
-from spatialdb.pipeline.parts import Maps
 from spatialdb.pipeline.result_cache import ResultCache
-from spatialdb.store import runs as stored
 from spatialdb.store.database import Session
+from spatialdb.store.results import runs as stored
+from spatialdb.zones.polygon_map import Indexed, PolygonMap
 
 _FACTS = ("area", "count", "intensity", "population", "rate", "gi_z", "status")
 _CHANGE_FACTS = ("area", "count_from", "count_to", "log_ratio", "z", "is_significant")

@@ -5,15 +5,15 @@ import pyarrow.compute as pc
 
 from spatialdb._errors import counted
 from spatialdb._records import Comparison, Run
-from spatialdb.analyses.areas.naming import is_of_polygons, where
-from spatialdb.analyses.kde.surfaces import caveat
 from spatialdb.geo.crs import LONLAT, PLANE
 from spatialdb.pipeline import wording
-from spatialdb.pipeline.naming import Gazetteer
+from spatialdb.pipeline.gazetteer import Gazetteer
+from spatialdb.pipeline.interfaces import Report
 from spatialdb.pipeline.pairing import cannot_pair
-from spatialdb.pipeline.parts import Report
-from spatialdb.store import runs as stored
 from spatialdb.store.database import Session
+from spatialdb.store.results import runs as stored
+from spatialdb.surfaces.stored import caveat
+from spatialdb.zones.naming import is_of_polygons, where
 
 UNITS = {"count": "points", "intensity": "points per km²", "rate": "points per 1,000 of the population"}
 _LISTED = 5  # rises, and as many falls

@@ -10,9 +10,7 @@ import shapely
 
 from spatialdb._errors import TooFewPoints, counted
 from spatialdb._report import Advance
-from spatialdb.analyses.areas import choice
 from spatialdb.analyses.areas.compute import describe, lightest, require_weight
-from spatialdb.analyses.areas.zones import Budget, CellZoning, Zones, Zoning
 from spatialdb.analyses.emerging import tables
 from spatialdb.analyses.emerging.options import Emerging
 from spatialdb.compute.threads import slices
@@ -23,10 +21,12 @@ from spatialdb.methods.emerging.patterns import PATTERNS, classify
 from spatialdb.methods.emerging.shares import change_per_year
 from spatialdb.methods.emerging.stretches import Trends, find_trends
 from spatialdb.methods.emerging.timeline import FEWEST_INTERVALS, Blocks, Intervals, blocks, intervals
-from spatialdb.pipeline.parts import Computation
+from spatialdb.pipeline.interfaces import Computation
 from spatialdb.pipeline.study import Sample, Study
 from spatialdb.store.database import Session
-from spatialdb.store.drafts import Draft
+from spatialdb.store.results.drafts import Draft
+from spatialdb.zones import choice
+from spatialdb.zones.zoning import Budget, CellZoning, Zones, Zoning
 
 MOST_COUNTS = 20_000_000
 _UNDATED = -(1 << 40)

@@ -13,8 +13,6 @@ from matplotlib.patches import Patch
 
 from spatialdb._errors import SpatialdbError
 from spatialdb._records import Run
-from spatialdb.analyses.areas.choropleth import Choropleth
-from spatialdb.analyses.areas.rows import shapes_of
 from spatialdb.analyses.emerging.colours import OF_DIRECTION, OF_PATTERN
 from spatialdb.analyses.emerging.report import pace, span
 from spatialdb.analyses.emerging.series import history, outline_counts
@@ -22,10 +20,12 @@ from spatialdb.drawing.canvas import FAINT, HALO, INK, label, new_figure, style
 from spatialdb.drawing.curves import tidy
 from spatialdb.geo.arrays import Floats
 from spatialdb.pipeline import wording
-from spatialdb.pipeline.parts import Asked, Figures
+from spatialdb.pipeline.interfaces import Asked, Figures
 from spatialdb.pipeline.plotting import outline_of
-from spatialdb.store import runs as stored
 from spatialdb.store.database import Session
+from spatialdb.store.results import runs as stored
+from spatialdb.zones.choropleth import Choropleth
+from spatialdb.zones.rows import shapes_of
 
 _MOST_RUNS = 6
 _TRICKLE = 0.05  # of the fullest interval: a long record's thin beginning would squeeze the rest into a corner

@@ -8,14 +8,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spatialdb._records import Run
-from spatialdb.analyses.areas.polygon_map import Indexed, PolygonMap
 from spatialdb.analyses.emerging import series
 from spatialdb.analyses.emerging.colours import OF_DIRECTION, OF_PATTERN
 from spatialdb.analyses.emerging.report import interval_name
 from spatialdb.drawing.web_map import Map, MapChoice, Measure
-from spatialdb.pipeline.parts import Maps
+from spatialdb.pipeline.interfaces import Maps
 from spatialdb.pipeline.result_cache import ResultCache
-from spatialdb.store import runs as stored
+from spatialdb.store.results import runs as stored
+from spatialdb.zones.polygon_map import Indexed, PolygonMap
 
 _FACTS = ("area", "n_points", "pattern", "change_per_year", "z", "is_significant")
 

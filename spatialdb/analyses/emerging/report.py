@@ -6,11 +6,11 @@ import pyarrow as pa
 
 from spatialdb._errors import counted
 from spatialdb._records import Comparison, Run
-from spatialdb.analyses.areas.naming import is_of_polygons, where
 from spatialdb.pipeline import wording
+from spatialdb.pipeline.interfaces import Report
 from spatialdb.pipeline.pairing import cannot_pair
-from spatialdb.pipeline.parts import Report
 from spatialdb.store.database import Session
+from spatialdb.zones.naming import is_of_polygons, where
 
 _VERBS = {"heating": "rose", "cooling": "fell"}
 _KINDS = {  # with the side, and the interval

@@ -9,8 +9,8 @@ import sqlalchemy as sa
 from spatialdb._records import Run
 from spatialdb.analyses.emerging import tables
 from spatialdb.geo.arrays import Floats
-from spatialdb.store import runs as stored
 from spatialdb.store.database import Session
+from spatialdb.store.results import runs as stored
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,15 @@ import shapely
 
 from spatialdb.analyses.hotspots import tables
 from spatialdb.analyses.hotspots.options import CV_LEVEL, Hotspots
-from spatialdb.analyses.kde.bandwidths import choose
 from spatialdb.analyses.kde.compute import SmoothingComputation
-from spatialdb.analyses.kde.estimator import Choice, DensityEstimator, Plan
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.lengths import round_length
 from spatialdb.geo.region import in_degrees
 from spatialdb.methods.hotspots.spots import HotSpots, find_hot_spots, parents_of
 from spatialdb.pipeline.study import Sample, Study
-from spatialdb.store.drafts import Draft
+from spatialdb.store.results.drafts import Draft
+from spatialdb.surfaces.bandwidths import choose
+from spatialdb.surfaces.estimator import Choice, DensityEstimator, Plan
 
 _CELLS_A_LEVEL = 1_000_000
 

@@ -4,13 +4,13 @@ from pathlib import Path
 
 from spatialdb._errors import SpatialdbError
 from spatialdb._records import Run
-from spatialdb.analyses.kde import surfaces
 from spatialdb.analyses.kde.export import KdeExport
 from spatialdb.formats.geotiff import GEOTIFF
 from spatialdb.formats.vectors import write_features
 from spatialdb.geo.crs import LONLAT, PLANE
-from spatialdb.store import runs as stored
 from spatialdb.store.database import Session
+from spatialdb.store.results import runs as stored
+from spatialdb.surfaces import stored as surfaces
 
 _VECTORS = (".gpkg", ".geojson")
 

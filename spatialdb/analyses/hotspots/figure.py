@@ -14,7 +14,6 @@ from matplotlib.patches import Patch, Rectangle
 from spatialdb._errors import counted
 from spatialdb._records import Run
 from spatialdb.analyses.hotspots.report import STATUSES, changed_spots
-from spatialdb.analyses.kde import surfaces
 from spatialdb.analyses.kde.figure import density_maps, surface_panel
 from spatialdb.drawing import basemap, maps
 from spatialdb.drawing.canvas import new_figure
@@ -25,9 +24,10 @@ from spatialdb.geo.crs import LONLAT, PLANE
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.lengths import format_length
 from spatialdb.pipeline import wording
-from spatialdb.pipeline.parts import Asked, Figures
-from spatialdb.store import runs as stored
+from spatialdb.pipeline.interfaces import Asked, Figures
 from spatialdb.store.database import Session
+from spatialdb.store.results import runs as stored
+from spatialdb.surfaces import stored as surfaces
 
 STATUS_COLOURS = {
     "new": "#c1121f",

@@ -8,13 +8,13 @@ import pyarrow.compute as pc
 
 from spatialdb._errors import counted
 from spatialdb._records import Comparison, Run
-from spatialdb.analyses.kde import surfaces
 from spatialdb.geo.crs import PLANE
 from spatialdb.geo.lengths import format_length
 from spatialdb.pipeline import wording
-from spatialdb.pipeline.parts import Report
-from spatialdb.store import runs as stored
+from spatialdb.pipeline.interfaces import Report
 from spatialdb.store.database import Session
+from spatialdb.store.results import runs as stored
+from spatialdb.surfaces import stored as surfaces
 
 STATUSES = ("new", "growing", "stable", "shrinking", "vanished")
 

@@ -2,14 +2,14 @@
 
 from typing import Any, TypeVar
 
-from spatialdb.analyses.kde.bandwidths import choose
-from spatialdb.analyses.kde.estimator import DensityEstimator
 from spatialdb.analyses.kde.options import Kde, Smoothing
-from spatialdb.pipeline.naming import named_features
-from spatialdb.pipeline.parts import Computation
+from spatialdb.pipeline.gazetteer import named_features
+from spatialdb.pipeline.interfaces import Computation
 from spatialdb.pipeline.study import Study
 from spatialdb.store import layers
 from spatialdb.store.database import Session
+from spatialdb.surfaces.bandwidths import choose
+from spatialdb.surfaces.estimator import DensityEstimator
 
 Smoothed = TypeVar("Smoothed", bound=Smoothing)
 

@@ -9,15 +9,15 @@ import pyarrow as pa
 
 from spatialdb._errors import SpatialdbError
 from spatialdb._records import Run
-from spatialdb.analyses.kde import surfaces
-from spatialdb.analyses.kde import tiles as stored_tiles
 from spatialdb.formats import tables
 from spatialdb.formats.geotiff import GEOTIFF, write_geotiff
 from spatialdb.geo.arrays import Ints
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.tiles import TILE
-from spatialdb.pipeline.parts import Export
+from spatialdb.pipeline.interfaces import Export
 from spatialdb.store.database import Session
+from spatialdb.surfaces import stored as surfaces
+from spatialdb.surfaces import tiles as stored_tiles
 
 
 class KdeExport(Export):

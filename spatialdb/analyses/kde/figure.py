@@ -9,9 +9,6 @@ from matplotlib.figure import Figure
 
 from spatialdb._errors import counted
 from spatialdb._records import Run
-from spatialdb.analyses.kde import surfaces
-from spatialdb.analyses.kde import tiles as stored_tiles
-from spatialdb.analyses.kde.surfaces import Surface
 from spatialdb.drawing import basemap, maps
 from spatialdb.drawing.canvas import new_figure
 from spatialdb.drawing.colours import HEAT, SIGNED
@@ -20,10 +17,13 @@ from spatialdb.geo.arrays import Box
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.tiles import Tiles
 from spatialdb.pipeline import wording
-from spatialdb.pipeline.bulk import bulk_of
-from spatialdb.pipeline.parts import Asked, Figures
+from spatialdb.pipeline.interfaces import Asked, Figures
 from spatialdb.pipeline.plotting import outline_of
+from spatialdb.pipeline.strays import bulk_of
 from spatialdb.store.database import Session
+from spatialdb.surfaces import stored as surfaces
+from spatialdb.surfaces import tiles as stored_tiles
+from spatialdb.surfaces.stored import Surface
 
 _VERDICTS = {"fell": "#2166ac", "no clear change": "#d5d8dcb0", "rose": "#b2182b"}
 _PIXELS = 900

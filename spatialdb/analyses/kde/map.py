@@ -8,9 +8,6 @@ import numpy as np
 
 from spatialdb._errors import SpatialdbError
 from spatialdb._records import Run
-from spatialdb.analyses.kde import surfaces
-from spatialdb.analyses.kde import tiles as stored_tiles
-from spatialdb.analyses.kde.surfaces import Surface
 from spatialdb.drawing.grids import Grid, Span
 from spatialdb.drawing.web_map import PER_AREA, Map, MapChoice, Measure, Picture, picture_of
 from spatialdb.geo import mercator
@@ -20,10 +17,13 @@ from spatialdb.geo.frame import Frame
 from spatialdb.geo.mercator import PIXELS
 from spatialdb.geo.tiles import Tiles
 from spatialdb.methods.density.change import threshold_of, z_scores
-from spatialdb.pipeline.bulk import bulk_of
-from spatialdb.pipeline.parts import Maps
+from spatialdb.pipeline.interfaces import Maps
 from spatialdb.pipeline.result_cache import ResultCache
+from spatialdb.pipeline.strays import bulk_of
 from spatialdb.store.database import Session
+from spatialdb.surfaces import stored as surfaces
+from spatialdb.surfaces import tiles as stored_tiles
+from spatialdb.surfaces.stored import Surface
 
 _BANDWIDTH_PIXELS = 13  # on screen, at the zoom that suits a level best
 _SQUARE = 8  # tiles a side that are read and kept together

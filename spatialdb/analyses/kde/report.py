@@ -4,16 +4,16 @@ import numpy as np
 import pyarrow as pa
 
 from spatialdb._records import Comparison, Run
-from spatialdb.analyses.kde import surfaces
 from spatialdb.geo.arrays import Floats
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.lengths import format_length
 from spatialdb.geo.tiles import TILE
 from spatialdb.methods.density.change import Change, strongest_apart, threshold_of
 from spatialdb.pipeline import wording
-from spatialdb.pipeline.naming import Gazetteer
-from spatialdb.pipeline.parts import Report
+from spatialdb.pipeline.gazetteer import Gazetteer
+from spatialdb.pipeline.interfaces import Report
 from spatialdb.store.database import Session
+from spatialdb.surfaces import stored as surfaces
 
 _LISTED = 4
 _EFFORT = " If people may have looked elsewhere, `spatialdb risk` sets the points against a background of effort."

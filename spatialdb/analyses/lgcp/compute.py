@@ -10,12 +10,12 @@ import shapely
 
 from spatialdb._errors import SpatialdbError, counted
 from spatialdb.analyses.access.compute import EffortComputation
-from spatialdb.analyses.access.distances import distance_map
-from spatialdb.analyses.access.tables import accessibility_curves
 from spatialdb.analyses.lgcp import tables
 from spatialdb.analyses.lgcp.covariates import Classes, Covariates, checked_offset
 from spatialdb.analyses.lgcp.options import Lgcp
 from spatialdb.compute.placement import Progress, map_units
+from spatialdb.effort.distances import distance_map
+from spatialdb.effort.tables import accessibility_curves
 from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.geo.lengths import format_length, round_length
 from spatialdb.geo.quadrature import Quadrature, quadrature, squares_over
@@ -29,7 +29,7 @@ from spatialdb.pipeline.raster_map import RasterMap
 from spatialdb.pipeline.study import Sample, Study
 from spatialdb.store import layers
 from spatialdb.store.database import Session
-from spatialdb.store.drafts import Draft
+from spatialdb.store.results.drafts import Draft
 
 _FEWEST_POINTS = 10
 _MANY_REPEATS = 0.02  # of the points

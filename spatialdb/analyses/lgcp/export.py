@@ -7,7 +7,7 @@ from spatialdb._records import Run
 from spatialdb.analyses.lgcp.report import model_maps, only_run
 from spatialdb.formats.geotiff import GEOTIFF, write_geotiff
 from spatialdb.geo.frame import Frame
-from spatialdb.pipeline.parts import Export
+from spatialdb.pipeline.interfaces import Export
 from spatialdb.store.database import Session
 
 

@@ -21,7 +21,7 @@ from spatialdb.drawing.overview import Overview, Panel
 from spatialdb.geo.arrays import Floats
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.tiles import Tiles
-from spatialdb.pipeline.parts import Asked, Figures
+from spatialdb.pipeline.interfaces import Asked, Figures
 from spatialdb.pipeline.plotting import outline_of
 from spatialdb.store.database import Session
 

@@ -9,7 +9,7 @@ from spatialdb.drawing.grids import HeldGrid
 from spatialdb.drawing.web_map import PER_AREA, Map, MapChoice, Measure, Picture, picture_of
 from spatialdb.geo.arrays import Box
 from spatialdb.geo.frame import Frame
-from spatialdb.pipeline.parts import Maps
+from spatialdb.pipeline.interfaces import Maps
 from spatialdb.pipeline.result_cache import ResultCache
 
 

@@ -12,12 +12,12 @@ from spatialdb.analyses.lgcp import tables
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.lengths import format_length
 from spatialdb.geo.tiles import Tiles
-from spatialdb.methods.significance import bonferroni
+from spatialdb.methods.inference.thresholds import bonferroni
 from spatialdb.pipeline import wording
+from spatialdb.pipeline.interfaces import Report
 from spatialdb.pipeline.pairing import cannot_pair
-from spatialdb.pipeline.parts import Report
-from spatialdb.store import runs as stored
 from spatialdb.store.database import Session
+from spatialdb.store.results import runs as stored
 
 _CRITERIA = {
     "dic": ("DIC", -1),

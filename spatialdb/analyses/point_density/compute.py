@@ -6,10 +6,10 @@ from spatialdb.analyses.point_density import tables
 from spatialdb.analyses.point_density.options import PointDensity
 from spatialdb.compute.threads import in_parallel, slices
 from spatialdb.methods.point_density.neighbourhoods import neighbourhoods
-from spatialdb.pipeline.naming import Gazetteer
-from spatialdb.pipeline.parts import Computation
+from spatialdb.pipeline.gazetteer import Gazetteer
+from spatialdb.pipeline.interfaces import Computation
 from spatialdb.pipeline.study import Sample, Study
-from spatialdb.store.drafts import Draft
+from spatialdb.store.results.drafts import Draft
 
 
 class PointDensityComputation(Computation[PointDensity]):

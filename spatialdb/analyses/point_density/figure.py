@@ -21,11 +21,11 @@ from spatialdb.geo.frame import Frame
 from spatialdb.geo.lengths import format_length
 from spatialdb.geo.region import Region
 from spatialdb.pipeline import wording
-from spatialdb.pipeline.bulk import in_bulk
-from spatialdb.pipeline.parts import Asked, Figures
+from spatialdb.pipeline.interfaces import Asked, Figures
 from spatialdb.pipeline.plotting import outline_of
-from spatialdb.store import runs as stored
+from spatialdb.pipeline.strays import in_bulk
 from spatialdb.store.database import Session
+from spatialdb.store.results import runs as stored
 
 _MOST_DRAWN = 300_000
 

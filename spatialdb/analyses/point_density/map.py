@@ -14,11 +14,11 @@ from spatialdb.drawing.web_map import Map, MapChoice, Measure, Picture
 from spatialdb.geo import mercator
 from spatialdb.geo.arrays import Box, Floats, Ints
 from spatialdb.geo.mercator import PIXELS
-from spatialdb.pipeline.bulk import in_bulk
-from spatialdb.pipeline.parts import Maps
+from spatialdb.pipeline.interfaces import Maps
 from spatialdb.pipeline.result_cache import ResultCache
-from spatialdb.store import runs
+from spatialdb.pipeline.strays import in_bulk
 from spatialdb.store.database import Session
+from spatialdb.store.results import runs
 
 _RADIUS = 2  # pixels
 _CLICK = 6

@@ -7,10 +7,10 @@ from spatialdb._records import Comparison, Run
 from spatialdb.analyses.point_density import tables
 from spatialdb.geo.lengths import format_length
 from spatialdb.pipeline import wording
+from spatialdb.pipeline.interfaces import Report
 from spatialdb.pipeline.pairing import cannot_pair
-from spatialdb.pipeline.parts import Report
-from spatialdb.store import runs as stored
 from spatialdb.store.database import Session
+from spatialdb.store.results import runs as stored
 
 
 class PointDensityReport(Report):

@@ -18,11 +18,11 @@ from spatialdb.methods.ripley.estimate import Estimator, pairs_within
 from spatialdb.methods.ripley.inference import FEWEST_FOR_A_BAND
 from spatialdb.methods.ripley.jackknife import Jackknife
 from spatialdb.methods.ripley.points import Points
-from spatialdb.pipeline.parts import Computation
+from spatialdb.pipeline.interfaces import Computation
 from spatialdb.pipeline.study import Study
 from spatialdb.store import layers
 from spatialdb.store.database import Session
-from spatialdb.store.drafts import Draft
+from spatialdb.store.results.drafts import Draft
 
 _FEWEST_POINTS = 3
 _FEW_PAIRS, _FEW_NEIGHBOURS = 3e8, 100  # up to either, counting every pair is about as quick

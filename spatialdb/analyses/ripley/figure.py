@@ -11,7 +11,7 @@ from spatialdb.analyses.ripley.report import curve_of, trend_of
 from spatialdb.drawing.canvas import FAINT, label, new_figure
 from spatialdb.drawing.curves import Curve, draw_curves, legend, length_unit
 from spatialdb.pipeline import wording
-from spatialdb.pipeline.parts import Asked, Figures
+from spatialdb.pipeline.interfaces import Asked, Figures
 from spatialdb.store.database import Session
 
 _STEEP = 20  # a g beyond this, as of repeated addresses, would flatten the rest

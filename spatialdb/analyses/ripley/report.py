@@ -11,10 +11,10 @@ from spatialdb.analyses.ripley import tables
 from spatialdb.geo.lengths import format_length, round_length
 from spatialdb.methods.ripley.inference import stretches
 from spatialdb.pipeline import wording
+from spatialdb.pipeline.interfaces import Report
 from spatialdb.pipeline.pairing import cannot_pair
-from spatialdb.pipeline.parts import Report
-from spatialdb.store import runs as stored
 from spatialdb.store.database import Session
+from spatialdb.store.results import runs as stored
 
 _UNTESTED = ", by a band that is too narrow to be a test (--test blocks is one)"
 

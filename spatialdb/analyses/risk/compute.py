@@ -7,10 +7,7 @@ from typing import Any
 import numpy as np
 
 from spatialdb._errors import TooFewPoints
-from spatialdb.analyses.kde import tables as kde_tables
-from spatialdb.analyses.kde.bandwidths import NO_VOTE, tidy
 from spatialdb.analyses.kde.compute import SmoothingComputation
-from spatialdb.analyses.kde.estimator import Choice, DensityEstimator, Plan
 from spatialdb.analyses.risk import tables
 from spatialdb.analyses.risk.findings import Findings
 from spatialdb.analyses.risk.options import Risk
@@ -19,13 +16,16 @@ from spatialdb.geo.tiles import Tiles
 from spatialdb.methods.bandwidth.rules import rule_of_thumb, thumb_factor
 from spatialdb.methods.density.overviews import with_overviews
 from spatialdb.methods.density.sources import Sources, as_array
+from spatialdb.methods.inference.thresholds import ALPHA
 from spatialdb.methods.risk.clusters import clustering
 from spatialdb.methods.risk.contrast import Contrast
 from spatialdb.methods.risk.scores import Cells
 from spatialdb.methods.risk.surface import risk_tiles
-from spatialdb.methods.significance import ALPHA
 from spatialdb.pipeline.study import Sample, Study
-from spatialdb.store.drafts import Draft
+from spatialdb.store.results.drafts import Draft
+from spatialdb.surfaces import tables as kde_tables
+from spatialdb.surfaces.bandwidths import NO_VOTE, tidy
+from spatialdb.surfaces.estimator import Choice, DensityEstimator, Plan
 
 _FEWEST_POINTS = 5
 

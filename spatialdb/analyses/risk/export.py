@@ -9,15 +9,15 @@ import pyarrow as pa
 
 from spatialdb._errors import SpatialdbError
 from spatialdb._records import Run
-from spatialdb.analyses.kde import tiles as stored_tiles
 from spatialdb.analyses.risk import stored, tables
 from spatialdb.formats.geotiff import GEOTIFF, write_geotiff
 from spatialdb.geo.arrays import Floats
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.tiles import Tiles
-from spatialdb.pipeline.parts import Export
-from spatialdb.store import runs as stored_runs
+from spatialdb.pipeline.interfaces import Export
 from spatialdb.store.database import Session
+from spatialdb.store.results import runs as stored_runs
+from spatialdb.surfaces import tiles as stored_tiles
 
 _NOT_NOTHING = 1e-30  # 0 is a GeoTIFF's value for no data
 _BANDS: dict[tuple[str, str], Callable[[stored.Strip], Floats]] = {

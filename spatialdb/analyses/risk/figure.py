@@ -10,8 +10,6 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from spatialdb._records import Run
-from spatialdb.analyses.kde import surfaces
-from spatialdb.analyses.kde import tiles as stored_tiles
 from spatialdb.analyses.kde.figure import not_shown, panel_of
 from spatialdb.analyses.risk import stored, tables
 from spatialdb.drawing import basemap, maps
@@ -21,8 +19,10 @@ from spatialdb.drawing.overview import Overview, Panel
 from spatialdb.methods.density.kernels import KERNELS
 from spatialdb.methods.density.sources import KM2
 from spatialdb.pipeline import wording
-from spatialdb.pipeline.parts import Asked, Figures
+from spatialdb.pipeline.interfaces import Asked, Figures
 from spatialdb.store.database import Session
+from spatialdb.surfaces import stored as surfaces
+from spatialdb.surfaces import tiles as stored_tiles
 
 _PIXELS = 900
 _LAYERS = 4

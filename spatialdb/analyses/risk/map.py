@@ -6,15 +6,15 @@ import numpy as np
 
 from spatialdb._errors import SpatialdbError
 from spatialdb._records import Run
-from spatialdb.analyses.kde import surfaces
 from spatialdb.analyses.kde.map import StoredGrid
 from spatialdb.analyses.risk import stored, tables
 from spatialdb.drawing.grids import Span
 from spatialdb.drawing.web_map import EMPTY, Map, MapChoice, Measure, Picture
 from spatialdb.geo.arrays import Box, Floats
-from spatialdb.pipeline.bulk import bulk_of
-from spatialdb.pipeline.parts import Maps
+from spatialdb.pipeline.interfaces import Maps
 from spatialdb.pipeline.result_cache import ResultCache
+from spatialdb.pipeline.strays import bulk_of
+from spatialdb.surfaces import stored as surfaces
 
 _RISK = Measure("Log of the relative risk", "0 is average, and 0.7 twice that", "signed", "Significantly high or low")
 _CHANGE = Measure("Change in the log risk", "0.7 is a doubling", "signed", "Significant change")

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from spatialdb._records import Run
-from spatialdb.analyses.kde import surfaces, tiles
 from spatialdb.analyses.risk import tables
 from spatialdb.geo.arrays import Flags, Floats, Ints
 from spatialdb.geo.tiles import TILE
 from spatialdb.methods.risk.scores import Cells, Scales, change_z
-from spatialdb.store import runs
 from spatialdb.store.database import Session
+from spatialdb.store.results import runs
+from spatialdb.surfaces import stored as surfaces
+from spatialdb.surfaces import tiles
 
 WIDEST = math.log(8)  # of the log risks that maps tell apart
 Setting = Any  # a row of sdb_store.risks

@@ -11,11 +11,11 @@ from spatialdb.geo.arrays import Box
 from spatialdb.geo.lengths import format_length, round_length
 from spatialdb.geo.region import edges_of
 from spatialdb.methods.scale.optimum import Design, Trial, first_minimum, indistinguishable, is_noise, measure
-from spatialdb.pipeline.parts import Computation
+from spatialdb.pipeline.interfaces import Computation
 from spatialdb.pipeline.study import Study
-from spatialdb.store import runs
 from spatialdb.store.database import Session
-from spatialdb.store.drafts import Draft
+from spatialdb.store.results import runs
+from spatialdb.store.results.drafts import Draft
 
 _MOST_CELLS = 16_000_000
 _FEWEST_POINTS = 10

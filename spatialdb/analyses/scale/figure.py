@@ -13,9 +13,9 @@ from spatialdb.drawing.curves import Curve, colours, draw_curves, legend, length
 from spatialdb.geo.arrays import Floats
 from spatialdb.geo.lengths import format_length
 from spatialdb.pipeline import wording
-from spatialdb.pipeline.parts import Asked, Figures
-from spatialdb.store import runs as stored
+from spatialdb.pipeline.interfaces import Asked, Figures
 from spatialdb.store.database import Session
+from spatialdb.store.results import runs as stored
 
 Marked = Sequence[tuple[Curve, float | None]]  # each with its optimum
 

@@ -5,10 +5,10 @@ import pyarrow as pa
 from spatialdb._records import Comparison, Run
 from spatialdb.geo.lengths import format_length
 from spatialdb.pipeline import wording
+from spatialdb.pipeline.interfaces import Report
 from spatialdb.pipeline.pairing import cannot_pair
-from spatialdb.pipeline.parts import Report
-from spatialdb.store import runs as stored
 from spatialdb.store.database import Session
+from spatialdb.store.results import runs as stored
 
 
 class ScaleReport(Report):

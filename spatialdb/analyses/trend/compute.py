@@ -10,13 +10,13 @@ from spatialdb.analyses.trend.options import Trend
 from spatialdb.compute.scratch import CHUNK
 from spatialdb.compute.threads import slices
 from spatialdb.geo.arrays import Floats, Ints
-from spatialdb.methods.significance import holm
-from spatialdb.methods.trend import counts_by_interval, fit_lines, fit_trends, interval_edges, tells_seasons
-from spatialdb.pipeline.parts import Computation
+from spatialdb.methods.inference.thresholds import holm
+from spatialdb.methods.trend.regression import counts_by_interval, fit_lines, fit_trends, interval_edges, tells_seasons
+from spatialdb.pipeline.interfaces import Computation
 from spatialdb.pipeline.study import Sample, Study
 from spatialdb.store import layers
 from spatialdb.store.database import Session
-from spatialdb.store.drafts import Draft
+from spatialdb.store.results.drafts import Draft
 
 _MOST_COUNTS = 20_000_000
 

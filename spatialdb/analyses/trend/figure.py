@@ -13,9 +13,9 @@ from spatialdb.drawing.canvas import label, new_figure
 from spatialdb.drawing.curves import colours, tidy
 from spatialdb.geo.arrays import Floats
 from spatialdb.pipeline import wording
-from spatialdb.pipeline.parts import Asked, Figures
-from spatialdb.store import runs as stored
+from spatialdb.pipeline.interfaces import Asked, Figures
 from spatialdb.store.database import Session
+from spatialdb.store.results import runs as stored
 
 _MOST_PANELS = 12
 

@@ -7,7 +7,7 @@ from scipy.special import gammainc, gammaincc, ndtr
 
 from spatialdb.geo.arrays import Flags, Floats, Ints
 from spatialdb.methods.areas.neighbours import Neighbours
-from spatialdb.methods.significance import ALPHA, bonferroni
+from spatialdb.methods.inference.thresholds import ALPHA, bonferroni
 
 
 def gi_star(values: Floats, neighbours: Neighbours) -> Floats:

@@ -14,7 +14,7 @@ from spatialdb.compute.threads import in_parallel, slices
 from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.methods.density.sources import Sources
 from spatialdb.methods.density.tents import CHUNK, SPACING, Tents
-from spatialdb.methods.time_blocks import TimeBlocks
+from spatialdb.methods.time.blocks import TimeBlocks
 
 _LEAST = 0.5  # reports that are as regular as a clock must not make every difference significant
 

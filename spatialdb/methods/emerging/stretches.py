@@ -16,7 +16,7 @@ from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.methods.areas.neighbours import Neighbours
 from spatialdb.methods.emerging.shares import carry_over, change_per_year, contrasts, residuals
 from spatialdb.methods.emerging.timeline import Blocks
-from spatialdb.methods.significance import ALPHA, bonferroni
+from spatialdb.methods.inference.thresholds import ALPHA, bonferroni
 
 PERMUTATIONS = 999
 _THRESHOLD = 3.0

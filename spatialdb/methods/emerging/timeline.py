@@ -10,7 +10,7 @@ import numpy as np
 
 from spatialdb._errors import TooFewPoints, counted
 from spatialdb.geo.arrays import Flags, Floats, Ints
-from spatialdb.methods.time_blocks import FIRST_MONDAY
+from spatialdb.methods.time.blocks import FIRST_MONDAY
 
 FEWEST_INTERVALS = 8
 DAY, MONTH, YEAR = range(3)  # how well a moment is dated

@@ -11,12 +11,12 @@ from spatialdb._report import Advance, ignore_progress
 from spatialdb.compute.placement import map_units
 from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.geo.quadrature import quadrature
+from spatialdb.methods.inference.thresholds import where_chance_is
 from spatialdb.methods.ripley.aggregate import Question
 from spatialdb.methods.ripley.blocks import POINTS, Block, blocks_of, counts_in
 from spatialdb.methods.ripley.estimate import Estimator
 from spatialdb.methods.ripley.inference import as_l
 from spatialdb.methods.ripley.points import Points
-from spatialdb.methods.significance import where_chance_is
 
 BLOCKS = 16
 _FREEDOM = BLOCKS - 1

@@ -21,7 +21,7 @@ from spatialdb.compute.threads import in_parallel, slices
 from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.methods.density.tents import CHUNK, SPACING, Nodes, Tents
 from spatialdb.methods.risk.contrast import Contrast
-from spatialdb.methods.time_blocks import FIRST_MONDAY, TimeBlocks, time_blocks
+from spatialdb.methods.time.blocks import FIRST_MONDAY, TimeBlocks, time_blocks
 
 _GROUPS = 32
 _CYCLE = 14 * _GROUPS  # days; a longer period's fortnights share groups

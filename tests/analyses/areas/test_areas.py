@@ -14,8 +14,8 @@ import spatialdb
 from spatialdb import SpatialdbError
 from spatialdb.analyses import ANALYSES
 from spatialdb.analyses.areas import compute
-from spatialdb.analyses.areas.polygon_map import Indexed
 from spatialdb.pipeline import execution, selection
+from spatialdb.zones.polygon_map import Indexed
 
 QUOTED = "O'Hare $x^{$"
 

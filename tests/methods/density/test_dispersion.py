@@ -6,7 +6,7 @@ from spatialdb.methods.density import dispersion as module
 from spatialdb.methods.density.dispersion import dispersion
 from spatialdb.methods.density.kernels import KERNELS
 from spatialdb.methods.density.sources import Sources, as_array
-from spatialdb.methods.time_blocks import time_blocks
+from spatialdb.methods.time.blocks import time_blocks
 
 ONE, BANDWIDTH = np.ones(1), 400.0
 

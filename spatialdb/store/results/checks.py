@@ -5,8 +5,9 @@ from collections.abc import Iterable, Mapping
 
 import sqlalchemy as sa
 
-from spatialdb.store import datasets, schema
+from spatialdb.store import schema
 from spatialdb.store.database import Session
+from spatialdb.store.points import datasets
 
 _C = schema.checks.c
 

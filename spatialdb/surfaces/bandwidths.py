@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from spatialdb.analyses.kde.estimator import Choice, DensityEstimator, Plan
 from spatialdb.geo.arrays import Floats
 from spatialdb.methods.bandwidth import search
 from spatialdb.methods.bandwidth.likelihood import Likelihood
@@ -15,6 +14,7 @@ from spatialdb.methods.bandwidth.rules import rule_of_thumb, thumb_factor
 from spatialdb.methods.density.kernels import KERNELS
 from spatialdb.methods.locations import Locations, locations_of
 from spatialdb.pipeline.study import Sample
+from spatialdb.surfaces.estimator import Choice, DensityEstimator, Plan
 
 NO_VOTE = 0.02  # of the fullest period's points: the trickle at the start of a long record would blur all the rest
 

@@ -12,9 +12,9 @@ import psycopg
 import sqlalchemy as sa
 
 from spatialdb.compute.threads import slices, thread_count
-from spatialdb.store import pgbinary
 from spatialdb.store.backend import Columns
-from spatialdb.store.pgconnect import Driver
+from spatialdb.store.postgis import binary_copy as pgbinary
+from spatialdb.store.postgis.connections import Driver
 
 _Statement = tuple[bytes, Any]
 _SENDERS = {float: ("float8send", ">f8"), int: ("int8send", ">i8")}

@@ -7,7 +7,7 @@ from scipy.special import fdtrc, stdtr
 
 from spatialdb._errors import TooFewPoints
 from spatialdb.geo.arrays import Flags, Floats, Ints
-from spatialdb.methods.time_blocks import FIRST_MONDAY
+from spatialdb.methods.time.blocks import FIRST_MONDAY
 
 _FEWEST_INTERVALS = 3
 YEAR = 365.2425

@@ -9,10 +9,12 @@ import pyarrow as pa
 
 from spatialdb._errors import SpatialdbError
 from spatialdb._records import Run
-from spatialdb.store import datasets, runs, shipped
+from spatialdb.store import shipped
 from spatialdb.store.database import Store
-from spatialdb.store.drafts import Batch, Draft
-from spatialdb.store.spool import Spool
+from spatialdb.store.points import datasets
+from spatialdb.store.results import runs
+from spatialdb.store.results.drafts import Batch, Draft
+from spatialdb.store.results.spool import Spool
 
 
 def save_or_keep(store: Store, batch: Batch) -> list[Run]:

@@ -7,9 +7,10 @@ from spatialdb.formats.points.days import ORDERS
 from spatialdb.formats.points.findings import ABSENT_VALUES
 from spatialdb.formats.points.options import ReadOptions
 from spatialdb.formats.points.time_names import by_name_alone
-from spatialdb.store import datasets, schema
+from spatialdb.store import schema
 from spatialdb.store.database import Session, quoted
-from spatialdb.store.datasets import Dataset
+from spatialdb.store.points import datasets
+from spatialdb.store.points.datasets import Dataset
 
 _BY_CONTENT = "by_content"  # absent from datasets of the first release, which recorded only what they were told
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from spatialdb.analyses.kde import tables
 from spatialdb.geo.arrays import Box
 from spatialdb.geo.tiles import TILE, Tiles
 from spatialdb.store.database import Session
+from spatialdb.surfaces import tables
 
 _C, _OVERVIEW = tables.density_tiles.c, tables.density_overviews.c
 

@@ -9,13 +9,13 @@ import pyarrow as pa
 import shapely
 
 from spatialdb._records import Run
-from spatialdb.analyses.areas.rows import column, in_view, shapes_of
 from spatialdb.drawing.web_map import Map, Measure, Picture
 from spatialdb.geo import mercator
 from spatialdb.geo.arrays import Box, Flags, Floats
 from spatialdb.geo.crs import PLANE
 from spatialdb.geo.mercator import PIXELS
 from spatialdb.methods.areas.polygon_index import PolygonIndex
+from spatialdb.zones.rows import column, in_view, shapes_of
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,6 @@ import numpy as np
 import shapely
 
 from spatialdb._errors import SpatialdbError, counted
-from spatialdb.analyses.areas.extent import Extent
 from spatialdb.geo import sphere
 from spatialdb.geo.adjacency import touching
 from spatialdb.geo.areas import Areas
@@ -20,8 +19,9 @@ from spatialdb.geo.frame import Frame
 from spatialdb.geo.region import densified, in_degrees, union_of
 from spatialdb.methods.areas.neighbours import Neighbours
 from spatialdb.methods.areas.polygon_index import PolygonIndex
-from spatialdb.pipeline.naming import Gazetteer
+from spatialdb.pipeline.gazetteer import Gazetteer
 from spatialdb.pipeline.study import Study
+from spatialdb.zones.extent import Extent
 
 MOST_AREAS = 500_000
 

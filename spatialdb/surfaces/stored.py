@@ -5,13 +5,13 @@ from typing import Any
 
 from spatialdb._errors import SpatialdbError, listed
 from spatialdb._records import Run
-from spatialdb.analyses.kde import tables, tiles
 from spatialdb.geo.lengths import format_length
 from spatialdb.geo.tiles import Tiles
 from spatialdb.methods.density.change import Change, Period, change
 from spatialdb.pipeline.pairing import cannot_pair
-from spatialdb.store import runs
 from spatialdb.store.database import Session
+from spatialdb.store.results import runs
+from spatialdb.surfaces import tables, tiles
 
 Surface = Any  # a row of sdb_store.surfaces
 

@@ -20,11 +20,13 @@ from spatialdb.formats.points.options import ReadOptions
 from spatialdb.formats.points.reader import PointReader, read_points
 from spatialdb.formats.points.stream import widest
 from spatialdb.geo.crs import label
-from spatialdb.store import datasets, recall, schema
+from spatialdb.store import schema
 from spatialdb.store.database import Session, Store, now, quoted
-from spatialdb.store.datasets import Dataset
 from spatialdb.store.geometry import Geometry
 from spatialdb.store.names import check_name
+from spatialdb.store.points import datasets
+from spatialdb.store.points import remembered as recall
+from spatialdb.store.points.datasets import Dataset
 
 _TYPES: dict[str, Any] = {
     "bigint": sa.BigInteger,

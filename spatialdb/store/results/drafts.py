@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import sqlalchemy as sa
 
-from spatialdb.store.spool import Held, Spool
+from spatialdb.store.results.spool import Held, Spool
 
 _ARROW_TYPES = [
     (sa.BigInteger, pa.int64()),

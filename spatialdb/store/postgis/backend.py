@@ -17,10 +17,12 @@ from spatialdb._errors import SpatialdbError
 from spatialdb._report import Reporter
 from spatialdb.geo.arrays import Box
 from spatialdb.geo.crs import PLANE, definition, epsg_code, label
-from spatialdb.store import pgbinary, pgfetch, pgresults
 from spatialdb.store.backend import Backend, Columns
-from spatialdb.store.pgconnect import Driver, Server
-from spatialdb.store.pgfetch import driver
+from spatialdb.store.postgis import binary_copy as pgbinary
+from spatialdb.store.postgis import bulk_read as pgfetch
+from spatialdb.store.postgis import query_results as pgresults
+from spatialdb.store.postgis.bulk_read import driver
+from spatialdb.store.postgis.connections import Driver, Server
 from spatialdb.store.schema import POINTS
 
 _OWN_SRIDS = (910_000, 990_000)

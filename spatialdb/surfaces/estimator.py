@@ -10,7 +10,6 @@ import numpy as np
 import shapely
 
 from spatialdb._errors import SpatialdbError, TooFewPoints, listed
-from spatialdb.analyses.kde import tables
 from spatialdb.analyses.kde.options import Smoothing
 from spatialdb.geo import sphere
 from spatialdb.geo.arrays import Floats
@@ -27,12 +26,13 @@ from spatialdb.methods.density.kernels import KERNELS
 from spatialdb.methods.density.overviews import with_overviews
 from spatialdb.methods.density.sources import KM2, Sources, as_array
 from spatialdb.methods.density.window import Window
-from spatialdb.methods.significance import ALPHA, bonferroni, smooth_field
-from spatialdb.methods.time_blocks import TimeBlocks, time_blocks
-from spatialdb.pipeline import room
-from spatialdb.pipeline.naming import Gazetteer
+from spatialdb.methods.inference.thresholds import ALPHA, bonferroni, smooth_field
+from spatialdb.methods.time.blocks import TimeBlocks, time_blocks
+from spatialdb.pipeline import disk_space as room
+from spatialdb.pipeline.gazetteer import Gazetteer
 from spatialdb.pipeline.study import Sample, Study
-from spatialdb.store.drafts import Draft
+from spatialdb.store.results.drafts import Draft
+from spatialdb.surfaces import tables
 
 
 @dataclass(frozen=True)

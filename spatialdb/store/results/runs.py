@@ -12,11 +12,12 @@ import sqlalchemy as sa
 from spatialdb._errors import NotFound, SpatialdbError, choices
 from spatialdb._records import Run
 from spatialdb.formats.points.source import literal
-from spatialdb.store import datasets, names, schema
+from spatialdb.store import names, schema
 from spatialdb.store.backend import Columns
 from spatialdb.store.database import Session, now, quoted
-from spatialdb.store.drafts import Batch
-from spatialdb.store.extraction import as_days, or_nan
+from spatialdb.store.points import datasets
+from spatialdb.store.points.extraction import as_days, or_nan
+from spatialdb.store.results.drafts import Batch
 
 _RUNS = schema.runs
 _SERIES = ("analysis", "dataset", "name", "period")

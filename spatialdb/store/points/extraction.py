@@ -9,11 +9,12 @@ import sqlalchemy as sa
 
 from spatialdb._errors import SpatialdbError
 from spatialdb.geo.arrays import Box
-from spatialdb.store import datasets, schema
+from spatialdb.store import schema
 from spatialdb.store.backend import Columns
 from spatialdb.store.database import Session
-from spatialdb.store.datasets import Dataset
-from spatialdb.store.splits import NO_VALUE, Split, find_values
+from spatialdb.store.points import datasets
+from spatialdb.store.points.datasets import Dataset
+from spatialdb.store.points.splits import NO_VALUE, Split, find_values
 
 UNDATED = -(2**31)  # the period of a point whose date is too vague for it
 _NAN = sa.literal_column("cast('NaN' as float8)", sa.Double)

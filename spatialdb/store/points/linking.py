@@ -11,10 +11,11 @@ from spatialdb.formats.points.options import ReadOptions
 from spatialdb.formats.points.remarks import undated
 from spatialdb.formats.points.roles import find_roles
 from spatialdb.geo.crs import LONLAT, is_geographic, parse_crs
-from spatialdb.store import datasets, schema
+from spatialdb.store import schema
 from spatialdb.store.database import Session, quoted
-from spatialdb.store.loading import warn_of_left_out
 from spatialdb.store.names import check_name
+from spatialdb.store.points import datasets
+from spatialdb.store.points.loading import warn_of_left_out
 
 _USUAL_IDS = ("point_id", "id", "gid", "fid", "ogc_fid")
 _NUMBERS = ("bigint", "double")

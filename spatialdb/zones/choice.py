@@ -11,20 +11,21 @@ import sqlalchemy as sa
 
 from spatialdb._errors import SpatialdbError, counted
 from spatialdb._records import Run
-from spatialdb.analyses.areas.extent import Extent
 from spatialdb.analyses.areas.options import ByArea
-from spatialdb.analyses.areas.zones import Budget, CellZoning, PolygonZoning, Zones, Zoning
 from spatialdb.analyses.scale.options import Scale
 from spatialdb.geo.areas import Areas
 from spatialdb.geo.arrays import Floats
 from spatialdb.geo.cells import Cells, Hexagons, Squares
 from spatialdb.geo.crs import PLANE
 from spatialdb.geo.lengths import format_length, round_length
-from spatialdb.pipeline.naming import named_features
+from spatialdb.pipeline.gazetteer import named_features
 from spatialdb.pipeline.study import Sample, Study
-from spatialdb.store import layers, runs
+from spatialdb.store import layers
 from spatialdb.store.database import Session
-from spatialdb.store.spool import Spool
+from spatialdb.store.results import runs
+from spatialdb.store.results.spool import Spool
+from spatialdb.zones.extent import Extent
+from spatialdb.zones.zoning import Budget, CellZoning, PolygonZoning, Zones, Zoning
 
 _POINTS_A_CELL = 10
 _FEWEST_CELLS, _MOST_CELLS = 30, 3000  # that hold most of the points, by default

@@ -18,9 +18,9 @@ from spatialdb._errors import SpatialdbError
 from spatialdb._report import Reporter
 from spatialdb.formats.engine import memory_limit
 from spatialdb.geo.arrays import Box
-from spatialdb.store import duckdb_file
 from spatialdb.store.backend import Backend, Columns
-from spatialdb.store.duckdb_file import READS, ROW_GROUP, DuckFile, statement_types
+from spatialdb.store.duckdb import file as duckdb_file
+from spatialdb.store.duckdb.file import READS, ROW_GROUP, DuckFile, statement_types
 from spatialdb.store.schema import POINTS
 
 # Only full groups go straight into the file. Less goes into the log first, and is then written again.

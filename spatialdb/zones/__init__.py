@@ -1,0 +1,1 @@
+"""Districts, hexagons and squares to count in, which `areas` and `emerging` share."""
