@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spatialdb.compute.jit import borrowing_kernel, kernel
+from spatialdb.compute.jit import kernel
 from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.methods.ripley.chords import clearance, shares_at
 from spatialdb.methods.ripley.circles import circle_room
@@ -92,7 +92,7 @@ def walk(rules: Rules, source: int, targets: Ints, size: int) -> Floats:
     return sums[:steps]
 
 
-@borrowing_kernel
+@kernel
 def _sort_out(rules: Rules, at: int, free: float, start: int, stop: int, room: _Room) -> tuple[int, int, float]:
     """Settle or open each of a node's list, or leave it to its children. No boundary is within `free` of its points.
 
@@ -136,12 +136,12 @@ def _sort_out(rules: Rules, at: int, free: float, start: int, stop: int, room: _
     return held, settled, min(farthest, steps * rules.step)
 
 
-@borrowing_kernel
+@kernel
 def _nested(at: int, node: np.void, other_at: int, other: np.void) -> bool:
     return (at < other["end"]) & (other_at < node["end"])
 
 
-@borrowing_kernel
+@kernel
 def _find_arcs(rules: Rules, node: np.void, clear: float, settled: int, room: _Room) -> int:
     """At radii that crowd towards the first, where a circle's share may fall like a square root. Returns their number,
     which is 0 if no circle meets the boundary, and more for a node that has much of K."""
@@ -174,7 +174,7 @@ def _find_arcs(rules: Rules, node: np.void, clear: float, settled: int, room: _R
     return count
 
 
-@borrowing_kernel
+@kernel
 def _settle(rules: Rules, at: int, settled: int, clear: float, radii: int, room: _Room, sums: Floats) -> None:
     nodes, node, held = rules.nodes, rules.nodes[at], np.uint64(0)
     for k in range(settled):
@@ -196,7 +196,7 @@ def _settle(rules: Rules, at: int, settled: int, clear: float, radii: int, room:
             held = np.uint64(0)
 
 
-@borrowing_kernel
+@kernel
 def _draw(
     lots: Floats, node: np.void, other: np.void, seed: Count, draws: Count, mass: float, batch: Floats, held: Count
 ) -> Count:
@@ -217,7 +217,7 @@ def _draw(
     return held + draws
 
 
-@borrowing_kernel
+@kernel
 def _list_pairs(lots: Floats, node: np.void, other: np.void, batch: Floats, held: Count) -> Count:
     first, count = np.uint64(other["first_lot"]), np.uint64(other["lots"])
     for i in range(np.uint64(node["first_lot"]), np.uint64(node["first_lot"]) + np.uint64(node["lots"])):
@@ -228,7 +228,7 @@ def _list_pairs(lots: Floats, node: np.void, other: np.void, batch: Floats, held
     return held
 
 
-@borrowing_kernel
+@kernel
 def _add_batch(rules: Rules, count: Count, clear: float, radii: int, room: _Room, sums: Floats) -> None:
     """In passes, of which those without a look-up vectorise."""
     batch, steps, arcs, per_metre, beyond = room.batch, room.steps, room.arcs, 1 / rules.step, len(sums) - 1.0

@@ -1,5 +1,8 @@
 """Counts in aggregate, against those of every pair."""
 
+import os
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -97,3 +100,18 @@ def test_counts_depend_on_neither_the_threads_nor_the_order_of_the_points(monkey
         monkeypatch.setenv("SPATIALDB_THREADS", threads)
         found.append(estimator.k(Points(*ordered.T.copy())))
     assert np.array_equal(*found)
+
+
+def test_the_walk_can_be_the_first_thing_that_a_process_compiles(tmp_path):
+    script = """
+import numpy as np, shapely
+from spatialdb.methods.ripley.aggregate import QUICK
+from spatialdb.methods.ripley.estimate import Estimator
+from spatialdb.methods.ripley.points import Points
+points = Points(*np.random.default_rng(0).random((2, 5000)))
+print(Estimator(shapely.box(0, 0, 1, 1), 0.2, 10, effort=QUICK).k(points)[-1])
+"""
+    empty_cache = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    done = subprocess.run([sys.executable, "-c", script], env=empty_cache, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert float(done.stdout) == pytest.approx(np.pi * 0.2**2, rel=0.02)
