@@ -22,11 +22,11 @@ if TYPE_CHECKING:  # at run time, each of these modules loads when it is first u
 
     import spatialdb.formats.layers
     import spatialdb.pipeline.execution
-    import spatialdb.pipeline.plotting
+    import spatialdb.pipeline.reading.plotting
+    import spatialdb.pipeline.reading.results
+    import spatialdb.pipeline.reading.snapshot
     import spatialdb.pipeline.refreshing
     import spatialdb.pipeline.reruns
-    import spatialdb.pipeline.results
-    import spatialdb.pipeline.snapshot
     import spatialdb.reporting.page
     import spatialdb.store.admin
     import spatialdb.store.attributes
@@ -224,7 +224,7 @@ class Database:
     ) -> Comparison:
         """Report what changed between the current runs of two periods."""
         periods = (str(period_from).upper(), str(period_to).upper())
-        return pipeline.results.compare(self._store, ANALYSES, analysis, dataset, periods, name, level)
+        return pipeline.reading.results.compare(self._store, ANALYSES, analysis, dataset, periods, name, level)
 
     def datasets(self) -> pa.Table:
         with self._store.reading() as session:
@@ -264,12 +264,12 @@ class Database:
     def show(self, runs: _Runs) -> list[Run]:
         """Look runs up."""
         with self._store.reading() as session:
-            return pipeline.results.resolve(session, runs)
+            return pipeline.reading.results.resolve(session, runs)
 
     def result(self, runs: _Runs, view: str | None = None, *, level: int | None = None) -> pa.Table:
         """The runs' rows of their main view, or of another, whatever their version."""
         with self._store.reading() as session:
-            return pipeline.results.result(session, ANALYSES, runs, view, level)
+            return pipeline.reading.results.result(session, ANALYSES, runs, view, level)
 
     def sql(self, query: str) -> pa.Table:
         """Run any SQL, and return its last result. Geometries come as WKB."""
@@ -285,11 +285,13 @@ class Database:
         min_count: float | None = None,
     ) -> None:
         """Draw the runs side by side, or with `change`, the change from the earliest period to the latest."""
-        pipeline.plotting.plot(self._store, ANALYSES, runs, Path(path), change=change, level=level, min_count=min_count)
+        pipeline.reading.plotting.plot(
+            self._store, ANALYSES, runs, Path(path), change=change, level=level, min_count=min_count
+        )
 
     def export(self, runs: _Runs, path: _Path, *, view: str | None = None, level: int | None = None) -> None:
         """Write results in the format that the file's ending names."""
-        pipeline.results.export(self._store, ANALYSES, runs, Path(path), view, level)
+        pipeline.reading.results.export(self._store, ANALYSES, runs, Path(path), view, level)
 
     def drop(self, kind: Literal["dataset", "layer", "run"], name: _Runs) -> None:
         """Remove a dataset with its runs, a layer, or runs."""
@@ -297,7 +299,9 @@ class Database:
             raise SpatialdbError(f"Say what to drop: dataset, layer or run, not {kind}.")
         with self._store.writing() as session:
             if kind == "run":
-                store.results.runs.drop(session, [run.run_id for run in pipeline.results.resolve(session, name)])
+                store.results.runs.drop(
+                    session, [run.run_id for run in pipeline.reading.results.resolve(session, name)]
+                )
             else:
                 (store.results.runs.drop_dataset if kind == "dataset" else store.layers.drop)(session, str(name))
 
@@ -323,7 +327,7 @@ class Database:
 
     def snapshot(self, folder: _Path) -> list[Path]:
         """Write the current results as Parquet, a file for each view."""
-        return pipeline.snapshot.write(self._store, ANALYSES, Path(folder))
+        return pipeline.reading.snapshot.write(self._store, ANALYSES, Path(folder))
 
     def dashboard(self, path: _Path, *, role: str) -> None:
         """On PostGIS: write a dashboard for Apache Superset to import, which connects as this role."""

@@ -19,9 +19,9 @@ from spatialdb.cli.terminal import harmless, tell
 if TYPE_CHECKING:
     import pyarrow as pa
 
+    import spatialdb.findings.wording  # noqa: F401
     import spatialdb.formats.tables
     import spatialdb.geo.crs
-    import spatialdb.pipeline.wording  # noqa: F401
 
 Format = Literal["table", "csv", "json"]
 _MOST_ROWS, _WIDEST_CELL = 1000, 200

@@ -6,8 +6,8 @@ from collections import Counter
 from pathlib import Path
 
 from spatialdb._errors import SpatialdbError
+from spatialdb.findings.wording import size
 from spatialdb.pipeline.study import Study
-from spatialdb.pipeline.wording import size
 
 LARGE = 1e9  # bytes
 

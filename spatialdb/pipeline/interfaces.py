@@ -17,9 +17,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from spatialdb.drawing.web_map import Map, MapChoice, Measure
-    from spatialdb.pipeline.result_cache import ResultCache
     from spatialdb.pipeline.study import Study
     from spatialdb.store.database import Session
+    from spatialdb.store.results.cache import ResultCache
 
 OwnOptions = TypeVar("OwnOptions", bound=Options)
 

@@ -10,9 +10,9 @@ from spatialdb._report import Reporter
 from spatialdb.compute.scratch import concatenated
 from spatialdb.geo.region import Region
 from spatialdb.methods.fingerprint import fingerprint
+from spatialdb.pipeline.grouping import Periods, distinct, sifted
 from spatialdb.pipeline.options import Options
 from spatialdb.pipeline.selection import Selection
-from spatialdb.pipeline.sifting import Periods, distinct, sifted
 from spatialdb.store.backend import Columns
 from spatialdb.store.points.splits import NO_VALUE
 

@@ -12,8 +12,8 @@ from spatialdb._errors import DatabaseAway, DatabaseBusy, SpatialdbError
 from spatialdb._records import Comparison, Run
 from spatialdb.analyses import ANALYSES
 from spatialdb.drawing.canvas import save
+from spatialdb.findings import wording
 from spatialdb.formats.points.source import literal
-from spatialdb.pipeline import wording
 from spatialdb.pipeline.interfaces import Asked
 from spatialdb.reporting.findings import Findings
 from spatialdb.reporting.series import Series

@@ -10,10 +10,11 @@ import numpy as np
 from spatialdb._errors import SpatialdbError, counted
 from spatialdb._records import Comparison, Run
 from spatialdb.analyses import ANALYSES
+from spatialdb.findings import wording
 from spatialdb.geo.crs import LONLAT, PLANE
 from spatialdb.geo.frame import Frame
-from spatialdb.pipeline import results, wording
 from spatialdb.pipeline.gazetteer import Gazetteer
+from spatialdb.pipeline.reading import results
 from spatialdb.reporting.series import Series
 from spatialdb.reporting.survey import Survey
 from spatialdb.store.database import Store

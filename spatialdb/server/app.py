@@ -18,11 +18,11 @@ from xstatic.pkg import leaflet
 from spatialdb._errors import DatabaseAway, DatabaseBusy, NotFound, SpatialdbError
 from spatialdb._version import VERSION
 from spatialdb.analyses import ANALYSES
-from spatialdb.pipeline.result_cache import ResultCache
 from spatialdb.server import atlas, results, shapes, tiles
 from spatialdb.server.context import TheCache
 from spatialdb.server.guard import Guard, is_loopback
 from spatialdb.store.database import Store
+from spatialdb.store.results.cache import ResultCache
 
 _VIEWER = Path(__file__).parent / "viewer"
 

@@ -7,7 +7,7 @@ from fastapi import Depends, Path, Request
 from spatialdb._records import Run
 from spatialdb.analyses import ANALYSES
 from spatialdb.drawing.web_map import Map, MapChoice
-from spatialdb.pipeline.result_cache import ResultCache
+from spatialdb.store.results.cache import ResultCache
 
 
 async def _cache(request: Request) -> ResultCache:

@@ -12,7 +12,7 @@ from spatialdb._errors import NotFound, choices
 from spatialdb.analyses import ANALYSES
 from spatialdb.compute.folders import TemporaryFolder
 from spatialdb.formats.tables import plain, records
-from spatialdb.pipeline import plotting, results
+from spatialdb.pipeline.reading import plotting, results
 from spatialdb.reporting import page
 from spatialdb.server.context import TheCache, TheRun
 from spatialdb.store import layers

@@ -8,7 +8,7 @@ from spatialdb._records import Run
 from spatialdb.geo.lengths import format_length
 from spatialdb.geo.tiles import Tiles
 from spatialdb.methods.density.change import Change, Period, change
-from spatialdb.pipeline.pairing import cannot_pair
+from spatialdb.pipeline.reading.pairing import cannot_pair
 from spatialdb.store.database import Session
 from spatialdb.store.results import runs
 from spatialdb.surfaces import tables, tiles

@@ -13,10 +13,10 @@ from matplotlib.path import Path
 from spatialdb._errors import SpatialdbError
 from spatialdb._records import Run
 from spatialdb.drawing import basemap
+from spatialdb.findings import wording
 from spatialdb.geo.crs import LONLAT, PLANE
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.region import Region, union_of
-from spatialdb.pipeline import wording
 from spatialdb.zones.rows import in_view, shapes_of
 
 NO_VALUE = "#e3e6ea"

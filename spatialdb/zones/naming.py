@@ -3,7 +3,7 @@
 from typing import Any
 
 from spatialdb._records import Run
-from spatialdb.pipeline import wording
+from spatialdb.findings import wording
 
 
 def is_of_polygons(run: Run) -> bool:

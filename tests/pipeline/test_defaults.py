@@ -16,7 +16,7 @@ from spatialdb import SpatialdbError
 from spatialdb.analyses import ANALYSES
 from spatialdb.drawing.atlas import CREDIT
 from spatialdb.drawing.web_map import MapChoice
-from spatialdb.pipeline.result_cache import ResultCache
+from spatialdb.store.results.cache import ResultCache
 
 OSLO, BERGEN = (10.75, 59.92), (5.33, 60.39)
 NOWHERE = np.array([[0.0, 0.0]] * 30 + [[18.0, 59.3]])
@@ -27,7 +27,7 @@ def town(centre, count=1000, seed=0):
 
 
 def texts_drawn(db, runs, **options):
-    with mock.patch("spatialdb.pipeline.plotting.save") as save:
+    with mock.patch("spatialdb.pipeline.reading.plotting.save") as save:
         db.plot(runs, "map.png", **options)
     return {text.get_text() for text in save.call_args.args[0].findobj(Text)}
 

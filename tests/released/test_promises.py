@@ -9,7 +9,7 @@ from released.record import HERE, contents, surface
 import spatialdb
 from spatialdb.analyses import ANALYSES
 from spatialdb.drawing.web_map import MapChoice
-from spatialdb.pipeline.result_cache import ResultCache
+from spatialdb.store.results.cache import ResultCache
 
 
 def test_nothing_public_has_gone(postgis_target):

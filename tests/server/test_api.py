@@ -16,7 +16,7 @@ from spatialdb.analyses import ANALYSES
 from spatialdb.drawing.web_map import MapChoice
 from spatialdb.formats.tables import records
 from spatialdb.geo import mercator
-from spatialdb.pipeline.result_cache import ResultCache
+from spatialdb.store.results.cache import ResultCache
 
 
 @pytest.fixture(scope="module")

@@ -10,8 +10,8 @@ from spatialdb._records import Run
 from spatialdb.analyses.access.report import curves
 from spatialdb.drawing.canvas import INK, label, new_figure
 from spatialdb.drawing.curves import Curve, draw_curves, legend, length_unit
+from spatialdb.findings import wording
 from spatialdb.geo.arrays import Floats
-from spatialdb.pipeline import wording
 from spatialdb.pipeline.interfaces import Asked, Figures
 from spatialdb.store.database import Session
 

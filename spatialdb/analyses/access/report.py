@@ -4,10 +4,10 @@ import pyarrow as pa
 
 from spatialdb._records import Comparison, Run
 from spatialdb.effort import tables
+from spatialdb.findings import wording
 from spatialdb.geo.lengths import format_length
 from spatialdb.methods.access.nearness import LEAST_P
 from spatialdb.methods.inference.thresholds import ALPHA
-from spatialdb.pipeline import wording
 from spatialdb.pipeline.interfaces import Report
 from spatialdb.store.backend import Columns
 from spatialdb.store.database import Session

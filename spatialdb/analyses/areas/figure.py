@@ -10,9 +10,9 @@ from spatialdb.analyses.areas.report import UNITS, changes
 from spatialdb.drawing import basemap, maps
 from spatialdb.drawing.canvas import INK, MOST_PANELS, label, new_figure
 from spatialdb.drawing.colours import HEAT, SIGNED
-from spatialdb.pipeline import wording
+from spatialdb.findings import wording
 from spatialdb.pipeline.interfaces import Asked, Figures
-from spatialdb.pipeline.plotting import outline_of
+from spatialdb.pipeline.reading.plotting import outline_of
 from spatialdb.store.database import Session
 from spatialdb.store.results import runs as stored
 from spatialdb.zones.choropleth import NO_VALUE, Choropleth

@@ -13,10 +13,10 @@ from spatialdb.analyses.areas import tables
 from spatialdb.analyses.areas.report import UNITS, changes
 from spatialdb.drawing.web_map import Map, MapChoice, Measure
 from spatialdb.pipeline.interfaces import Maps
-from spatialdb.pipeline.pairing import check_pair
-from spatialdb.pipeline.result_cache import ResultCache
+from spatialdb.pipeline.reading.pairing import check_pair
 from spatialdb.store.database import Session
 from spatialdb.store.results import runs as stored
+from spatialdb.store.results.cache import ResultCache
 from spatialdb.zones.polygon_map import Indexed, PolygonMap
 
 _FACTS = ("area", "count", "intensity", "population", "rate", "gi_z", "status")

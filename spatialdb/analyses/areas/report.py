@@ -5,11 +5,11 @@ import pyarrow.compute as pc
 
 from spatialdb._errors import counted
 from spatialdb._records import Comparison, Run
+from spatialdb.findings import wording
 from spatialdb.geo.crs import LONLAT, PLANE
-from spatialdb.pipeline import wording
 from spatialdb.pipeline.gazetteer import Gazetteer
 from spatialdb.pipeline.interfaces import Report
-from spatialdb.pipeline.pairing import cannot_pair
+from spatialdb.pipeline.reading.pairing import cannot_pair
 from spatialdb.store.database import Session
 from spatialdb.store.results import runs as stored
 from spatialdb.surfaces.stored import caveat

@@ -18,10 +18,10 @@ from spatialdb.analyses.emerging.report import pace, span
 from spatialdb.analyses.emerging.series import history, outline_counts
 from spatialdb.drawing.canvas import FAINT, HALO, INK, label, new_figure, style
 from spatialdb.drawing.curves import tidy
+from spatialdb.findings import wording
 from spatialdb.geo.arrays import Floats
-from spatialdb.pipeline import wording
 from spatialdb.pipeline.interfaces import Asked, Figures
-from spatialdb.pipeline.plotting import outline_of
+from spatialdb.pipeline.reading.plotting import outline_of
 from spatialdb.store.database import Session
 from spatialdb.store.results import runs as stored
 from spatialdb.zones.choropleth import Choropleth

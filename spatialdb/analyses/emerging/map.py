@@ -13,8 +13,8 @@ from spatialdb.analyses.emerging.colours import OF_DIRECTION, OF_PATTERN
 from spatialdb.analyses.emerging.report import interval_name
 from spatialdb.drawing.web_map import Map, MapChoice, Measure
 from spatialdb.pipeline.interfaces import Maps
-from spatialdb.pipeline.result_cache import ResultCache
 from spatialdb.store.results import runs as stored
+from spatialdb.store.results.cache import ResultCache
 from spatialdb.zones.polygon_map import Indexed, PolygonMap
 
 _FACTS = ("area", "n_points", "pattern", "change_per_year", "z", "is_significant")

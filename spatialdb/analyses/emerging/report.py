@@ -6,9 +6,9 @@ import pyarrow as pa
 
 from spatialdb._errors import counted
 from spatialdb._records import Comparison, Run
-from spatialdb.pipeline import wording
+from spatialdb.findings import wording
 from spatialdb.pipeline.interfaces import Report
-from spatialdb.pipeline.pairing import cannot_pair
+from spatialdb.pipeline.reading.pairing import cannot_pair
 from spatialdb.store.database import Session
 from spatialdb.zones.naming import is_of_polygons, where
 

@@ -19,11 +19,11 @@ from spatialdb.drawing import basemap, maps
 from spatialdb.drawing.canvas import new_figure
 from spatialdb.drawing.colours import HEAT
 from spatialdb.drawing.overview import Panel
+from spatialdb.findings import wording
 from spatialdb.geo.arrays import Box, Floats
 from spatialdb.geo.crs import LONLAT, PLANE
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.lengths import format_length
-from spatialdb.pipeline import wording
 from spatialdb.pipeline.interfaces import Asked, Figures
 from spatialdb.store.database import Session
 from spatialdb.store.results import runs as stored

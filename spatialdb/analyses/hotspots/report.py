@@ -8,9 +8,9 @@ import pyarrow.compute as pc
 
 from spatialdb._errors import counted
 from spatialdb._records import Comparison, Run
+from spatialdb.findings import wording
 from spatialdb.geo.crs import PLANE
 from spatialdb.geo.lengths import format_length
-from spatialdb.pipeline import wording
 from spatialdb.pipeline.interfaces import Report
 from spatialdb.store.database import Session
 from spatialdb.store.results import runs as stored

@@ -13,12 +13,12 @@ from spatialdb.drawing import basemap, maps
 from spatialdb.drawing.canvas import new_figure
 from spatialdb.drawing.colours import HEAT, SIGNED
 from spatialdb.drawing.overview import Overview, Panel
+from spatialdb.findings import wording
 from spatialdb.geo.arrays import Box
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.tiles import Tiles
-from spatialdb.pipeline import wording
 from spatialdb.pipeline.interfaces import Asked, Figures
-from spatialdb.pipeline.plotting import outline_of
+from spatialdb.pipeline.reading.plotting import outline_of
 from spatialdb.pipeline.strays import bulk_of
 from spatialdb.store.database import Session
 from spatialdb.surfaces import stored as surfaces

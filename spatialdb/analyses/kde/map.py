@@ -18,9 +18,9 @@ from spatialdb.geo.mercator import PIXELS
 from spatialdb.geo.tiles import Tiles
 from spatialdb.methods.density.change import threshold_of, z_scores
 from spatialdb.pipeline.interfaces import Maps
-from spatialdb.pipeline.result_cache import ResultCache
 from spatialdb.pipeline.strays import bulk_of
 from spatialdb.store.database import Session
+from spatialdb.store.results.cache import ResultCache
 from spatialdb.surfaces import stored as surfaces
 from spatialdb.surfaces import tiles as stored_tiles
 from spatialdb.surfaces.stored import Surface

@@ -4,12 +4,12 @@ import numpy as np
 import pyarrow as pa
 
 from spatialdb._records import Comparison, Run
+from spatialdb.findings import wording
 from spatialdb.geo.arrays import Floats
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.lengths import format_length
 from spatialdb.geo.tiles import TILE
 from spatialdb.methods.density.change import Change, strongest_apart, threshold_of
-from spatialdb.pipeline import wording
 from spatialdb.pipeline.gazetteer import Gazetteer
 from spatialdb.pipeline.interfaces import Report
 from spatialdb.store.database import Session

@@ -16,6 +16,7 @@ from spatialdb.analyses.lgcp.options import Lgcp
 from spatialdb.compute.placement import Progress, map_units
 from spatialdb.effort.distances import distance_map
 from spatialdb.effort.tables import accessibility_curves
+from spatialdb.findings import wording
 from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.geo.lengths import format_length, round_length
 from spatialdb.geo.quadrature import Quadrature, quadrature, squares_over
@@ -24,7 +25,6 @@ from spatialdb.methods.lgcp.mesh import Mesh
 from spatialdb.methods.lgcp.model import Model, Priors, Structure
 from spatialdb.methods.lgcp.posterior import Posterior
 from spatialdb.methods.lgcp.predictor import Predictor
-from spatialdb.pipeline import wording
 from spatialdb.pipeline.raster_map import RasterMap
 from spatialdb.pipeline.study import Sample, Study
 from spatialdb.store import layers

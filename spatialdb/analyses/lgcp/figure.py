@@ -22,7 +22,7 @@ from spatialdb.geo.arrays import Floats
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.tiles import Tiles
 from spatialdb.pipeline.interfaces import Asked, Figures
-from spatialdb.pipeline.plotting import outline_of
+from spatialdb.pipeline.reading.plotting import outline_of
 from spatialdb.store.database import Session
 
 Estimates = Mapping[str, Mapping[str, Mapping[str, float]]]  # by parameter, then by model: the quantiles

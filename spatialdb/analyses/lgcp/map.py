@@ -10,7 +10,7 @@ from spatialdb.drawing.web_map import PER_AREA, Map, MapChoice, Measure, Picture
 from spatialdb.geo.arrays import Box
 from spatialdb.geo.frame import Frame
 from spatialdb.pipeline.interfaces import Maps
-from spatialdb.pipeline.result_cache import ResultCache
+from spatialdb.store.results.cache import ResultCache
 
 
 class LgcpMaps(Maps):

@@ -9,13 +9,13 @@ import numpy as np
 from spatialdb._errors import SpatialdbError
 from spatialdb._records import Comparison, Run
 from spatialdb.analyses.lgcp import tables
+from spatialdb.findings import wording
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.lengths import format_length
 from spatialdb.geo.tiles import Tiles
 from spatialdb.methods.inference.thresholds import bonferroni
-from spatialdb.pipeline import wording
 from spatialdb.pipeline.interfaces import Report
-from spatialdb.pipeline.pairing import cannot_pair
+from spatialdb.pipeline.reading.pairing import cannot_pair
 from spatialdb.store.database import Session
 from spatialdb.store.results import runs as stored
 

@@ -16,13 +16,13 @@ from spatialdb.analyses.point_density.report import fewest_for_a_date
 from spatialdb.drawing import basemap, maps
 from spatialdb.drawing.canvas import label, new_figure
 from spatialdb.drawing.colours import COUNTS, TENDENCY
+from spatialdb.findings import wording
 from spatialdb.geo.arrays import Flags, Floats
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.lengths import format_length
 from spatialdb.geo.region import Region
-from spatialdb.pipeline import wording
 from spatialdb.pipeline.interfaces import Asked, Figures
-from spatialdb.pipeline.plotting import outline_of
+from spatialdb.pipeline.reading.plotting import outline_of
 from spatialdb.pipeline.strays import in_bulk
 from spatialdb.store.database import Session
 from spatialdb.store.results import runs as stored

@@ -15,10 +15,10 @@ from spatialdb.geo import mercator
 from spatialdb.geo.arrays import Box, Floats, Ints
 from spatialdb.geo.mercator import PIXELS
 from spatialdb.pipeline.interfaces import Maps
-from spatialdb.pipeline.result_cache import ResultCache
 from spatialdb.pipeline.strays import in_bulk
 from spatialdb.store.database import Session
 from spatialdb.store.results import runs
+from spatialdb.store.results.cache import ResultCache
 
 _RADIUS = 2  # pixels
 _CLICK = 6

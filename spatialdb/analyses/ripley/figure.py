@@ -10,7 +10,7 @@ from spatialdb._records import Run
 from spatialdb.analyses.ripley.report import curve_of, trend_of
 from spatialdb.drawing.canvas import FAINT, label, new_figure
 from spatialdb.drawing.curves import Curve, draw_curves, legend, length_unit
-from spatialdb.pipeline import wording
+from spatialdb.findings import wording
 from spatialdb.pipeline.interfaces import Asked, Figures
 from spatialdb.store.database import Session
 

@@ -16,9 +16,9 @@ from spatialdb.drawing import basemap, maps
 from spatialdb.drawing.canvas import INK, new_figure
 from spatialdb.drawing.colours import TENDENCY
 from spatialdb.drawing.overview import Overview, Panel
+from spatialdb.findings import wording
 from spatialdb.methods.density.kernels import KERNELS
 from spatialdb.methods.density.sources import KM2
-from spatialdb.pipeline import wording
 from spatialdb.pipeline.interfaces import Asked, Figures
 from spatialdb.store.database import Session
 from spatialdb.surfaces import stored as surfaces

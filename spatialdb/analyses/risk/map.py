@@ -12,8 +12,8 @@ from spatialdb.drawing.grids import Span
 from spatialdb.drawing.web_map import EMPTY, Map, MapChoice, Measure, Picture
 from spatialdb.geo.arrays import Box, Floats
 from spatialdb.pipeline.interfaces import Maps
-from spatialdb.pipeline.result_cache import ResultCache
 from spatialdb.pipeline.strays import bulk_of
+from spatialdb.store.results.cache import ResultCache
 from spatialdb.surfaces import stored as surfaces
 
 _RISK = Measure("Log of the relative risk", "0 is average, and 0.7 twice that", "signed", "Significantly high or low")

@@ -5,13 +5,13 @@ import pyarrow as pa
 
 from spatialdb._records import Comparison, Run
 from spatialdb.analyses.risk import stored
+from spatialdb.findings import wording
 from spatialdb.geo.arrays import Floats
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.lengths import format_length
 from spatialdb.geo.tiles import TILE
 from spatialdb.methods.density.change import strongest_apart
 from spatialdb.methods.inference.thresholds import ALPHA
-from spatialdb.pipeline import wording
 from spatialdb.pipeline.gazetteer import Gazetteer
 from spatialdb.pipeline.interfaces import Report
 from spatialdb.store.database import Session

@@ -10,9 +10,9 @@ from spatialdb._records import Run
 from spatialdb.analyses.scale import tables
 from spatialdb.drawing.canvas import label, new_figure
 from spatialdb.drawing.curves import Curve, colours, draw_curves, legend, length_unit
+from spatialdb.findings import wording
 from spatialdb.geo.arrays import Floats
 from spatialdb.geo.lengths import format_length
-from spatialdb.pipeline import wording
 from spatialdb.pipeline.interfaces import Asked, Figures
 from spatialdb.store.database import Session
 from spatialdb.store.results import runs as stored

@@ -3,10 +3,10 @@
 import pyarrow as pa
 
 from spatialdb._records import Comparison, Run
+from spatialdb.findings import wording
 from spatialdb.geo.lengths import format_length
-from spatialdb.pipeline import wording
 from spatialdb.pipeline.interfaces import Report
-from spatialdb.pipeline.pairing import cannot_pair
+from spatialdb.pipeline.reading.pairing import cannot_pair
 from spatialdb.store.database import Session
 from spatialdb.store.results import runs as stored
 

@@ -11,8 +11,8 @@ from spatialdb._records import Run
 from spatialdb.analyses.trend import tables
 from spatialdb.drawing.canvas import label, new_figure
 from spatialdb.drawing.curves import colours, tidy
+from spatialdb.findings import wording
 from spatialdb.geo.arrays import Floats
-from spatialdb.pipeline import wording
 from spatialdb.pipeline.interfaces import Asked, Figures
 from spatialdb.store.database import Session
 from spatialdb.store.results import runs as stored

@@ -13,7 +13,7 @@ from spatialdb.analyses import ANALYSES
 from spatialdb.analyses.risk import stored
 from spatialdb.drawing.web_map import MapChoice
 from spatialdb.pipeline import selection
-from spatialdb.pipeline.result_cache import ResultCache
+from spatialdb.store.results.cache import ResultCache
 
 words = ANALYSES["risk"].report.words
 

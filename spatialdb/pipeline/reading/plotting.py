@@ -9,9 +9,9 @@ from spatialdb.drawing.basemap import Outline
 from spatialdb.drawing.canvas import MOST_PANELS, check_ending, save
 from spatialdb.formats.output import check_target
 from spatialdb.pipeline.interfaces import Asked
-from spatialdb.pipeline.pairing import check_pair
+from spatialdb.pipeline.reading.pairing import check_pair
+from spatialdb.pipeline.reading.results import Runs, of_one_analysis, refuse_unused
 from spatialdb.pipeline.registry import Registry
-from spatialdb.pipeline.results import Runs, of_one_analysis, refuse_unused
 from spatialdb.store import features, layers
 from spatialdb.store.database import Session, Store
 

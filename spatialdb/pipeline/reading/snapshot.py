@@ -11,8 +11,8 @@ from spatialdb._errors import SpatialdbError
 from spatialdb._records import Run
 from spatialdb.compute.folders import TemporaryFolder
 from spatialdb.formats import tables
+from spatialdb.pipeline.reading.results import crs_of_outlines
 from spatialdb.pipeline.registry import Registry
-from spatialdb.pipeline.results import crs_of_outlines
 from spatialdb.store import layers, migrate
 from spatialdb.store.database import Session, Store
 from spatialdb.store.results import runs

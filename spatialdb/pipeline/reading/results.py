@@ -11,7 +11,7 @@ from spatialdb._records import Comparison, Run
 from spatialdb.formats import tables
 from spatialdb.formats.output import check_target
 from spatialdb.geo.crs import LONLAT, PLANE
-from spatialdb.pipeline.pairing import check_pair
+from spatialdb.pipeline.reading.pairing import check_pair
 from spatialdb.pipeline.registry import Registry
 from spatialdb.store.database import Session, Store
 from spatialdb.store.results import runs as stored
