@@ -10,7 +10,7 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
-from spatialdb import formats, geo, pipeline
+from spatialdb import findings, formats, geo
 from spatialdb._errors import counted, listed
 from spatialdb._records import Comparison, Loaded, Refreshed, Run
 from spatialdb.analyses import ANALYSES
@@ -19,9 +19,9 @@ from spatialdb.cli.terminal import harmless, tell
 if TYPE_CHECKING:
     import pyarrow as pa
 
-    import spatialdb.findings.wording  # noqa: F401
+    import spatialdb.findings.wording
     import spatialdb.formats.tables
-    import spatialdb.geo.crs
+    import spatialdb.geo.crs  # noqa: F401
 
 Format = Literal["table", "csv", "json"]
 _MOST_ROWS, _WIDEST_CELL = 1000, 200
@@ -223,7 +223,7 @@ def print_comparison(comparison: Comparison, as_json: bool) -> None:
     say(comparison.text + "\n")
     places = ("x", "y", "lon", "lat")
     shown = (
-        [pipeline.wording.number(v) if isinstance(v, float) and k not in places else v for k, v in row.items()]
+        [findings.wording.number(v) if isinstance(v, float) and k not in places else v for k, v in row.items()]
         for row in rows
     )
     if rows:

@@ -1,1 +1,8 @@
 """What the analyses found, as typed records, and the one place where it is put into words."""
+
+from typing import TYPE_CHECKING
+
+from spatialdb._lazy import modules_on_demand
+
+if not TYPE_CHECKING:
+    __getattr__ = modules_on_demand(__name__)
