@@ -22,6 +22,7 @@ if TYPE_CHECKING:  # at run time, each of these modules loads when it is first u
 
     import spatialdb.formats.layers
     import spatialdb.pipeline.execution
+    import spatialdb.pipeline.loading
     import spatialdb.pipeline.reading.plotting
     import spatialdb.pipeline.reading.results
     import spatialdb.pipeline.reading.snapshot
@@ -32,7 +33,6 @@ if TYPE_CHECKING:  # at run time, each of these modules loads when it is first u
     import spatialdb.store.attributes
     import spatialdb.store.dashboards
     import spatialdb.store.points.linking
-    import spatialdb.store.points.loading
     import spatialdb.store.results.pending
     import spatialdb.store.rights  # noqa: F401
     from spatialdb.store.database import Store
@@ -152,10 +152,11 @@ class Database:
         if not sources:
             raise SpatialdbError("Give a file or a data frame to load.")
         options = ReadOptions(
-            x, y, time, weight, id, _text(crs), date_format, encoding, delimiter, decimal, sheet, layer, keep_absences
-        )
+            x=x, y=y, time=time, weight=weight, id=id, crs=_text(crs), date_format=date_format, encoding=encoding,
+            delimiter=delimiter, decimal=decimal, sheet=sheet, layer=layer, keep_absences=keep_absences,
+        )  # fmt: skip
         rejects = None if rejects is None else Path(rejects)
-        return store.points.loading.load(self._store, dataset, sources, options, replace=replace, rejects=rejects)
+        return pipeline.loading.load(self._store, dataset, sources, options, replace=replace, rejects=rejects)
 
     def link(
         self,
@@ -171,10 +172,9 @@ class Database:
         replace: bool = False,
     ) -> Loaded:
         """Make a dataset of a query over your own tables. Nothing is copied, so it follows their changes."""
+        options = ReadOptions(x=x, y=y, time=time, weight=weight, id=id, crs=_text(crs))
         with self._store.writing() as session:
-            return store.points.linking.link(
-                session, dataset, sql, ReadOptions(x, y, time, weight, id, _text(crs)), replace=replace
-            )
+            return store.points.linking.link(session, dataset, sql, options, replace=replace)
 
     def add_layer(
         self,

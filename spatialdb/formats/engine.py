@@ -1,5 +1,7 @@
 """The settings of every DuckDB instance that spatialdb starts."""
 
+import glob
+from pathlib import Path
 from typing import Any
 
 from spatialdb.compute.threads import thread_count
@@ -25,3 +27,12 @@ def memory_limit(extra_bytes: int = 0) -> str:
 def make_room_for(engine: Any, columns: int) -> None:
     """Each step of a query reserves a buffer for each column in each thread, and leaves most of them untouched."""
     engine.execute(f"set memory_limit = '{memory_limit(columns * thread_count() * 10**6)}'")
+
+
+def literal(text: str) -> str:
+    return "'" + text.replace("'", "''") + "'"
+
+
+def file_literal(path: Path) -> str:
+    """DuckDB would read [ and * in a name as a pattern."""
+    return literal(glob.escape(str(path.resolve())))

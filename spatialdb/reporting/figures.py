@@ -13,7 +13,7 @@ from spatialdb._records import Comparison, Run
 from spatialdb.analyses import ANALYSES
 from spatialdb.drawing.canvas import save
 from spatialdb.findings import wording
-from spatialdb.formats.points.source import literal
+from spatialdb.formats.engine import literal
 from spatialdb.pipeline.interfaces import Asked
 from spatialdb.reporting.findings import Findings
 from spatialdb.reporting.series import Series

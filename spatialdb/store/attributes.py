@@ -10,9 +10,8 @@ import sqlalchemy as sa
 from duckdb_sqlalchemy import ConnectionWrapper
 
 from spatialdb._errors import SpatialdbError
-from spatialdb.formats.points.columns import snake_case
-from spatialdb.formats.points.stream import ARROW_TYPES
-from spatialdb.formats.points.typed import simplified
+from spatialdb.formats.kinds import ARROW_TYPES, simplified
+from spatialdb.formats.names import snake_case
 from spatialdb.geo.arrays import Flags
 from spatialdb.store.where import compile_where, mentioned
 

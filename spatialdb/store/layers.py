@@ -10,7 +10,7 @@ import shapely
 import sqlalchemy as sa
 
 from spatialdb._errors import SpatialdbError, choices
-from spatialdb.formats.points.columns import snake_case
+from spatialdb.formats.names import snake_case
 from spatialdb.geo.antimeridian import wrapped
 from spatialdb.geo.areas import Areas
 from spatialdb.geo.crs import is_geographic

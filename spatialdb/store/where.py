@@ -17,7 +17,7 @@ import sqlglot
 from sqlglot import exp
 
 from spatialdb._errors import SpatialdbError, choices
-from spatialdb.formats.points.columns import snake_case
+from spatialdb.formats.names import snake_case
 
 MAX_LENGTH, MAX_DEPTH = 100_000, 30
 _WHOLE, _NUMBER, _TEXT, _TIME, _FLAG, _NULL = "whole number", "number", "text", "date", "condition", "null"

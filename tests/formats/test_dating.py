@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from point_files import read, times
 from pyarrow import parquet
 
-from spatialdb.formats.points.dating import find_dating
+from spatialdb.formats.points.dates.dating import find_dating
 from spatialdb.formats.points.head import ROWS, Head
 from spatialdb.formats.points.options import ReadOptions
 

@@ -19,7 +19,7 @@ from spatialdb import SpatialdbError
 from spatialdb._report import Reporter
 from spatialdb.formats.archives import unpack
 from spatialdb.formats.layers import LayerOptions, read_layer
-from spatialdb.formats.points.quoting import quoted_rows
+from spatialdb.formats.points.splitting.quoting import quoted_rows
 
 TWO = [(10.75, 59.91), (-3.5, 40.25)]
 PLAIN = "lon,lat\n10.75,59.91\n-3.5,40.25\n"

@@ -3,8 +3,8 @@
 import re
 
 from spatialdb._errors import SpatialdbError
-from spatialdb.formats.points.days import ORDERS
-from spatialdb.formats.points.source import literal
+from spatialdb.formats.engine import literal
+from spatialdb.formats.points.dates.days import ORDERS
 
 MISSING_MARKS = r"(?i:|n/?a|null|none|nan|nat|#n/a|\\N|[-.?])"
 MISSING = rf"\pZ*{MISSING_MARKS}\pZ*"  # not an IN list, which DuckDB would make a join

@@ -14,11 +14,12 @@ from spatialdb._errors import SpatialdbError
 from spatialdb._report import Reporter
 from spatialdb.compute.folders import TemporaryFolder
 from spatialdb.formats.engine import settings
+from spatialdb.formats.kinds import widest
 from spatialdb.formats.points import stream
-from spatialdb.formats.points.findings import REASONS, Survey
-from spatialdb.formats.points.members import Surveyor
 from spatialdb.formats.points.options import ReadOptions
-from spatialdb.formats.points.places import WKT
+from spatialdb.formats.points.places.notations import WKT
+from spatialdb.formats.points.surveying.survey import REASONS, Survey
+from spatialdb.formats.points.surveying.surveyor import Surveyor
 from spatialdb.geo.crs import label
 
 
@@ -30,7 +31,7 @@ class PointReader:
         self.kinds: dict[str, str | None] = {}
         for found in surveys:
             for name, kind in stream.column_kinds(found).items():
-                self.kinds[name] = stream.widest(self.kinds.get(name), kind)
+                self.kinds[name] = widest(self.kinds.get(name), kind)
 
     @property
     def crs(self) -> str:

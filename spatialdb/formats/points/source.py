@@ -1,9 +1,7 @@
 """Any input, seen as a relation that DuckDB can scan more than once."""
 
-import glob
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from spatialdb._errors import SpatialdbError
@@ -36,12 +34,3 @@ class Source:
     has_quotes: bool = True  # so that a value might run over several lines
     true_numbers: bool = False  # numbers were not typed as text, so a point in one never marks thousands
     notes: list[str] = field(default_factory=list)
-
-
-def literal(text: str) -> str:
-    return "'" + text.replace("'", "''") + "'"
-
-
-def file_literal(path: Path) -> str:
-    """DuckDB would read [ and * in a name as a pattern."""
-    return literal(glob.escape(str(path.resolve())))

@@ -12,33 +12,18 @@ import pyarrow.compute as pc
 
 from spatialdb._errors import SpatialdbError, counted
 from spatialdb.formats.engine import make_room_for
+from spatialdb.formats.kinds import ARROW_TYPES
+from spatialdb.formats.names import DATE_PRECISION, database_names
 from spatialdb.formats.points import expressions as sql
-from spatialdb.formats.points.columns import DATE_PRECISION, database_names
-from spatialdb.formats.points.findings import REASONS, Survey
-from spatialdb.formats.points.kinds import as_kind
+from spatialdb.formats.points.columns.contents import as_kind
 from spatialdb.formats.points.source import Rows
+from spatialdb.formats.points.surveying.survey import REASONS, Survey
 from spatialdb.formats.tables import FORMULA
 from spatialdb.geo.crs import is_geographic
 
-ARROW_TYPES = {
-    "bigint": pa.int64(),
-    "double": pa.float64(),
-    "boolean": pa.bool_(),
-    "date": pa.date32(),
-    "timestamp": pa.timestamp("us"),
-    "varchar": pa.string(),
-}
 _SPACES = " \xa0\u1680\u202f\u205f\u3000" + "".join(map(chr, range(0x2000, 0x200B)))  # those that SQL's trim takes off
 _BATCH_CELLS = 2_000_000
 _WKB_POINT = np.dtype([("order", "u1"), ("kind", "<u4"), ("x", "<f8"), ("y", "<f8")])
-
-
-def widest(first: str | None, second: str | None) -> str | None:
-    """The kind of column that holds the values of both kinds. None is a column with no values."""
-    kinds = {first, second} - {None}
-    if len(kinds) < 2:
-        return first or second
-    return "double" if kinds == {"bigint", "double"} else "timestamp" if kinds == {"date", "timestamp"} else "varchar"
 
 
 def kept_columns(found: Survey) -> dict[int, str]:

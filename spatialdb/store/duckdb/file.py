@@ -17,8 +17,7 @@ import pyarrow as pa
 from spatialdb._errors import DatabaseBusy, SpatialdbError
 from spatialdb._report import Reporter
 from spatialdb.compute.folders import TemporaryFolder
-from spatialdb.formats.engine import memory_limit, settings
-from spatialdb.formats.points.source import literal
+from spatialdb.formats.engine import literal, memory_limit, settings
 from spatialdb.store.shipped import REVISIONS
 
 READS = {duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN}

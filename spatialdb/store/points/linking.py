@@ -4,18 +4,17 @@ from dataclasses import replace as with_changes
 
 from spatialdb._errors import SpatialdbError, counted
 from spatialdb._records import Loaded
-from spatialdb.formats.points.columns import OWN_COLUMNS, database_names, snake_case
-from spatialdb.formats.points.dating import find_dating
+from spatialdb.formats.names import OWN_COLUMNS, database_names, snake_case
+from spatialdb.formats.points.columns.roles import find_roles
+from spatialdb.formats.points.dates.dating import find_dating
 from spatialdb.formats.points.head import Head
 from spatialdb.formats.points.options import ReadOptions
-from spatialdb.formats.points.remarks import undated
-from spatialdb.formats.points.roles import find_roles
+from spatialdb.formats.points.surveying.remarks import undated, warn_of_left_out
 from spatialdb.geo.crs import LONLAT, is_geographic, parse_crs
 from spatialdb.store import schema
 from spatialdb.store.database import Session, quoted
 from spatialdb.store.names import check_name
 from spatialdb.store.points import datasets
-from spatialdb.store.points.loading import warn_of_left_out
 
 _USUAL_IDS = ("point_id", "id", "gid", "fid", "ogc_fid")
 _NUMBERS = ("bigint", "double")

@@ -1,31 +1,20 @@
-"""Loads points into a dataset's table, through a staging table, so that a load is whole or absent."""
+"""The SQL of a load. New rows go into a staging table first, so that a load is whole or absent."""
 
 import json
-import shlex
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import pyarrow as pa
 import sqlalchemy as sa
 
-from spatialdb._errors import SpatialdbError, counted
-from spatialdb._records import Loaded
-from spatialdb._report import Reporter
-from spatialdb.formats.output import check_target, replacing
-from spatialdb.formats.points.columns import OWN_COLUMNS
-from spatialdb.formats.points.findings import ABSENT
-from spatialdb.formats.points.options import ReadOptions
-from spatialdb.formats.points.reader import PointReader, read_points
-from spatialdb.formats.points.stream import widest
-from spatialdb.geo.crs import label
+from spatialdb._errors import SpatialdbError
+from spatialdb.formats.kinds import widest
+from spatialdb.formats.names import OWN_COLUMNS
+from spatialdb.formats.points.source import Source
 from spatialdb.store import schema
-from spatialdb.store.database import Session, Store, now, quoted
+from spatialdb.store.database import Session, now, quoted
 from spatialdb.store.geometry import Geometry
-from spatialdb.store.names import check_name
 from spatialdb.store.points import datasets
-from spatialdb.store.points import remembered as recall
 from spatialdb.store.points.datasets import Dataset
 
 _TYPES: dict[str, Any] = {
@@ -39,224 +28,127 @@ _TYPES: dict[str, Any] = {
 _STAGING = "_loading "  # no dataset's name has a space
 
 
-def load(
-    store: Store, name: str, inputs: Sequence[Any], options: ReadOptions, *, replace: bool, rejects: Path | None
-) -> Loaded:
-    check_name(name, "dataset")
-    with store.reading() as session:
-        known = None if replace else datasets.find(session, name)
-        digests = _digests(session, known)
-        options = recall.recalled(session, known, options) if known else options
-    if known:
-        _check_fits(known, options)
-    if rejects:
-        check_target(rejects)
-        if rejects.exists() and any(
-            isinstance(each, str | Path) and Path(each).exists() and rejects.samefile(each) for each in inputs
-        ):
-            raise SpatialdbError(f"--rejects {rejects} would overwrite the file that is being loaded. Name another.")
-    with (
-        read_points(inputs, options, known.crs if known else None, digests, store.report) as reader,
-        ExitStack() as stack,
-    ):
-        if known and not reader.surveys:
-            return Loaded(known.name, known.crs, added=0, total=known.n_points)
-        if rejects:
-            reader.write_rejects(stack.enter_context(replacing(rejects)))
-        with store.writing() as session:
-            loaded = _store(session, name, reader, options, replace)
-    warn_of_left_out(loaded, store.report)
-    if reader.count("shared"):
-        store.report.warn(_shared_checklists(loaded.dataset, reader))
-    return loaded
+def loaded_digests(session: Session, dataset: str) -> set[str]:
+    """The digests of the sources that are in the dataset already."""
+    return {row.digest for row in session.rows(sa.select(schema.loads).where(schema.loads.c.dataset == dataset))}
 
 
-def warn_of_left_out(loaded: Loaded, report: Reporter) -> None:
-    for reason, count in loaded.rejected.items():
-        cure = " To load such rows too, give --keep-absences and --replace." if reason == ABSENT else ""
-        report.warn(f"Left out {counted(count, 'row')}: {reason}.{cure}")
+def record_source(session: Session, dataset: str, source: Source, n_points: int, left_out: dict[str, int]) -> None:
+    """Note that a source has been loaded. `left_out` counts rows by reason."""
+    entry = {"source": source.name, "digest": source.digest, "n_points": n_points, "left_out": json.dumps(left_out)}
+    session.execute(sa.insert(schema.loads).values(dataset=dataset, loaded_at=now(), **entry))
 
 
-def _shared_checklists(name: str, reader: PointReader) -> str:
-    table = f"{schema.POINTS}.{quoted(name.lower()) if '-' in name else name.lower()}"
-    species = ", scientific_name" if "scientific_name" in reader.kinds else ""
-    firsts = f"select min(point_id) from {table} group by group_identifier{species}"
-    query = f"select * from {table} where group_identifier is null or point_id in ({firsts})"
-    rows = counted(reader.count("shared"), "row")
-    weight = " --weight weight" if "weight" in reader.columns_used() else ""
-    return (
-        f"eBird repeats a shared checklist for each observer, and {name} gained {rows} "
-        "of such lists. --distinct counts each place once in an analysis. For a dataset with each list once: "
-        f"spatialdb link {name}_once{weight} --sql {shlex.quote(query)}"
-    )
+class StagingTable:
+    """Holds the new rows of the dataset `name`. Call `fill`, then either `append_to` or `take_the_place_of`.
 
+    `existing` is the dataset if the rows are to be added to it. `new_kinds` has the kind of each further column of the
+    rows, or None if it is empty. `kinds` then has kinds that hold the old values too.
+    """
 
-def _digests(session: Session, dataset: Dataset | None) -> set[str]:
-    if dataset is None:
-        return set()
-    return {row.digest for row in session.rows(sa.select(schema.loads).where(schema.loads.c.dataset == dataset.name))}
-
-
-def _check_fits(dataset: Dataset, options: ReadOptions) -> None:
-    if dataset.link_sql:
-        raise SpatialdbError(f"{dataset.name} is a link to a query. Load under another name, or use --replace.")
-    if dataset.weighted != bool(options.weight):
-        cure = "Name the column with --weight" if dataset.weighted else "Leave --weight out"
-        raise SpatialdbError(
-            f"The points of {dataset.name} are {'' if dataset.weighted else 'un'}weighted. {cure}, or use --replace."
-        )
-    if options.id and not dataset.id_column:
-        raise SpatialdbError(
-            f"{dataset.name} was loaded without --id, so rows cannot be matched. Use --replace with --id."
-        )
-
-
-def _store(session: Session, name: str, reader: PointReader, options: ReadOptions, replace: bool) -> Loaded:
-    datasets.lock(session, name)
-    previous = datasets.find(session, name)
-    name = previous.name if previous else name
-    existing = None if replace else previous
-    if existing:
-        _check_fits(existing, options)
-        if reader.crs != existing.crs:
-            raise SpatialdbError(
-                f"{name} is in {label(existing.crs)}, and these points in {label(reader.crs)}. A dataset has one CRS: "
-                "load them under another name, or use --replace."
-            )
-        loaded = _digests(session, existing)  # again, as another command may have loaded them meanwhile
-        reader.surveys = [found for found in reader.surveys if found.source.digest not in loaded]
-        if not reader.surveys:
-            return Loaded(name, existing.crs, added=0, total=existing.n_points)
-
-    table, stage = quoted(schema.POINTS, name.lower()), quoted(schema.POINTS, _STAGING + name.lower())
-    srid = existing.srid if existing else session.backend.srid(session.connection, reader.crs, session.report)
-    old_kinds = datasets.column_kinds(session, name.lower()) if existing else {}
-    kinds = {
-        column: _kind_for(session, table, column, old_kinds.get(column), kind) for column, kind in reader.kinds.items()
-    }
-    last_id = session.sql(f"select max(point_id) from {table}").scalar() if existing else None
-    _stage(session, _STAGING + name.lower(), reader, kinds, srid, (last_id or 0) + 1)
-
-    id_column, updated = existing.id_column if existing else reader.id_column, 0
-    with session.report.progress("Indexing"):
-        points = reader.count("reason0") + (existing.n_points if existing else 0)
-        session.backend.make_room_for_index(session.connection, points)
-        if id_column and len(reader.surveys) > 1:
-            _check_unique(session, stage, id_column)
+    def __init__(
+        self, session: Session, name: str, existing: Dataset | None, crs: str, new_kinds: Mapping[str, str | None]
+    ) -> None:
+        self._session, self._name = session, name.lower()
+        self._target = quoted(schema.POINTS, self._name)
+        self._staging = quoted(schema.POINTS, _STAGING + self._name)
+        self._index = f"{self._name} geom"
         if existing:
-            _widen(session, name, old_kinds, kinds)
-            if id_column and reader.id_column:
-                updated = _supersede(session, table, stage, id_column, reader.id_column)
-            columns = ", ".join(map(quoted, (*OWN_COLUMNS, *kinds)))
-            session.sql(f"insert into {table} ({columns}) select {columns} from {stage}")
-            session.sql(f"drop table {stage}")
+            self.srid = existing.srid
+            self.first_id = (session.sql(f"select max(point_id) from {self._target}").scalar() or 0) + 1
         else:
-            if previous:
-                datasets.remove_points(session, previous)
-            session.sql(f"alter table {stage} rename to {quoted(name.lower())}")
-            session.backend.index_points(session.connection, table, quoted(_index_name(name)))
-        facts = {
-            "link_sql": None,
-            "srid": srid,
-            "weighted": bool(options.weight),
-            "id_column": id_column,
-            "named_columns": recall.to_remember(options, reader.columns_used()),
-            "indexed": True,
-        }
-        dataset = datasets.describe_points(session, name, reader.crs, existing, **facts)
-    for found in reader.surveys:
-        left_out = json.dumps(reader.rejected() if found is reader.surveys[0] else {})
-        entry = {"source": found.source.name, "digest": found.source.digest, "n_points": found.counts["reason0"]}
-        session.execute(sa.insert(schema.loads).values(dataset=name, loaded_at=now(), left_out=left_out, **entry))
-    added = reader.count("reason0") - updated
-    return Loaded(
-        name, reader.crs, added, dataset.n_points, updated, reader.undated(), reader.rejected(), reader.columns_used()
-    )
+            self.srid = session.backend.srid(session.connection, crs, session.report)
+            self.first_id = 1
+        self._old_kinds = datasets.column_kinds(session, self._name) if existing else {}
+        self.kinds = {column: self._common_kind(column, kind) for column, kind in new_kinds.items()}
 
+    def _common_kind(self, column: str, new: str | None) -> str:
+        old, count_values = self._old_kinds.get(column), f"select count({quoted(column)}) from {self._target}"
+        if old == "varchar" and new and new != old and not self._session.sql(count_values).scalar():
+            return new  # it was text only because it had no values
+        return widest(old, new) or "varchar"
 
-def _kind_for(session: Session, table: str, column: str, old: str | None, new: str | None) -> str:
-    if (
-        old == "varchar"
-        and new not in (None, old)
-        and not session.sql(f"select count({quoted(column)}) from {table}").scalar()
-    ):
-        return new or old  # it was text only because it had no values
-    return widest(old, new) or "varchar"
+    def fill(self, batches: Iterable[pa.RecordBatch], n_points: int) -> None:
+        """Create the table, and copy these `n_points` rows into it."""
+        session = self._session
+        tables = f"select tablename from pg_catalog.pg_tables where schemaname = '{schema.POINTS}'"
+        for (leftover,) in session.sql(tables).all():  # of a load that was killed; those under way are not visible
+            if leftover.startswith(_STAGING):
+                session.sql(f"drop table {quoted(schema.POINTS, leftover)}")
+        point = Geometry("POINT", self.srid, spatial_index=False)
+        own_types = (sa.BigInteger, sa.Double, sa.Double, point, sa.DateTime, sa.Integer, sa.Double)
+        types: dict[str, Any] = dict(zip(OWN_COLUMNS, own_types, strict=True))
+        types |= {column: _TYPES[kind] for column, kind in self.kinds.items()}
+        columns = (sa.Column(sa.quoted_name(column, True), kind) for column, kind in types.items())
+        table = sa.Table(_STAGING + self._name, sa.MetaData(), *columns, schema=schema.POINTS)
+        session.execute(sa.schema.CreateTable(table))
+        with session.report.progress("Loading", n_points) as advance:
 
+            def with_progress() -> Iterator[pa.RecordBatch]:
+                for batch in batches:
+                    yield batch
+                    advance(batch.num_rows)
 
-def _index_name(dataset: str) -> str:
-    return f"{dataset.lower()} geom"
+            session.backend.fill_new(session.connection, table, with_progress())
 
+    def check_unique(self, id_column: str) -> None:
+        """Refuse an id that is in two of the files. Each file has been checked by itself already."""
+        query = f"select {quoted(id_column)} from {self._staging} group by 1 having count(*) > 1 limit 1"
+        if repeated := self._session.sql(query).first():
+            raise SpatialdbError(
+                f"The id {repeated[0]} is in more than one file. Load them one at a time, the newest last."
+            )
 
-def _stage(session: Session, name: str, reader: PointReader, kinds: dict[str, str], srid: int, first_id: int) -> None:
-    leftovers = sa.text("select tablename from pg_catalog.pg_tables where schemaname = :schema").bindparams(
-        schema=schema.POINTS
-    )
-    for (leftover,) in session.rows(leftovers):  # of a load that was killed; those under way are not visible
-        if leftover.startswith(_STAGING):
-            session.sql(f"drop table {quoted(schema.POINTS, leftover)}")
-    own = (
-        sa.BigInteger,
-        sa.Double,
-        sa.Double,
-        Geometry("POINT", srid, spatial_index=False),
-        sa.DateTime,
-        sa.Integer,
-        sa.Double,
-    )
-    types: dict[str, Any] = dict(zip(OWN_COLUMNS, own, strict=True)) | {
-        column: _TYPES[kind] for column, kind in kinds.items()
-    }
-    columns = (sa.Column(sa.quoted_name(column, True), kind) for column, kind in types.items())
-    table = sa.Table(name, sa.MetaData(), *columns, schema=schema.POINTS)
-    session.execute(sa.schema.CreateTable(table))
-    with session.report.progress("Loading", reader.count("reason0")) as advance:
+    def take_the_place_of(self, previous: Dataset | None, n_points: int) -> None:
+        """Become the dataset's table, and remove the points that had its name."""
+        session = self._session
+        session.backend.make_room_for_index(session.connection, n_points)
+        if previous:
+            datasets.remove_points(session, previous)
+        session.sql(f"alter table {self._staging} rename to {quoted(self._name)}")
+        session.backend.index_points(session.connection, self._target, quoted(self._index))
 
-        def batches() -> Iterator[pa.RecordBatch]:
-            for batch in reader.batches(kinds, first_id):
-                yield batch
-                advance(batch.num_rows)
+    def append_to(self, existing: Dataset, id_column: str | None, n_points: int) -> int:
+        """Move the rows into the dataset's table. Returns how many of them replaced a row with the same id."""
+        session = self._session
+        session.backend.make_room_for_index(session.connection, existing.n_points + n_points)
+        self._widen_target()
+        if id_column and id_column != existing.id_column:
+            raise SpatialdbError(
+                f"The dataset's ids are in {existing.id_column}, not in {id_column}. Leave --id out, or use --replace."
+            )
+        updated = self._supersede(quoted(id_column)) if id_column else 0
+        columns = ", ".join(map(quoted, (*OWN_COLUMNS, *self.kinds)))
+        session.sql(f"insert into {self._target} ({columns}) select {columns} from {self._staging}")
+        session.sql(f"drop table {self._staging}")
+        return updated
 
-        session.backend.fill_new(session.connection, table, batches())
+    def _widen_target(self) -> None:
+        """Give the dataset's table the columns and types that the new rows need."""
+        session, table = self._session, self._target
+        changed = {column: kind for column, kind in self.kinds.items() if self._old_kinds.get(column) != kind}
+        if not changed:
+            return
+        session.sql(f"drop index if exists {quoted(schema.POINTS, self._index)}")  # DuckDB alters no indexed table
+        for column, kind in changed.items():
+            sql_type = _TYPES[kind]().compile(session.connection.dialect)
+            if column in self._old_kinds:
+                session.report.note(f"The column {column} becomes {sql_type.lower()}, to hold the new values.")
+                value = f"cast({quoted(column)} as {sql_type})"
+                if self._old_kinds[column] == "double":  # DuckDB alone would write 2 as 2.0
+                    value = f"regexp_replace({value}, '[.]0$', '')"
+                session.sql(f"alter table {table} alter {quoted(column)} type {sql_type} using {value}")
+            else:
+                session.sql(f"alter table {table} add {quoted(column)} {sql_type}")
+        session.backend.index_points(session.connection, table, quoted(self._index))
 
-
-def _widen(session: Session, name: str, old_kinds: dict[str, str], kinds: dict[str, str]) -> None:
-    """Give the table the columns and types that the new rows need."""
-    changed = {column: kind for column, kind in kinds.items() if old_kinds.get(column) != kind}
-    if not changed:
-        return
-    table = quoted(schema.POINTS, name.lower())
-    session.sql(f"drop index if exists {quoted(schema.POINTS, _index_name(name))}")  # DuckDB alters no indexed table
-    for column, kind in changed.items():
-        sql_type = _TYPES[kind]().compile(session.connection.dialect)
-        if column in old_kinds:
-            session.report.note(f"The column {column} becomes {sql_type.lower()}, to hold the new values.")
-            value = f"cast({quoted(column)} as {sql_type})"
-            if old_kinds[column] == "double":  # DuckDB alone would write 2 as 2.0
-                value = f"regexp_replace({value}, '[.]0$', '')"
-            session.sql(f"alter table {table} alter {quoted(column)} type {sql_type} using {value}")
-        else:
-            session.sql(f"alter table {table} add {quoted(column)} {sql_type}")
-    session.backend.index_points(session.connection, table, quoted(_index_name(name)))
-
-
-def _check_unique(session: Session, stage: str, id_column: str) -> None:
-    query = f"select {quoted(id_column)} from {stage} group by 1 having count(*) > 1 limit 1"
-    if repeated := session.sql(query).first():
-        raise SpatialdbError(
-            f"The id {repeated[0]} is in more than one file. Load them one at a time, the newest last."
+    def _supersede(self, id_column: str) -> int:
+        """Delete the rows that the new ones replace, hand their point_id on, and count them."""
+        sql, old, new = self._session.sql, self._target, self._staging
+        matched = sql(f"select count(*) from {new} as new join {old} as old using ({id_column})").scalar_one()
+        sql(
+            f"update {new} as new set point_id = old.point_id from {old} as old "
+            f"where old.{id_column} = new.{id_column} and old.point_id <> new.point_id"
         )
-
-
-def _supersede(session: Session, table: str, stage: str, id_column: str, given: str) -> int:
-    """Delete the rows that the new ones replace, and hand their point_id on."""
-    if given != id_column:
-        raise SpatialdbError(f"The dataset's ids are in {id_column}, not in {given}. Leave --id out, or use --replace.")
-    column = quoted(id_column)
-    matched = session.sql(f"select count(*) from {stage} as new join {table} as old using ({column})").scalar_one()
-    session.sql(
-        f"update {stage} as new set point_id = old.point_id from {table} as old "
-        f"where old.{column} = new.{column} and old.point_id <> new.point_id"
-    )
-    session.sql(f"delete from {table} where {column} in (select {column} from {stage})")
-    return matched
+        sql(f"delete from {old} where {id_column} in (select {id_column} from {new})")
+        return matched

@@ -3,10 +3,10 @@
 import re
 from dataclasses import replace
 
-from spatialdb.formats.points.days import ORDERS
-from spatialdb.formats.points.findings import ABSENT_VALUES
+from spatialdb.formats.points.dates.days import ORDERS
+from spatialdb.formats.points.dates.titles import by_name_alone
 from spatialdb.formats.points.options import ReadOptions
-from spatialdb.formats.points.time_names import by_name_alone
+from spatialdb.formats.points.surveying.survey import ABSENT_VALUES
 from spatialdb.store import schema
 from spatialdb.store.database import Session, quoted
 from spatialdb.store.points import datasets
@@ -15,7 +15,7 @@ from spatialdb.store.points.datasets import Dataset
 _BY_CONTENT = "by_content"  # absent from datasets of the first release, which recorded only what they were told
 
 
-def recalled(session: Session, dataset: Dataset, options: ReadOptions) -> ReadOptions:
+def with_earlier_options(session: Session, dataset: Dataset, options: ReadOptions) -> ReadOptions:
     """The options for adding to a dataset."""
     if dataset.link_sql:
         return options

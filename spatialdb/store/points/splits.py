@@ -8,7 +8,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from spatialdb._errors import SpatialdbError, choices
-from spatialdb.formats.points.columns import snake_case
+from spatialdb.formats.names import snake_case
 from spatialdb.store.database import Session
 
 MOST_VALUES = 1000

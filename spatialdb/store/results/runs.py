@@ -11,7 +11,7 @@ import sqlalchemy as sa
 
 from spatialdb._errors import NotFound, SpatialdbError, choices
 from spatialdb._records import Run
-from spatialdb.formats.points.source import literal
+from spatialdb.formats.engine import literal
 from spatialdb.store import names, schema
 from spatialdb.store.backend import Columns
 from spatialdb.store.database import Session, now, quoted

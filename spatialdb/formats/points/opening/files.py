@@ -9,12 +9,13 @@ import duckdb
 from spatialdb import formats
 from spatialdb._errors import SpatialdbError
 from spatialdb.formats import geojson, limits
-from spatialdb.formats.points.delimited import open_delimited
-from spatialdb.formats.points.occurrences import open_described
+from spatialdb.formats.engine import file_literal, literal
+from spatialdb.formats.points.opening.occurrences import open_described
+from spatialdb.formats.points.opening.typed import from_batches, open_frame, open_parquet
+from spatialdb.formats.points.opening.workbook import sheet_as_csv
 from spatialdb.formats.points.options import ReadOptions
-from spatialdb.formats.points.source import NoPoints, Reading, Source, file_literal, literal
-from spatialdb.formats.points.typed import from_batches, open_frame, open_parquet
-from spatialdb.formats.points.workbook import sheet_as_csv
+from spatialdb.formats.points.source import NoPoints, Reading, Source
+from spatialdb.formats.points.splitting.delimited import open_delimited
 from spatialdb.formats.text import XML_ENDINGS, as_utf8, digest, xml_as_utf8
 
 if TYPE_CHECKING:  # at run time it loads on first use, since GDAL is slow to import

@@ -9,8 +9,8 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum
 
 from spatialdb._errors import SpatialdbError, choices
 from spatialdb.formats.failures import reading
+from spatialdb.formats.points.columns.roles import names_coordinates
 from spatialdb.formats.points.options import ReadOptions
-from spatialdb.formats.points.roles import names_coordinates
 from spatialdb.formats.points.source import NoPoints
 
 

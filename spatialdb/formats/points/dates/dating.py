@@ -7,12 +7,12 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from spatialdb.formats.points import expressions as sql
-from spatialdb.formats.points.clocks import NO_DAY, Clock, find_clock, unread_clock
-from spatialdb.formats.points.columns import key, named, required, usual
-from spatialdb.formats.points.days import MONTHS, ORDERS, readable_days
+from spatialdb.formats.points.columns.titles import key, named, required, usual
+from spatialdb.formats.points.dates.clocks import NO_DAY, Clock, find_clock, unread_clock
+from spatialdb.formats.points.dates.days import MONTHS, ORDERS, readable_days
+from spatialdb.formats.points.dates.titles import USUAL, Title, by_name_alone, is_of_the_event, read_title, sibling
 from spatialdb.formats.points.head import Head, mostly
 from spatialdb.formats.points.options import ReadOptions
-from spatialdb.formats.points.time_names import USUAL, Title, by_name_alone, is_of_the_event, read_title, sibling
 
 _YEAR = r"(?:1[6-9]|20)\d\d"
 _MONTH_NAME = "(?:" + "|".join(month[:3] for month in MONTHS) + r")[a-z]*\.?"

@@ -1,35 +1,11 @@
 """The names of columns: finding one by its title, and what each is called in the database."""
 
-import itertools
 import re
-import unicodedata
 from collections.abc import Collection, Sequence
 from functools import lru_cache
 
 from spatialdb._errors import SpatialdbError, choices
-
-OWN_COLUMNS = ("point_id", "x", "y", "geom", "observed_at", "year", "weight")
-DATE_PRECISION = "date_precision"
-_RESERVED = {*OWN_COLUMNS, DATE_PRECISION, "rowid", "ctid", "tableoid", "xmin", "xmax", "cmin", "cmax"}
-
-
-@lru_cache(4096)
-def snake_case(title: str) -> str:
-    title = unicodedata.normalize("NFC", title)
-    title = re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", "_", title)
-    kept = "".join(letter if unicodedata.category(letter)[0] in "LMN" else "_" for letter in title.lower())
-    return re.sub("_+", "_", kept).strip("_")
-
-
-def database_names(headers: Sequence[str], kept: Sequence[int]) -> dict[int, str]:
-    """Distinct snake-case names, short enough for PostgreSQL, for the columns at these indices."""
-    names: dict[int, str] = {}
-    for index in kept:
-        base = snake_case(headers[index]).encode()[:55].decode(errors="ignore") or f"column_{index + 1}"
-        base = f"src_{base}" if base in _RESERVED or base[0].isdigit() else base
-        numbered = (base if n == 1 else f"{base}_{n}" for n in itertools.count(1))
-        names[index] = next(name for name in numbered if name not in names.values())
-    return names
+from spatialdb.formats.names import snake_case
 
 
 @lru_cache(4096)

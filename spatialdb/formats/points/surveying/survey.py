@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from spatialdb.formats.points.dating import Dating
-from spatialdb.formats.points.days import Day
-from spatialdb.formats.points.kinds import Content
-from spatialdb.formats.points.roles import Roles
+from spatialdb.formats.points.columns.contents import Content
+from spatialdb.formats.points.columns.roles import Roles
+from spatialdb.formats.points.dates.dating import Dating
+from spatialdb.formats.points.dates.days import Day
 from spatialdb.formats.points.source import Reading, Source
 
 ABSENT = "recorded as absent"

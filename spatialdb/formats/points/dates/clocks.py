@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from spatialdb.formats.points import expressions as sql
+from spatialdb.formats.points.dates.titles import Title, sibling
 from spatialdb.formats.points.head import Head, mostly
-from spatialdb.formats.points.time_names import Title, sibling
 
 NO_DAY = r"(?:1899-12-3[01]|1900-01-01|1970-01-01)[T ]"  # what spreadsheets and GIS put before a bare clock time
 _WRITTEN = rf"(?i)(?:{NO_DAY})?(?:[01]?\d|2[0-4])(?::[0-5]\d.{{0,28}}|h[0-5]\d|\s*[ap]\.?m\.?)"

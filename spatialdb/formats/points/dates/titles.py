@@ -4,7 +4,8 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from spatialdb.formats.points.columns import key, snake_case, usual, with_word, words
+from spatialdb.formats.names import snake_case
+from spatialdb.formats.points.columns.titles import key, usual, with_word, words
 
 # In order of preference.
 _OF_THE_EVENT = (

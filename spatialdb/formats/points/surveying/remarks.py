@@ -5,11 +5,13 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from spatialdb._errors import counted
+from spatialdb._records import Loaded
 from spatialdb._report import Reporter
-from spatialdb.formats.points.columns import database_names, usual
-from spatialdb.formats.points.findings import Survey
+from spatialdb.formats.names import database_names
+from spatialdb.formats.points.columns.roles import as_before
+from spatialdb.formats.points.columns.titles import usual
 from spatialdb.formats.points.options import ReadOptions
-from spatialdb.formats.points.roles import as_before
+from spatialdb.formats.points.surveying.survey import ABSENT, Survey
 from spatialdb.geo.crs import is_geographic
 
 
@@ -147,3 +149,10 @@ def _rows(found: Survey, name: str, totals: Counter[str]) -> Iterator[str]:
             f"{name} has {counted(totals['absences'], 'absence')}, which this dataset keeps. An analysis counts such a "
             f"point as a sighting, unless --where tests {database_names(found.source.headers, [index])[index]}."
         )
+
+
+def warn_of_left_out(loaded: Loaded, report: Reporter) -> None:
+    """Say how many rows were left out, for each reason."""
+    for reason, count in loaded.rejected.items():
+        cure = " To load such rows too, give --keep-absences and --replace." if reason == ABSENT else ""
+        report.warn(f"Left out {counted(count, 'row')}: {reason}.{cure}")

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from spatialdb._errors import SpatialdbError, choices
-from spatialdb.formats.points.columns import key, named, required, usual, with_word
+from spatialdb.formats.points.columns.titles import key, named, required, usual, with_word
 from spatialdb.formats.points.head import Head
 from spatialdb.formats.points.options import ReadOptions
-from spatialdb.formats.points.places import WKT, Notation, notation_of
+from spatialdb.formats.points.places.notations import WKT, Notation, notation_of
 from spatialdb.formats.points.source import NoPoints
 
 # In order of preference.

@@ -10,13 +10,13 @@ import duckdb
 from spatialdb._errors import SpatialdbError, counted
 from spatialdb._report import Reporter
 from spatialdb.formats.archives import MAYBE_PROSE, Member, several, unpack
-from spatialdb.formats.points.findings import Survey
-from spatialdb.formats.points.opening import open_data_frame, open_file
+from spatialdb.formats.points.opening.files import open_data_frame, open_file
 from spatialdb.formats.points.options import ReadOptions
-from spatialdb.formats.points.remarks import remark
 from spatialdb.formats.points.source import NoPoints, Source
 from spatialdb.formats.points.stream import check_ids
-from spatialdb.formats.points.survey import settle_days, survey
+from spatialdb.formats.points.surveying.first_pass import settle_days, survey
+from spatialdb.formats.points.surveying.remarks import remark
+from spatialdb.formats.points.surveying.survey import Survey
 
 
 @dataclass

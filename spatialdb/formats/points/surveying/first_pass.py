@@ -9,19 +9,20 @@ import duckdb
 from spatialdb._errors import SpatialdbError
 from spatialdb.formats.engine import make_room_for
 from spatialdb.formats.points import expressions as sql
-from spatialdb.formats.points import kinds, places
-from spatialdb.formats.points.columns import usual
-from spatialdb.formats.points.dating import find_dating
-from spatialdb.formats.points.days import ORDERS, read_days
-from spatialdb.formats.points.findings import BLANK, REASONS, Survey
+from spatialdb.formats.points.columns import contents as kinds
+from spatialdb.formats.points.columns.contents import Content
+from spatialdb.formats.points.columns.roles import Roles, as_before, find_roles
+from spatialdb.formats.points.columns.titles import usual
+from spatialdb.formats.points.dates.dating import find_dating
+from spatialdb.formats.points.dates.days import ORDERS, read_days
 from spatialdb.formats.points.head import ROWS, Head
-from spatialdb.formats.points.kinds import Content
 from spatialdb.formats.points.options import ReadOptions
-from spatialdb.formats.points.refusals import check_coordinates, check_times, check_zones, explain
-from spatialdb.formats.points.roles import Roles, as_before, find_roles
-from spatialdb.formats.points.rows import is_absence, parsed_rows
-from spatialdb.formats.points.separators import check_thousands, decimal_mark
+from spatialdb.formats.points.places import notations as places
 from spatialdb.formats.points.source import NoPoints, Reading, Source
+from spatialdb.formats.points.surveying.decimal_marks import check_thousands, decimal_mark
+from spatialdb.formats.points.surveying.refusals import check_coordinates, check_times, check_zones, explain
+from spatialdb.formats.points.surveying.rows import is_absence, parsed_rows
+from spatialdb.formats.points.surveying.survey import BLANK, REASONS, Survey
 from spatialdb.geo.crs import LONLAT, is_geographic, parse_crs
 
 

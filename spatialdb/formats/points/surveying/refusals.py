@@ -3,11 +3,11 @@
 import re
 
 from spatialdb._errors import SpatialdbError, counted
-from spatialdb.formats.points.days import ORDERS, is_range, readable_days
-from spatialdb.formats.points.findings import Survey
+from spatialdb.formats.points.dates.days import ORDERS, is_range, readable_days
+from spatialdb.formats.points.dates.titles import is_called_time
 from spatialdb.formats.points.options import ReadOptions
 from spatialdb.formats.points.source import NoPoints
-from spatialdb.formats.points.time_names import is_called_time
+from spatialdb.formats.points.surveying.survey import Survey
 from spatialdb.geo.crs import is_geographic
 
 

@@ -12,19 +12,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import shapely
 from pyarrow import parquet
 
 from spatialdb import formats
 from spatialdb._errors import SpatialdbError, counted
+from spatialdb.formats.engine import file_literal
 from spatialdb.formats.failures import reading
 from spatialdb.formats.geoparquet import GeometryColumn, described_geometry, typed_geometry
-from spatialdb.formats.points.delimited import check_width
+from spatialdb.formats.kinds import simplified
+from spatialdb.formats.points.columns.roles import names_coordinates
 from spatialdb.formats.points.options import ReadOptions
-from spatialdb.formats.points.roles import names_coordinates
-from spatialdb.formats.points.source import NoPoints, Reading, Source, file_literal
-from spatialdb.formats.tables import as_text
+from spatialdb.formats.points.source import NoPoints, Reading, Source
+from spatialdb.formats.points.splitting.delimited import check_width
 from spatialdb.formats.text import digest
 
 if TYPE_CHECKING:  # at run time it loads on first use, since GDAL is slow to import
@@ -89,36 +89,6 @@ def from_batches(
             "attributes of the whole."
         )
     return source
-
-
-def simplified(values: pa.Array, name: str) -> pa.Array:
-    """As one of the types that both databases share."""
-    if isinstance(values, pa.ExtensionArray) and not isinstance(values.type, pa.UuidType):
-        values = values.storage
-    if pa.types.is_dictionary(values.type):
-        values = values.dictionary_decode()
-    kind = values.type
-    if pa.types.is_boolean(kind):
-        return values
-    if pa.types.is_integer(kind):
-        try:
-            return values.cast(pa.int64())
-        except pa.ArrowInvalid:
-            raise SpatialdbError(f"{name} has whole numbers beyond 2^63. Convert that column to text.") from None
-    if pa.types.is_floating(kind) or (pa.types.is_decimal(kind) and (kind.scale or kind.precision < 16)):
-        return values.cast(pa.float64())
-    if pa.types.is_timestamp(kind):
-        return (pc.local_timestamp(values) if kind.tz else values).cast(pa.timestamp("us"), safe=False)
-    if pa.types.is_date(kind):
-        return values.cast(pa.date32(), safe=False)
-    if kind in (pa.string(), pa.large_string(), pa.string_view(), pa.null()) or pa.types.is_decimal(kind):
-        values = values.cast(pa.string())
-        try:
-            values.validate(full=True)
-        except pa.ArrowInvalid:
-            raise SpatialdbError(f"{name} has text that is not UTF-8. Name its code page with --encoding.") from None
-        return pc.replace_substring(values, "\0", "")  # PostgreSQL cannot hold one
-    return pa.array([None if value is None else as_text(value) for value in values.to_pylist()], pa.string())
 
 
 def _points(values: pa.Array, encoding: str, name: str, tally: Counter[str]) -> tuple[np.ndarray | None, Any, Any]:

@@ -5,7 +5,7 @@ from functools import partial
 
 from spatialdb._errors import SpatialdbError
 from spatialdb.formats.points import expressions as sql
-from spatialdb.formats.points.findings import ABSENT_VALUES, BLANK, Survey
+from spatialdb.formats.points.surveying.survey import ABSENT_VALUES, BLANK, Survey
 from spatialdb.geo.crs import is_geographic
 
 _Text = Callable[[int], str]

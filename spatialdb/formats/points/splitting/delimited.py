@@ -13,10 +13,11 @@ from tempfile import mkdtemp
 
 from spatialdb._errors import SpatialdbError, counted
 from spatialdb.formats import limits
+from spatialdb.formats.engine import file_literal, literal
+from spatialdb.formats.points.columns.roles import names_coordinates
 from spatialdb.formats.points.options import ReadOptions
-from spatialdb.formats.points.quoting import quoted_rows
-from spatialdb.formats.points.roles import names_coordinates
-from spatialdb.formats.points.source import NoPoints, Reading, Rows, Source, file_literal, literal
+from spatialdb.formats.points.source import NoPoints, Reading, Rows, Source
+from spatialdb.formats.points.splitting.quoting import quoted_rows
 from spatialdb.formats.text import digest
 
 _DELIMITERS = ",\t;|"

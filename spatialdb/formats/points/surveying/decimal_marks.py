@@ -6,13 +6,13 @@ from typing import Any
 import duckdb
 
 from spatialdb._errors import SpatialdbError
+from spatialdb.formats.names import database_names
 from spatialdb.formats.points import expressions as sql
-from spatialdb.formats.points.columns import database_names
-from spatialdb.formats.points.findings import Survey
-from spatialdb.formats.points.kinds import Content, stacked
+from spatialdb.formats.points.columns.contents import Content, stacked
+from spatialdb.formats.points.columns.roles import Roles
 from spatialdb.formats.points.options import ReadOptions
-from spatialdb.formats.points.roles import Roles
 from spatialdb.formats.points.source import Source
+from spatialdb.formats.points.surveying.survey import Survey
 
 _UNCLEAR = r"[-+−]?[1-9]\d{0,2}[.,]\d{3}"  # 1,250 could be either
 _SHOWS = {

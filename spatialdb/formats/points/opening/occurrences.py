@@ -12,12 +12,13 @@ import duckdb
 from spatialdb._errors import SpatialdbError
 from spatialdb.formats import darwin_core
 from spatialdb.formats.darwin_core import Table
+from spatialdb.formats.engine import file_literal, literal
 from spatialdb.formats.points import expressions as sql
-from spatialdb.formats.points.columns import named
-from spatialdb.formats.points.delimited import Layout, check_width, open_delimited
+from spatialdb.formats.points.columns.roles import names_coordinates
+from spatialdb.formats.points.columns.titles import named
 from spatialdb.formats.points.options import ReadOptions
-from spatialdb.formats.points.roles import names_coordinates
-from spatialdb.formats.points.source import Reading, Source, file_literal, literal
+from spatialdb.formats.points.source import Reading, Source
+from spatialdb.formats.points.splitting.delimited import Layout, check_width, open_delimited
 from spatialdb.formats.text import as_utf8
 
 _GENERATIONS = 4  # a sample in a station in a cruise in a project

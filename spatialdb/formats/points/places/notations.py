@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
+from spatialdb.formats.engine import literal
 from spatialdb.formats.points.head import mostly
-from spatialdb.formats.points.source import literal
 
 _NUMBER = r"""["']?([-+]?\d+(?:\.\d+)?(?:e[-+]?\d+)?)["']?"""
 _DECIMAL = r"""["']?([-+]?\d+\.\d+)["']?"""

@@ -1,0 +1,1 @@
+"""Step 3: choose the columns for coordinates, weight and id, and find the type of the others."""

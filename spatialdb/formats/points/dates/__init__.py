@@ -1,0 +1,1 @@
+"""Step 4: find the columns that date a point, and read them."""
