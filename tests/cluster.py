@@ -113,8 +113,8 @@ def pgbouncer() -> str | None:
 
 
 @contextmanager
-def pooled(url: str, connections: int) -> Iterator[str]:
-    """The same database through a PgBouncer of its own, in transaction mode."""
+def pooled(url: str, connections: int, **more: object) -> Iterator[str]:
+    """The same database through a PgBouncer of its own, in transaction mode, with `more` settings."""
     given, port = conninfo_to_dict(url), _free_port()
     behind = " ".join(f"{key}='{given[key]}'" for key in ("host", "port", "dbname", "user", "password") if key in given)
     with tempfile.TemporaryDirectory(prefix="pgbouncer-") as folder:
@@ -122,6 +122,7 @@ def pooled(url: str, connections: int) -> Iterator[str]:
             f"[databases]\npooled = {behind}\n[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\n"
             f"unix_socket_dir =\nauth_type = any\npool_mode = transaction\ndefault_pool_size = {connections}\n"
             "server_round_robin = 1\nquery_wait_timeout = 20\n"
+            + "".join(f"{name} = {value}\n" for name, value in more.items())
         )
         Path(folder).chmod(0o755)
         user = "nobody" if os.geteuid() == 0 else None  # it will not run as root

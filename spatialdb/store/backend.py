@@ -62,6 +62,10 @@ class Backend(ABC):
         """Lower-case type names, without their lengths or modifiers."""
 
     @abstractmethod
+    def view_problem(self, connection: Connection, view: str) -> str | None:
+        """Say why a view, given by its quoted name, cannot be read. Returns None if it can."""
+
+    @abstractmethod
     def fetch_numbers(self, connection: Connection, query: Select[*tuple[Any, ...]], table: TableClause) -> Columns:
         """In bulk, for a query on this one table whose columns are numbers and never null."""
 

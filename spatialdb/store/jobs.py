@@ -5,16 +5,19 @@ job that nobody has locked is an orphan, and is started again. Every change name
 a worker that was only thought dead can change nothing.
 
 A pooler hands a connection on after each transaction. There a second connection holds the lock in a transaction that
-stays open, and the worker looks for jobs instead of listening for them.
+stays open, and the worker looks for jobs instead of listening for them. A worker that loses its lock stops the job.
 """
 
 import os
 import socket
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, cast
+
+import psycopg
 
 from spatialdb._errors import SpatialdbError
 from spatialdb.store.database import Session, Store
@@ -26,6 +29,7 @@ if TYPE_CHECKING:
 
 MOST_ATTEMPTS = 3
 _POLL_SECONDS = 0.5
+_HEARTBEAT_SECONDS = 0.2  # well under the shortest idle_transaction_timeout that a pooler is likely to have
 _NOW = "timezone('UTC', clock_timestamp())"
 _LOCK = "hashtextextended('spatialdb job ' || %s, 0)"
 _OURS = "job_id = %(job_id)s and attempts = %(attempt)s and status = 'running'"
@@ -99,11 +103,13 @@ class Queue:
                 _update(self._raw, job, **columns)
 
     def fail(self, job: Job, error: str) -> None:
-        _update(self._raw, job, ended=True, status="failed", error=error)
+        with self._raw.transaction():  # a lone statement would get the server's default isolation
+            _update(self._raw, job, ended=True, status="failed", error=error)
 
     def give_back(self, job: Job) -> None:
         """For a worker that is told to stop. The attempt does not count."""
-        _update(self._raw, job, status="queued", attempts=job.attempt - 1, stage=None, progress=0)
+        with self._raw.transaction():
+            _update(self._raw, job, status="queued", attempts=job.attempt - 1, stage=None, progress=0)
 
 
 class _PooledQueue(Queue):
@@ -113,16 +119,39 @@ class _PooledQueue(Queue):
         # It stays in this transaction, and so keeps its server connection and shows there as a worker.
         holder.begin_own_work()
         holder.execute("set local application_name = 'spatialdb worker'; savepoint idle")
+        self._closed = threading.Event()
+        self._heartbeat = threading.Thread(target=self._keep_alive, daemon=True)
+        self._heartbeat.start()
+
+    def close(self) -> None:
+        self._closed.set()
+        self._heartbeat.join()
+        self._holder.close()
+
+    def _keep_alive(self) -> None:
+        """Until the holder is closed. A pooler may end a transaction that stays idle, and the lock with it."""
+        with suppress(psycopg.Error):
+            while not self._closed.wait(_HEARTBEAT_SECONDS):
+                self._touch_holder()
+
+    def _touch_holder(self) -> None:
+        """Run a statement that takes no snapshot, and ends the last query's, which would hold up VACUUM."""
+        self._holder.execute("show jit")
+
+    def status(self, job: Job) -> str:
+        self._touch_holder()  # raises if the lock is lost
+        return super().status(job)
 
     def _lock(self, job: Job) -> bool:
         held = self._holder.execute(f"select pg_try_advisory_xact_lock({_LOCK})", [job.job_id]).fetchone() == (True,)
-        self._holder.execute("show jit")  # ends the query's portal, whose snapshot would hold up VACUUM
+        self._touch_holder()
         return held
 
     def release(self, job: Job) -> None:
         self._holder.execute("rollback to savepoint idle")
 
     def wait(self, seconds: float) -> None:
+        self._touch_holder()
         time.sleep(min(seconds, _POLL_SECONDS))
 
 
@@ -147,8 +176,8 @@ def listening(store: Store) -> Iterator[Queue]:
         raw = driver(session.connection)
         raw.autocommit = True
         if raw.pooled:
-            with closing(cast("PostGIS", store.backend).open()) as holder:
-                yield _PooledQueue(raw, holder)
+            with closing(_PooledQueue(raw, cast("PostGIS", store.backend).open())) as queue:
+                yield queue
             return
         raw.execute("set application_name = 'spatialdb worker'; set idle_session_timeout = 0; listen spatialdb_jobs")
         yield Queue(raw)

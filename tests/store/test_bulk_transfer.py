@@ -1,9 +1,12 @@
+from pathlib import Path
+
 import numpy as np
 import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import spatialdb
 from spatialdb.store.duckdb import backend as embedded
 from spatialdb.store.points import datasets, extraction
 
@@ -26,3 +29,9 @@ def test_points_are_read_whole_whether_or_not_their_number_is_known(duck, monkey
         found = extraction.extract(session, datasets.require(session, f"p_{name}"), extraction.Query())
     assert np.array_equal(np.sort(found["x"]), x)
     assert np.array_equal(found["y"], -found["x"])
+
+
+def test_the_package_never_asks_arrow_for_a_pandas_type():
+    """In pyarrow 21 to 25 that imports pandas, which is optional, and which the command line keeps out."""
+    sources = Path(spatialdb.__file__).parent.rglob("*.py")
+    assert [path.name for path in sources if ".to_pandas_dtype(" in path.read_text(encoding="utf-8")] == []

@@ -3,7 +3,9 @@
 import json
 import shutil
 import subprocess
+import time
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from urllib.parse import urlsplit
@@ -13,7 +15,7 @@ import numpy as np
 import psycopg
 import pytest
 import shapely
-from driving import array, eventually, load_xy, load_years, rows, run, value
+from driving import array, command, eventually, load_xy, load_years, rows, run, running, value
 from shapes import clustered
 
 import spatialdb
@@ -84,7 +86,7 @@ def pooler():
     if not cluster.pgbouncer():
         pytest.skip("needs PgBouncer (Debian: apt install pgbouncer)")
     with ExitStack() as stack:
-        yield lambda url, connections: stack.enter_context(cluster.pooled(url, connections))
+        yield lambda url, connections, **more: stack.enter_context(cluster.pooled(url, connections, **more))
 
 
 def peak_of(run):
@@ -218,3 +220,69 @@ def test_a_server_that_stops_in_the_middle_of_a_write_is_reported_in_one_line(ho
     said = run(host.owner, "kde", "p", "--resolution", 100, succeeds=False).stderr.splitlines()
     said = [line for line in said if not line.startswith(("In 2019", "Compiling"))]
     assert [line.split()[:3] for line in said] == [["Error:", "No", "connection"], ["The", "result", "is"]]
+
+
+def wait_for_blocked(url, count):
+    waiting = "select count(*) from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'"
+    eventually(lambda: value(spatialdb.connect(url), waiting) == count)
+
+
+@pytest.mark.parametrize(("isolation", "through_pooler"), [("repeatable read", False), ("serializable", True)])
+def test_concurrent_writers_do_not_depend_on_the_default_isolation(host, isolation, through_pooler, request):
+    host.run(f"alter database {{database}} set default_transaction_isolation = '{isolation}'")
+    url = request.getfixturevalue("pooler")(host.owner, 6) if through_pooler else host.owner
+    db = spatialdb.connect(url)
+    with ThreadPoolExecutor(3) as threads:
+        with db._store.writing() as session:
+            session.lock("dataset p")
+            started = [threads.submit(spatialdb.connect(url).kde, "p", year=2019) for _ in range(3)]
+            wait_for_blocked(host.admin, 3)
+        assert sorted(each.result()[0].version for each in started) == [2, 3, 4]
+
+        db.sql("select sdb.submit('kde', 'p')")
+        with jobs.listening(db._store) as queue:
+            job = queue.claim()
+            with psycopg.connect(host.owner) as canceller:
+                canceller.execute("select sdb.cancel(1)")
+                failing = threads.submit(queue.fail, job, "too late")
+                wait_for_blocked(host.admin, 1)
+            failing.result()
+            assert queue.status(job) == "cancelled"
+
+
+def test_concurrent_first_commands_do_not_depend_on_the_default_isolation(postgis_server):
+    with cluster.database(postgis_server) as url, ThreadPoolExecutor(1) as threads:
+        with psycopg.connect(url) as first:
+            first.execute(f"alter database {first.info.dbname} set default_transaction_isolation = 'repeatable read'")
+            first.commit()
+            first.execute("select pg_advisory_xact_lock(hashtextextended('spatialdb schema', 0))")
+            other, own = subprocess.Popen(command(url, "db", "upgrade")), threads.submit(spatialdb.connect(url).upgrade)
+            wait_for_blocked(url, 2)
+        assert (other.wait(), own.result()) == (0, None)
+
+
+def test_a_poolers_limit_on_idle_transactions_does_not_free_a_job(host, pooler):
+    db = spatialdb.connect(pooler(host.owner, 4, idle_transaction_timeout=1))
+    db.sql("select sdb.submit('kde', 'p')")
+    with jobs.listening(db._store) as first:
+        job = first.claim()
+        time.sleep(2.5)
+        with jobs.listening(db._store) as second:
+            assert second.claim() is None
+        assert first.status(job) == "running"
+
+
+def test_a_worker_that_loses_its_lock_stops_the_job_and_it_is_stored_once(host, pooler):
+    db, admin = spatialdb.connect(pooler(host.owner, 6)), spatialdb.connect(host.admin)
+    db.sql("""select sdb.submit('kde', 'p', '{"name": "job", "year": 2019}')""")
+    holders = "from pg_stat_activity where datname = current_database() and application_name = 'spatialdb worker'"
+    with psycopg.connect(host.admin) as blocker, running(db._target, "worker", stderr=subprocess.PIPE) as worker:
+        blocker.execute("lock table sdb_store.surfaces in exclusive mode")
+        wait_for_blocked(host.admin, 1)
+        admin.sql(f"select pg_terminate_backend(pid) {holders}")
+        eventually(lambda: value(db, "select attempts from sdb.jobs") == 2, 30)
+        blocker.rollback()
+        eventually(lambda: value(db, "select status from sdb.jobs") == "done")
+        worker.terminate()
+        assert "Trying again" in worker.stderr.read()
+    assert [run.version for run in db.runs() if run.name == "job"] == [1]

@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import pytest
 import shapely
 from driving import rows, value
@@ -68,3 +71,32 @@ def test_a_link_is_dated_by_a_typed_column_of_any_name_and_its_clock(db, caplog)
     db.link("p", f"select 1 as id, 1.5 as lon, 2.5 as lat, {dates}")
     assert value(db, "select cast(observed_at as text) from sdb_points.p") == "2021-03-14 21:30:00"
     assert "For others, give --time: rpt_dt" in caplog.text
+
+
+@pytest.mark.parametrize("time", ["occurred_at", "none"])
+def test_a_link_whose_table_is_gone_says_so_and_can_be_replaced_or_dropped(db, time):
+    db.sql(OWN)
+    for name in ("Gone", "other"):
+        db.link(name, "select * from reports", time=time)
+    stored = db.kde("Gone", by="all")
+    db.sql("drop table reports cascade")
+    explained = r"The dataset Gone is a link.*--replace.*drop dataset Gone.*from reports"
+    for attempt in (lambda: db.kde("gone"), lambda: db.rerun(stored), lambda: db.report("gone", "page.html")):
+        with pytest.raises(SpatialdbError, match=explained):
+            attempt()
+    assert re.search(explained, db.refresh().failures[0])
+    assert len(db.datasets()) == 2
+    assert [run.is_stale for run in db.runs("gone", check=True)] == [True]
+    db.drop("dataset", "gone")
+    assert db.link("other", "select 1.5 as lon, 2.5 as lat", replace=True).total == 1
+    assert db.datasets()["dataset"].to_pylist() == ["other"]
+
+
+def test_a_link_whose_file_is_gone_says_so_and_can_be_dropped(duck):
+    Path("nests.csv").write_text("lon,lat\n1.5,2.5\n")
+    duck.link("p", "select * from read_csv('nests.csv')")
+    Path("nests.csv").unlink()
+    with pytest.raises(SpatialdbError, match=r"The dataset p is a link.*No files found"):
+        duck.kde("p")
+    duck.drop("dataset", "p")
+    assert len(duck.datasets()) == 0

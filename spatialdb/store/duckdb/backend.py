@@ -36,6 +36,11 @@ def _raw(connection: sa.Connection) -> Any:
     return connection.connection.driver_connection
 
 
+def _numpy_type(arrow_type: pa.DataType) -> np.dtype[Any]:
+    """Arrow's own `to_pandas_dtype` imports pandas in some of its releases."""
+    return pa.array([], arrow_type).to_numpy().dtype
+
+
 def _in_whole_groups(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     """DuckDB appends smaller batches twice: as they come, and again to merge them."""
     waiting: list[pa.RecordBatch] = []
@@ -109,6 +114,9 @@ class DuckDB(Backend):
         described = connection.execute(sa.select(sa.text("*")).select_from(sa.table(table, schema=schema)).limit(0))
         return {name: re.sub(r"\(.*\)", "", str(kind)).lower() for name, kind, *_ in described.cursor.description}
 
+    def view_problem(self, connection: sa.Connection, view: str) -> str | None:
+        return self._file.view_problem(view)
+
     def _execute(self, connection: sa.Connection, query: sa.Select[*tuple[Any, ...]]) -> Any:
         compiled = query.compile(connection, compile_kwargs={"render_postcompile": True})
         return _raw(connection).execute(str(compiled), [compiled.params[name] for name in compiled.positiontup or ()])
@@ -121,7 +129,7 @@ class DuckDB(Backend):
         rows = _raw(connection).execute(size, [table.schema, str(table.name)]).fetchone()[0] or 0
         batches = self._execute(connection, query).to_arrow_reader(_NUMBERS_A_BATCH)
         room, filled = min(rows, _MOST_RESERVED), 0  # what stays untouched takes no memory
-        columns = {field.name: np.empty(room, field.type.to_pandas_dtype()) for field in batches.schema}
+        columns = {field.name: np.empty(room, _numpy_type(field.type)) for field in batches.schema}
         for batch in batches:
             end = filled + len(batch)
             for name, values in columns.items():

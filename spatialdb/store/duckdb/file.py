@@ -68,6 +68,15 @@ class DuckFile:
             self._scratch.remove()
         self._raw = None
 
+    def view_problem(self, view: str) -> str | None:
+        """Say why a view of the file, which must be held, cannot be read. Returns None if it can."""
+        try:
+            with self._raw.cursor() as other:  # an error could end the holder's own transaction
+                other.execute(f"use {_ALIAS}; describe select * from {view}")
+        except duckdb.Error as error:
+            return str(error).splitlines()[0].partition("Error: ")[2].rstrip(".!")
+        return None
+
     def _instance(self) -> Any:
         if self._raw is None:
             self._scratch = TemporaryFolder()

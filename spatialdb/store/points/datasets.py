@@ -52,9 +52,17 @@ class Dataset:
     home_lon: float | None
     home_lat: float | None
     updated_at: Any
+    link_problem: str | None = None  # why a link's view cannot be read; it is looked up, and not stored
 
     @property
     def table_name(self) -> str:
+        """The table or view in sdb_points that holds the points. Whoever asks for a broken link's is told why not."""
+        if self.link_problem:
+            raise SpatialdbError(
+                f"The dataset {self.name} is a link, and its query no longer works: {self.link_problem}. "
+                f"Put back what it reads and run `spatialdb link {self.name} --sql ... --replace`, or remove it "
+                f"and its runs with `spatialdb drop dataset {self.name}`. Its query was: {self.link_sql}"
+            )
         return self.name.lower()  # so that SQL finds it unquoted on both databases
 
     @property
@@ -62,13 +70,19 @@ class Dataset:
         return None if self.home_lon is None or self.home_lat is None else (self.home_lon, self.home_lat)
 
 
+def _from_row(session: Session, row: Any) -> Dataset:
+    view = quoted(schema.POINTS, row.name.lower())
+    problem = session.backend.view_problem(session.connection, view) if row.link_sql else None
+    return Dataset(**row._mapping, link_problem=problem)
+
+
 def find(session: Session, name: str) -> Dataset | None:
     row = names.find(session, schema.datasets, name)
-    return Dataset(*row) if row else None
+    return _from_row(session, row) if row else None
 
 
 def require(session: Session, name: str) -> Dataset:
-    return Dataset(*names.require(session, schema.datasets, name, "dataset"))
+    return _from_row(session, names.require(session, schema.datasets, name, "dataset"))
 
 
 def lock(session: Session, name: str) -> None:
@@ -106,7 +120,9 @@ def describe_points(session: Session, name: str, crs: str, previous: Dataset | N
         **facts,
     )
     session.execute(sa.delete(schema.datasets).where(schema.datasets.c.name == name))
-    session.execute(sa.insert(schema.datasets).values(vars(dataset)))
+    session.execute(
+        sa.insert(schema.datasets).values({column: getattr(dataset, column.name) for column in schema.datasets.c})
+    )
     return dataset
 
 
@@ -140,7 +156,7 @@ def remove_points(session: Session, dataset: Dataset) -> None:
     ]:
         raise SpatialdbError(f"The link {links[0]} reads {dataset.name}, and would break. Drop that link first.")
     kind = "view" if dataset.link_sql else "table"
-    session.sql(f"drop {kind} if exists {quoted(schema.POINTS, dataset.table_name)}")
+    session.sql(f"drop {kind} if exists {quoted(schema.POINTS, dataset.name.lower())}")
     session.execute(sa.delete(schema.loads).where(schema.loads.c.dataset == dataset.name))
 
 

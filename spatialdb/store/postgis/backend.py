@@ -46,8 +46,7 @@ class PostGIS(Backend):
     def connect(self, *, write: bool, report: Reporter, tiles: int = 0) -> Iterator[sa.Connection]:
         try:
             with self._engine.connect() as connection:
-                # A reader sees one moment throughout. A writer must see what was committed while it waited for a lock.
-                if not write:
+                if not write:  # a reader sees one moment throughout
                     driver(connection).isolation_level = psycopg.IsolationLevel.REPEATABLE_READ
                 try:
                     yield connection
@@ -91,6 +90,12 @@ class PostGIS(Backend):
         return {
             name: kind.split(".")[-1] for name, kind in connection.execute(query, {"schema": schema, "table": table})
         }
+
+    def view_problem(self, connection: sa.Connection, view: str) -> str | None:
+        """PostgreSQL lets nothing go that a view needs, unless the view goes with it."""
+        if connection.execute(sa.text("select to_regclass(:view)"), {"view": view}).scalar():
+            return None
+        return f"its view {view} is gone, as happens when a table that it reads is dropped with CASCADE"
 
     def fetch_numbers(
         self, connection: sa.Connection, query: sa.Select[*tuple[Any, ...]], table: sa.TableClause

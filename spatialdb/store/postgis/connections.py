@@ -49,6 +49,8 @@ class Driver(psycopg.Connection[Any]):
         if changes:
             self.execute(_set("session", changes).encode())
         self.autocommit = False
+        # Whatever the server's default is: a writer must see what was committed while it waited for a lock.
+        self.isolation_level = psycopg.IsolationLevel.READ_COMMITTED
 
     def begin_own_work(self) -> None:
         """At the start of each transaction. A load or a store takes as long as it takes."""
