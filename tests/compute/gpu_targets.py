@@ -75,7 +75,7 @@ def compile_for(*capabilities):
             for capability in capabilities:
                 assert compiled.library.get_cubin(capability).code
                 check_registers(compiled.library.get_asm_str(capability), capability)
-            later = cuda.jit(cache=True)(kernel.py_func)  # as the next command would find it
+            later = trial.gpu_kernel(kernel.py_func)  # as the next command would find it
             later.compile(types)
             assert later.stats.cache_hits, f"{kernel.__name__} is not cached"
 

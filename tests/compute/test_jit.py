@@ -11,6 +11,8 @@ import shapely
 from driving import load_years, run
 from shapes import clustered
 
+from spatialdb.compute import kernel_files
+from spatialdb.compute.jit import exact_kernel, kernel
 from spatialdb.methods.bandwidth import likelihood
 from spatialdb.methods.density import lattice, overviews, stamps
 from spatialdb.methods.density.kernels import KERNELS
@@ -46,7 +48,7 @@ def signatures():
 @pytest.mark.may_skip
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
 @pytest.mark.parametrize(
-    ("kernel", "instruction"),
+    ("inner", "instruction"),
     [
         (stamps._stamp, "(fmadd|add)\\d*pd"),
         (lattice._render, "(fmadd|mul)\\d*ps"),
@@ -58,10 +60,10 @@ def signatures():
     ],
     ids=lambda given: getattr(given, "__name__", ""),
 )
-def test_the_inner_loop_is_vectorised_and_calls_no_other_kernel(signatures, kernel, instruction):
-    options = {name: value for name, value in kernel.targetoptions.items() if name != "nopython"}
-    signature = signatures.get(kernel) or kernel.signatures[0]
-    fresh = numba.njit(signature, **options)(kernel.py_func)  # a cached one shows no code
+def test_the_inner_loop_is_vectorised_and_calls_no_other_kernel(signatures, inner, instruction):
+    options = {name: value for name, value in inner.targetoptions.items() if name != "nopython"}
+    signature = signatures.get(inner) or inner.signatures[0]
+    fresh = numba.njit(signature, **options)(inner.py_func)  # a cached one shows no code
     assert re.search(instruction, fresh.inspect_asm(fresh.signatures[0]))
     called = re.findall(r"call .*@(_ZN9spatialdb\w*)", fresh.inspect_llvm(fresh.signatures[0]))
     assert len(set(called)) == 1  # itself, from its wrappers
@@ -73,3 +75,17 @@ def test_a_small_analysis_with_its_kernels_kept_imports_neither_the_compiler_nor
     imported = run(duckdb_target, "kde", "p", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
     assert "spatialdb.methods.density.surface" in imported
     assert re.findall(r"numba\.np\.linalg|scipy\.linalg|Compiling", imported) == []
+
+
+@pytest.mark.parametrize("order", [(kernel, exact_kernel), (exact_kernel, kernel)], ids=["fast first", "exact first"])
+def test_fastmath_does_not_depend_on_the_order_of_compiling(order, monkeypatch):
+    def uses_numbas_routines(values, power):
+        return values.sum() + values[0] ** power + round(values[1], power)
+
+    monkeypatch.setattr(kernel_files, "read", lambda name: None)
+    monkeypatch.setattr(kernel_files, "write", lambda name, contents: None)
+    for decorator in order:
+        compiled = decorator(uses_numbas_routines)
+        compiled(np.ones(2), 2)
+        products = re.findall(r"= fmul (reassoc)?", compiled.inspect_llvm(compiled.signatures[0]))
+        assert set(products) == {"reassoc" if decorator is kernel else ""}

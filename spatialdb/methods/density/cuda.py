@@ -11,6 +11,7 @@ import numpy as np
 from numba import cuda, float32, float64
 
 from spatialdb.compute import gpu
+from spatialdb.compute.cuda import gpu_kernel
 from spatialdb.compute.gpu import MOST_THREADS
 from spatialdb.compute.threads import slices
 from spatialdb.geo.arrays import Floats, Ints
@@ -36,7 +37,7 @@ def bin_points(values: Array, u0: float, v0: float, per_node: float, sources: So
         gpu.launch(_bin, gpu.blocks_for(points.shape[1]), values, u0, v0, per_node, points)
 
 
-@cuda.jit(cache=True)
+@gpu_kernel
 def _bin(values: Array, u0: float, v0: float, per_node: float, points: Array) -> None:
     """A thread for each point. They come in no order, so threads seldom meet at a node."""
     rows, columns = values.shape
@@ -57,7 +58,7 @@ def stamp(out: Array, u0: float, du: float, vs: Floats, sources: Sources, reach:
         gpu.launch(_stamp, gpu.blocks_for(points.shape[1] * _WARP), out, u0, du, rows, points, *settings)
 
 
-@cuda.jit(cache=True)
+@gpu_kernel
 def _stamp(
     out: Array, u0: float, du: float, rows: Array, points: Array, shape: int, reach: float, height: float, radius: float
 ) -> None:
@@ -108,7 +109,7 @@ def render(out: Array, values: Any, first_u: Ints, taps_u: Floats, first_v: Ints
     gpu.launch(_convolve_across, gpu.blocks_for(out.size), out, between, *across)
 
 
-@cuda.jit(cache=True)
+@gpu_kernel
 def _convolve_along(out: Array, values: Array, west: int, first: Array, taps: Array) -> None:
     for item in range(cuda.grid(1), out.size, cuda.gridsize(1)):
         j, i, total = item // out.shape[1], item % out.shape[1], float32(0)
@@ -118,7 +119,7 @@ def _convolve_along(out: Array, values: Array, west: int, first: Array, taps: Ar
         out[j, i] = total
 
 
-@cuda.jit(cache=True)
+@gpu_kernel
 def _convolve_across(out: Array, values: Array, first: Array, taps: Array) -> None:
     for item in range(cuda.grid(1), out.size, cuda.gridsize(1)):
         j, i, total = item // out.shape[1], item % out.shape[1], float32(0)
@@ -157,7 +158,7 @@ class Places:
         gpu.launch(_pair_sums, len(own), sums, self._space, self._tree, self._twigs, *sent, reach + self._rounding)
 
 
-@cuda.jit(cache=True)
+@gpu_kernel
 def _interpolate(
     sums: Array, values: Array, chart: Array, targets: Array, u0: float, v0: float, du: float, dv: float, turn: float
 ) -> None:
@@ -176,7 +177,7 @@ def _interpolate(
             cuda.atomic.add(sums, p, max(total, 0.0))
 
 
-@cuda.jit(cache=True)
+@gpu_kernel
 def _pair_sums(
     sums: Array, space: Array, tree: Array, twigs: int, members: Array, kernels: Array, runs: Array, reach: float
 ) -> None:

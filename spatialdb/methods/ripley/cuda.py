@@ -10,6 +10,7 @@ import numpy as np
 from numba import cuda, float64, int64
 
 from spatialdb.compute import gpu
+from spatialdb.compute.cuda import gpu_kernel
 from spatialdb.compute.gpu import MOST_THREADS
 from spatialdb.compute.placement import device_turn
 from spatialdb.geo.arrays import Floats
@@ -38,7 +39,7 @@ def weighted_counts(p: Pattern, start: int, stop: int, each_point: bool) -> Floa
         return gpu.fetch(out)
 
 
-@cuda.jit(cache=True)
+@gpu_kernel
 def _count(
     out: Array, first_step: int, steps: int, xy: Array, bands: Array, centres: Array, edges: Array, ends: Array,
     band_height: float, rmax: float, bins: int, slack: float,
