@@ -7,10 +7,11 @@ from scipy.optimize import brentq
 
 from spatialdb._errors import TooFewPoints
 from spatialdb.methods.areas.neighbours import Neighbours
-from spatialdb.methods.emerging import stretches
-from spatialdb.methods.emerging.patterns import PATTERNS, classify
+from spatialdb.methods.emerging import outlines
+from spatialdb.methods.emerging.patterns import PATTERNS, choose_intervals, classify
 from spatialdb.methods.emerging.shares import change_per_year
-from spatialdb.methods.emerging.timeline import MONTH, YEAR, blocks, intervals
+from spatialdb.methods.time.blocks import stratified_blocks
+from spatialdb.methods.time.precision import MONTH, YEAR
 
 SIDE = 10
 ROW, COLUMN = np.divmod(np.arange(SIDE * SIDE), SIDE)
@@ -28,12 +29,12 @@ def days(first, last):
 
 
 def in_blocks(weekly):
-    found = blocks(3 * WEEKS, weekly.sum(axis=0))
+    found = stratified_blocks(3 * WEEKS, weekly.sum(axis=0))
     return weekly @ np.eye(len(found.weight))[found.of_moment], found
 
 
-def trends(weekly):
-    return stretches.find_trends(*in_blocks(weekly), GRID, 0, pool=True)
+def trends(weekly, **options):
+    return outlines.find_trends(*in_blocks(weekly), GRID, 0, pool=True, **options)
 
 
 @pytest.mark.parametrize(
@@ -67,38 +68,26 @@ def test_a_history_has_its_class_and_its_mirror_the_cold_one(history, trend, kin
     ],
 )
 def test_the_interval_is_the_coarsest_of_which_eight_are_filled(first, last, kind, count):
-    found = intervals(3 * days(first, last), np.ones(len(days(first, last))), None)
+    found = choose_intervals(3 * days(first, last), np.ones(len(days(first, last))), None)
     assert (found.kind, found.full.sum()) == (kind, count)
 
 
 def test_stray_and_vague_dates_do_not_make_up_intervals():
     moments = np.r_[3 * np.arange(-9, 0) * 366 + YEAR, 3 * days("2010-01-01", "2012-01-01")]
-    found = intervals(moments, np.ones(len(moments)), None)
+    found = choose_intervals(moments, np.ones(len(moments)), None)
     assert found.kind == "month" and (found.of_moment[:9] == -1).all()
     with pytest.raises(TooFewPoints, match="fill 3 months"):
-        intervals(3 * np.array([0, 31, 59]) + MONTH, np.ones(3), None)
+        choose_intervals(3 * np.array([0, 31, 59]) + MONTH, np.ones(3), None)
 
 
 @given(seeds)
-def test_blocks_keep_weeks_whole_and_are_in_order_within_their_strata(seed):
-    random = np.random.default_rng(seed)
-    day = np.unique(random.integers(-500, random.integers(-400, 4000), random.integers(1, 900)))
-    weights = random.lognormal(0, 2, len(day))
-    found = blocks(3 * day, weights)
-    assert np.bincount(found.of_moment, weights) == pytest.approx(found.weight) and found.weight.all()
-    assert len(set(zip((day - 4) // 7, found.of_moment, strict=True))) == len(set((day - 4) // 7))
-    same = np.diff(found.stratum) == 0
-    assert (np.diff(found.years)[same] > 0).all() and (np.diff(found.rank)[same] > 0).all()
-
-
-@given(seeds)
-def test_the_heaviest_stretch_is_that_of_connected_components(seed):
+def test_the_heaviest_outline_is_that_of_connected_components(seed):
     z = ndimage.uniform_filter(np.random.default_rng(seed).normal(0, 5, (SIDE, SIDE)), 2)
     masses = [0.0]
     for signed in (z, -z):
         labels, count = ndimage.label(signed > 3, np.ones((3, 3)))
         masses += [(signed[labels == number + 1] - 3).sum() for number in range(count)]
-    assert stretches._heaviest(z.reshape(1, -1).astype(np.float32), *GRID, 3.0)[0] == pytest.approx(
+    assert outlines._heaviest(z.reshape(1, -1).astype(np.float32), *GRID, 3.0)[0] == pytest.approx(
         max(masses), abs=1e-4
     )
 
@@ -128,11 +117,16 @@ def test_growth_local_seasons_and_bursts_are_seldom_outlined_and_a_rise_is():
 
     assert sum(len(trends(draw(seed, rate)).direction) > 0 for seed in range(60)) <= 6
     found = trends(draw(0, rate * np.where(CORNER[:, None], 1.7**YEARS, 1)))
-    assert found.direction[0] == 1 and found.p_value[0] == 0.001 and (found.stretch[CORNER] == 0).all()
-    assert not (found.stretch[(ROW > 4) | (COLUMN > 4)] == 0).any()
+    assert found.direction[0] == 1 and found.p_value[0] == 0.001 and (found.outline[CORNER] == 0).all()
+    assert not (found.outline[(ROW > 4) | (COLUMN > 4)] == 0).any()
 
 
-def test_a_stretch_that_owes_its_score_to_its_neighbours_takes_them_in():
-    stretch, own = np.where(np.arange(100) == 11, 0, -1), np.where(ROW == 0, 2.0, -0.1)
-    stretches._widen(stretch, np.array([1]), own, GRID, 3.0)
-    assert list(np.flatnonzero(stretch == 0)) == [0, 1, 2, 11]
+def test_a_stricter_level_keeps_fewer_outlines():
+    weekly = np.random.default_rng(0).poisson(np.where(CORNER[:, None], 1.7**YEARS, 1))
+    assert len(trends(weekly, alpha=0.001).direction) > 0 and len(trends(weekly, alpha=0.0005).direction) == 0
+
+
+def test_an_outline_that_owes_its_score_to_its_neighbours_takes_them_in():
+    outline, own = np.where(np.arange(100) == 11, 0, -1), np.where(ROW == 0, 2.0, -0.1)
+    outlines._widen(outline, np.array([1]), own, GRID, 3.0)
+    assert list(np.flatnonzero(outline == 0)) == [0, 1, 2, 11]

@@ -6,8 +6,8 @@ from scipy import stats
 
 from spatialdb.methods.density.kernels import KERNELS
 from spatialdb.methods.density.sources import Sources, as_array
-from spatialdb.methods.risk.clusters import clustering
 from spatialdb.methods.risk.contrast import Contrast
+from spatialdb.methods.risk.overdispersion import estimate_overdispersion
 from spatialdb.methods.risk.scores import Cells, Scales, change_z, notable
 
 
@@ -52,17 +52,17 @@ def test_repeats_count_as_one_only_where_the_address_decides(by_address, expecte
     random = np.random.default_rng(0)
     xy = np.repeat(random.uniform(0, 1000, (3000, 2)), 6, axis=0)
     is_case = np.repeat(random.random(3000) < 0.3, 6) if by_address else random.random(len(xy)) < 0.3
-    assert clustering(contrast(xy, is_case), None, None, 0, 0).typical == pytest.approx(expected, rel=0.2)
+    assert estimate_overdispersion(contrast(xy, is_case), None, None, 0, 0).typical == pytest.approx(expected, rel=0.2)
 
 
 def test_a_burst_keeps_its_variance_to_itself_however_the_nodes_are_parted(monkeypatch):
     random = np.random.default_rng(0)
     xy = np.r_[random.normal(500, 3, (60, 2)), random.uniform(0, 1000, (6000, 2))]
     days, is_case = np.r_[np.full(60, 100.0), random.uniform(0, 365, 6000)], np.arange(6060) < 660
-    whole = clustering(contrast(xy, is_case), days[is_case], days[~is_case], 99, 0)
+    whole = estimate_overdispersion(contrast(xy, is_case), days[is_case], days[~is_case], 99, 0)
     assert (whole.factors[:60].mean() > 60, np.median(whole.factors[60:]) < 1.3) == (True, True)
     monkeypatch.setattr("spatialdb.methods.density.tents.MOST_SUMS", 5000)
-    parted = clustering(contrast(xy, is_case), days[is_case], days[~is_case], 99, 0)
+    parted = estimate_overdispersion(contrast(xy, is_case), days[is_case], days[~is_case], 99, 0)
     assert (parted.factors, parted.p_value) == (pytest.approx(whole.factors), whole.p_value)
 
 
@@ -70,7 +70,7 @@ def test_the_test_of_the_whole_map_keeps_its_size_and_finds_a_gradient():
     def p_value(random, slope):
         xy = np.repeat(random.uniform(0, 1000, (400, 2)), 3, axis=0)
         is_case = np.repeat(random.random(400), 3) < 0.3 + slope * (xy[:, 0] / 1000 - 0.5)
-        return clustering(contrast(xy, is_case), None, None, 199, 0).p_value
+        return estimate_overdispersion(contrast(xy, is_case), None, None, 199, 0).p_value
 
     streams = np.random.default_rng(1).spawn(100)
     assert np.mean([p_value(each, 0) <= 0.05 for each in streams]) <= 0.1

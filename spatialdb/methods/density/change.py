@@ -1,4 +1,7 @@
-"""How two density surfaces differ. The view sdb.density_change has the same formulas, and explains them."""
+"""How two density surfaces differ. The view sdb.density_change has the same formulas.
+
+Every sequence here has the earlier period and then the later.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,13 +10,14 @@ import numpy as np
 
 from spatialdb.geo.arrays import Flags, Floats, Ints
 from spatialdb.geo.tiles import TILE, Tiles
+from spatialdb.methods.inference.thresholds import FEWEST_EXPECTED
 
-_FEWEST_EXPECTED = 5
+_NEARLY = 0.7  # of the points needed for a test: with another period's, some such cells will have enough
 
 
 @dataclass(frozen=True)
 class Period:
-    """`freedom` and `threshold` are None for a surface that was stored before bursts were allowed for."""
+    """What a test needs of a surface besides its cells. The last two are None in runs of format 0006 or older."""
 
     n_points: int
     total_weight: float
@@ -23,7 +27,7 @@ class Period:
 
 @dataclass(frozen=True)
 class Change:
-    """On the tiles that either period has."""
+    """Two surfaces on the tiles that either has. All but the tiles' numbers are (tiles, TILE, TILE)."""
 
     tile_x: Ints
     tile_y: Ints
@@ -34,7 +38,7 @@ class Change:
 
 
 def change(tiles: Sequence[Tiles], periods: Sequence[Period]) -> Change:
-    """Here and below, a sequence has the earlier period and then the later."""
+    """Lay two surfaces, with their variances, over each other and test every cell."""
     keys = np.vstack([np.column_stack([each.tile_x, each.tile_y]) for each in tiles])
     union, places = np.unique(keys, axis=0, return_inverse=True)
     intensities, variances = np.zeros((2, 2, len(union), TILE, TILE))
@@ -46,38 +50,46 @@ def change(tiles: Sequence[Tiles], periods: Sequence[Period]) -> Change:
 
 
 def threshold_of(periods: Sequence[Period]) -> float | None:
-    """The lower, since only what both periods have enough points for is tested."""
+    """The |z| of a significant change: the lower threshold, as only cells with enough points in both are tested."""
     first, second = (period.threshold for period in periods)
     return None if first is None or second is None else min(first, second)
 
 
 def z_scores(intensities: Floats, variances: Floats, periods: Sequence[Period]) -> Floats:
+    """Score each cell against the null that both periods have the same density. The arrays are (2, ...).
+
+    The statistic is the difference of the densities over its standard error (Hazelton and Davies 2009, to first order).
+    The variance is the larger of that if the periods' labels were shuffled, and that from each period's own blocks.
+    Wallace's (1959) formula turns the resulting t into a normal score. It is NaN where too few points are expected.
+    """
     first, second = (period.n_points for period in periods)
-    scales, n = [period.n_points / period.total_weight for period in periods], first + second
+    n = first + second
+    scales = [period.n_points / period.total_weight for period in periods]  # to a mean weight of 1
     sums = [scale * values for scale, values in zip(scales, intensities, strict=True)]
     squares = [scale**2 * values for scale, values in zip(scales, variances, strict=True)]
-    pooled, both = sums[0] + sums[1], squares[0] + squares[1]
-    enough = (both * n > pooled**2) & (pooled**2 * min(first, second) >= _FEWEST_EXPECTED * both * n)
-    variance = np.where(enough, both - pooled**2 / n, np.nan) / first / second
+    all_sums, all_squares = sums[0] + sums[1], squares[0] + squares[1]
+    # A cell rests on sums² / squares independent points, of which the smaller period expects its share.
+    enough = (all_squares * n > all_sums**2) & (all_sums**2 * min(first, second) >= FEWEST_EXPECTED * all_squares * n)
+    if_shuffled = np.where(enough, all_squares - all_sums**2 / n, np.nan) / first / second
     difference = sums[1] / second - sums[0] / first
     if periods[0].freedom is None or periods[1].freedom is None:
-        return difference / np.sqrt(variance)
-    apart = (squares[0] - sums[0] ** 2 / first) / first**2 + (squares[1] - sums[1] ** 2 / second) / second**2
+        return difference / np.sqrt(if_shuffled)
+    own = (squares[0] - sums[0] ** 2 / first) / first**2 + (squares[1] - sums[1] ** 2 / second) / second**2
     freedom = 2 * min(periods[0].freedom, periods[1].freedom)
-    squared = difference**2 / np.maximum(variance, apart)
-    return np.sign(difference) * np.sqrt((freedom - 0.5) * np.log1p(squared / freedom))
+    t_squared = difference**2 / np.maximum(if_shuffled, own)
+    return np.sign(difference) * np.sqrt((freedom - 0.5) * np.log1p(t_squared / freedom))
 
 
 def testable(tiles: Tiles) -> tuple[float, float]:
-    """Roughly, the cells that a comparison with a like surface would test, and their sum of variance over intensity."""
+    """Roughly how many cells a comparison with a similar surface would test, and their sum of variance / intensity."""
     assert tiles.variances is not None
-    values, variances = tiles.values[:, 1::2, 1::2], tiles.variances[:, 1::2, 1::2]
-    chosen = values * values > _FEWEST_EXPECTED * 0.7 * variances  # some of the cells just below will pass too
+    values, variances = tiles.values[:, 1::2, 1::2], tiles.variances[:, 1::2, 1::2]  # one cell in four
+    chosen = values * values > FEWEST_EXPECTED * _NEARLY * variances
     return 4.0 * np.count_nonzero(chosen), 4 * float((variances[chosen] / values[chosen]).sum(dtype=float))
 
 
 def strongest_apart(x: Floats, y: Floats, strength: Floats, distance: float, most: int) -> list[int]:
-    """Indices of the strongest places, leaving out any that is near a stronger one."""
+    """The indices of up to `most` of n places, strongest first, without any within `distance` of one before it."""
     chosen: list[int] = []
     strength = strength.copy()
     while len(chosen) < most and len(strength) and strength.max() > 0:

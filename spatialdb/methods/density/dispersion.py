@@ -1,10 +1,12 @@
-"""How many times more a density varies between blocks of time than it would if the points were independent.
+"""The overdispersion of a density: how many times more it varies between blocks of time than independent points would.
 
-The variance of Σ w K is estimated by Σ_b (S_b - p_b S)² / (1 - p_b), where S_b is block b's own sum and p_b its share
-of the weight. A surface for each block would cost too much. So that sum is taken on a coarse lattice, with tents as
-wide as the kernel, and handed back to the points as a factor on their w² K². What a block has too much of goes to its
-own points, so a burst's variance stays where the burst is; what it has too little of goes to all points nearby.
+The variance of Σ w K is that of `inference.overdispersion`, but a surface for each block would cost too much. So it is
+taken on a coarse lattice, with tents as wide as the kernel, and handed back to the points as a factor on their w² K².
+What a block has too much of goes to its own points, so a burst's variance stays where the burst is. What it has too
+little of goes to all points nearby.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,45 +16,55 @@ from spatialdb.compute.threads import in_parallel, slices
 from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.methods.density.sources import Sources
 from spatialdb.methods.density.tents import CHUNK, SPACING, Tents
+from spatialdb.methods.inference.overdispersion import LEAST_DISPERSION, compiled_block_variance
 from spatialdb.methods.time.blocks import TimeBlocks
 
-_LEAST = 0.5  # reports that are as regular as a clock must not make every difference significant
+GroupedPoints = tuple[Floats, Floats, Floats, Ints]  # u, v, weights and groups
 
 
 def dispersion(sources: Sources, days: Floats, blocks: TimeBlocks) -> Floats:
-    """For each point, the factor on its w² K²: about 1 if it is independent, and m in a burst of m."""
+    """The factor on each point's w² K², as (n,) like `days`: about 1 if it is independent, and m in a burst of m."""
 
-    def chunk(part: slice) -> tuple[Floats, Floats, Floats, Ints]:
-        some = sources.take(part)
-        return some.u, some.v, some.weights, blocks.of(days[part], some.u)
+    def read(chunk: slice) -> GroupedPoints:
+        some = sources.take(chunk)
+        return some.u, some.v, some.weights, blocks.of(days[chunk], some.u)
 
-    factors, totals = mapped(np.zeros_like, sources.u), np.zeros(len(blocks.shares))
-    for _, _, weights, block in in_parallel(chunk, slices(len(sources), CHUNK)):
-        totals += np.bincount(block, weights if len(sources.weights) > 1 else None, len(totals))
-    for members, group in sources.classes():
-        spacing = SPACING * sources.kernel.spread * float(group.bandwidths.mean())
-        own = factors if isinstance(members, slice) else np.zeros(len(sources))
-        tents = Tents(chunk, len(sources), len(totals), spacing, sources.radius)
+    factors = mapped(np.zeros_like, sources.u)
+    totals = group_totals(read, len(sources), len(blocks.shares))
+    for members, alike in sources.classes():  # each class of bandwidths needs a lattice of its own, of all the points
+        spacing = SPACING * sources.kernel.spread * float(alike.bandwidths.mean())
+        found = factors if isinstance(members, slice) else np.zeros(len(sources))
+        tents = Tents(read, len(sources), len(totals), spacing, sources.radius)
         for nodes in tents.parts():
             _into_factors(nodes.sums, totals / totals.sum(), len(sources))
-            tents.hand_back(nodes, own)
-        if own is not factors:
-            factors[members] = own[members]
+            tents.hand_back(nodes, found)
+        if found is not factors:
+            factors[members] = found[members]
     return factors
+
+
+def group_totals(read: Callable[[slice], GroupedPoints], points: int, groups: int) -> Floats:
+    """The weight of each group, as (groups,). `read` gives any slice of the points, with one weight if all are 1."""
+    totals = np.zeros(groups)
+    for u, _, weights, group in in_parallel(read, slices(points, CHUNK)):
+        totals += np.bincount(group, weights if len(weights) == len(u) else None, groups)
+    return totals
 
 
 @kernel
 def _into_factors(sums: Floats, shares: Floats, points: int) -> None:
-    """Replaces each node's first sum by the factor for its points of that block."""
+    """`sums` is (nodes, blocks, 2): Σ w t and Σ w² t². The first is replaced by the factor for that block's points."""
     for node in sums:
         total, squares = node[:, 0].sum(), node[:, 1].sum()
-        shared, owned = total * total / points, 0.0  # Σ w² K² is not centred, and the change views take this off again
+        # The variance that all points share starts at S² / n, which the change views take off Σ w² K² again.
+        shared, in_bursts = total * total / points, 0.0
         for b in range(len(shares)):
-            excess = node[b, 0] - shares[b] * total
-            variance = excess * excess / (1 - shares[b])
-            if excess > 0 and node[b, 1] > 0:
-                node[b, 0], owned = variance / node[b, 1], owned + variance
+            variance = compiled_block_variance(node[b, 0], total, shares[b])
+            if node[b, 0] > shares[b] * total and node[b, 1] > 0:
+                node[b, 0] = variance / node[b, 1]
+                in_bursts += variance
             else:
-                node[b, 0], shared = 0.0, shared + variance
+                node[b, 0] = 0.0
+                shared += variance
         if squares > 0:
-            node[:, 0] += max(shared, _LEAST * squares - owned) / squares
+            node[:, 0] += max(shared, LEAST_DISPERSION * squares - in_bursts) / squares

@@ -1,1 +1,1 @@
-"""The tests of significance that the analyses share."""
+"""The tests of significance that the analyses share. Each that gives a verdict takes its level as `alpha`."""

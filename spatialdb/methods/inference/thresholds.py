@@ -1,4 +1,8 @@
-"""Thresholds that allow for all that was tested. Each is two-sided, and errs in `ALPHA` of data sets."""
+"""Two-sided thresholds that allow for all that was tested.
+
+Each holds the family-wise error to `alpha`: under the null that nothing is anywhere, that share of data sets has any
+finding.
+"""
 
 import math
 from collections.abc import Callable
@@ -9,36 +13,45 @@ import numpy as np
 from spatialdb.geo.arrays import Flags, Floats
 
 ALPHA = 0.05
+FEWEST_EXPECTED = 5  # Cochran's rule: a smaller count is too far from normal to be tested. The change views repeat it
 
 
 def bonferroni(tests: float, alpha: float = ALPHA) -> float:
-    """For so many normal scores."""
+    """The |z| that any of so many standard normal scores passes with a chance of at most `alpha`."""
     return NormalDist().inv_cdf(1 - alpha / 2 / max(tests, 1))
 
 
-def holm(p_values: Floats) -> Flags:
-    """Which of the tests stand together. NaN is no test."""
+def count_threshold(counts: Floats, squares: Floats, alpha: float = ALPHA) -> float:
+    """Bonferroni's |z| over the areas that have enough points to test, given each one's Σ w and Σ w² as (areas,)."""
+    testable = (counts > 0) & (counts**2 >= FEWEST_EXPECTED * squares)
+    return bonferroni(int(testable.sum()), alpha)
+
+
+def holm(p_values: Floats, alpha: float = ALPHA) -> Flags:
+    """Which of the (n,) p-values stand under Holm's (1979) step-down procedure. NaN is no test."""
     order, tests = np.argsort(p_values), np.isfinite(p_values).sum()
     stands = np.empty(len(p_values), bool)
-    stands[order] = np.logical_and.accumulate(p_values[order] * (tests - np.arange(len(order))) <= ALPHA)
+    stands[order] = np.logical_and.accumulate(p_values[order] * (tests - np.arange(len(order))) <= alpha)
     return stands
 
 
 def smooth_field(area: float, cells: float, alpha: float = ALPHA) -> float:
-    """For the normal scores of a smoothed map whose area is given in squared standard deviations of the kernel.
+    """The threshold for the largest |z| on a smoothed map whose `area` is in squared standard deviations of its kernel.
 
-    By the expected Euler characteristic of a Gaussian random field, with a square's perimeter.
+    Under the null the scores are a Gaussian random field. The chance of a peak is the expected Euler characteristic
+    (Worsley et al. 1996), with a square's perimeter. Bonferroni's threshold over the `cells` is used if it is lower.
     """
 
     def chance(z: float) -> float:
-        peaks = area * z / 2 / (2 * math.pi) ** 1.5 + math.sqrt(2 * area) / (2 * math.pi)
-        return 2 * (peaks * math.exp(-z * z / 2) + NormalDist().cdf(-z))
+        inside = area * z / 2 / (2 * math.pi) ** 1.5
+        along_edge = math.sqrt(2 * area) / (2 * math.pi)
+        return 2 * ((inside + along_edge) * math.exp(-z * z / 2) + NormalDist().cdf(-z))
 
     return min(where_chance_is(chance, alpha), bonferroni(cells, alpha))
 
 
 def where_chance_is(chance: Callable[[float], float], alpha: float = ALPHA) -> float:
-    """The score at which a falling tail probability reaches alpha."""
+    """The score, between 1 and 100, at which the falling tail probability `chance` reaches `alpha`."""
     low, high = 1.0, 100.0
     while high - low > 1e-9:
         middle = (low + high) / 2

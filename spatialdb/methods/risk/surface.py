@@ -13,41 +13,44 @@ from spatialdb.methods.density.sources import Sources
 from spatialdb.methods.density.surface import Block, Canvas, cut_into_tiles
 from spatialdb.methods.density.variance import variance_sources
 from spatialdb.methods.density.window import Window
-from spatialdb.methods.risk.clusters import Clustering
 from spatialdb.methods.risk.contrast import Contrast
+from spatialdb.methods.risk.overdispersion import Overdispersion
 from spatialdb.methods.risk.scores import Scales
+
+_POINTS_AS_SLOW_AS_DRAWING = 3e7  # for the progress bar: laying out so many takes about as long as the tiles do
 
 
 def risk_tiles(
     contrast: Contrast,
     corrected: tuple[Sources, Sources],
-    clustering: Clustering,
+    dispersion: Overdispersion,
     resolution: float,
     window: Window | None,
     advance: Advance = ignore_progress,
 ) -> Iterator[tuple[Tiles, Tiles]]:
-    """The cases with the variance for changes, if that is another, and the background with the variance of the risk.
+    """Yield batches of the cases' tiles and the background's, from the contrast's two sets as edge-`corrected`.
 
-    `corrected` are the contrast's two sets with their edge corrections.
+    The background's variances are those of the risk. The cases' are those of its change, or None if they are the same.
     """
     pooled = contrast.pooled
     if corrected[0].weights is not contrast.cases.weights:
         pooled = replace(pooled, weights=contrast.joined_weights(*corrected))
     channels, extra, least_ratio = list(corrected), [], 0.0
-    for factors in (clustering.factors, clustering.change_factors):
+    for factors in (dispersion.factors, dispersion.change_factors):
         if factors is not None:
             squared, far_ends, least_ratio = variance_sources(pooled, factors, contrast.case_size)
             extra += [(len(channels), far_ends)] if far_ends else []
             channels.append(squared)
-    early = len(pooled) / (len(pooled) + 3e7)
-    canvas = Canvas(channels, resolution, window, scaled(advance, early), extra, leading=2)
+    layout_share = len(pooled) / (len(pooled) + _POINTS_AS_SLOW_AS_DRAWING)
+    canvas = Canvas(channels, resolution, window, scaled(advance, layout_share), extra, leading=2)
     for blocks, both in map_units(_tiles_of, canvas.batches(), least_ratio, contrast.scales):
-        advance((1 - early) * blocks / len(canvas.keys))
+        advance((1 - layout_share) * blocks / len(canvas.keys))
         if both[0]:
             yield both
 
 
 def _tiles_of(blocks: list[Block], least_ratio: float, scales: Scales) -> tuple[int, tuple[Tiles, Tiles]]:
+    """The number of blocks, and their tiles. No variance is below `least_ratio` times the intensity of events."""
     cases, background = [], []
     for block in blocks:
         if drawn := block.draw():

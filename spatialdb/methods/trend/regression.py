@@ -7,38 +7,31 @@ from scipy.special import fdtrc, stdtr
 
 from spatialdb._errors import TooFewPoints
 from spatialdb.geo.arrays import Flags, Floats, Ints
-from spatialdb.methods.time.blocks import FIRST_MONDAY
+from spatialdb.methods.time.calendar import DAYS_A_YEAR, interval_numbers, whole_interval_edges
 
 _FEWEST_INTERVALS = 3
-YEAR = 365.2425
-_TWO_YEARS = 1.8 * YEAR  # less the partial intervals at the ends
+_SEASONS_FROM = 1.8 * DAYS_A_YEAR  # two years, less the partial intervals at the ends
+_YEARS_AS_UNITS_FROM = 5.8 * DAYS_A_YEAR  # six, likewise
+_YEARS_DIFFER = 0.02  # the level of the F test that makes fewer years the units
 _HARMONICS = 4
-_YEARS_ENOUGH = 6
 _FEW_COSINES, _MANY_COSINES = 7, 24
+_WHITE = 1.25  # residuals are white if their slow swings have less than this times the power of the rest
 
 
 def interval_edges(first: float, last: float, interval: str) -> Ints:
-    """The days on which the whole intervals between two times start, and the day after the last one ends.
-
-    One that the data cover only in part is left out, since its low count would bend the slope.
-    """
-    days = np.arange(int(np.floor(first)), int(np.floor(last)) + 2)
-    if interval == "week":
-        days = days[(days - FIRST_MONDAY) % 7 == 0]
-    elif interval == "month":
-        dates = days.astype("datetime64[D]")
-        days = days[dates.astype("datetime64[M]") == dates]
-    if len(days) <= _FEWEST_INTERVALS:
+    """The (intervals + 1,) edges of the whole intervals between two days. A partial one would bend the slope."""
+    edges = whole_interval_edges(first, last, interval)
+    if len(edges) <= _FEWEST_INTERVALS:
         raise TooFewPoints(
             f"a trend needs {_FEWEST_INTERVALS} whole {interval}s; try a shorter --interval or a longer --by"
         )
-    return days
+    return edges
 
 
 def counts_by_interval(
     days: Floats, weights: Floats | None, edges: Ints, area: Ints | None = None, areas: int = 1
 ) -> Floats:
-    """[area, interval]. A point whose area is -1 is in none."""
+    """Sum n points into (areas, intervals). A point is left out if its day is NaN or outside, or its `area` is -1."""
     intervals = len(edges) - 1
     interval = np.searchsorted(edges, days, "right") - 1  # NaN sorts last
     area = np.zeros(len(days), np.int64) if area is None else area
@@ -51,84 +44,100 @@ def counts_by_interval(
 
 @dataclass(frozen=True)
 class Lines:
-    slope: Floats
+    """A line for each series, with the two-sided t test of the null that its slope is zero. Each is (series,)."""
+
+    slope: Floats  # per day
     std_error: Floats
     t: Floats  # NaN, like p, where the counts lie exactly on the line
     p_value: Floats
 
 
 def fit_lines(starts: Ints, counts: Floats) -> Lines:
-    """Ordinary least squares, for each row of counts."""
+    """Fit (series, intervals) counts by ordinary least squares, on the days on which the intervals start."""
     time = starts - starts.mean()
     deviations = counts - counts.mean(axis=1, keepdims=True)
     slope = deviations @ time / (time @ time)
     freedom = len(time) - 2
     error = np.sqrt(np.square(deviations - slope[:, None] * time).sum(axis=1) / freedom / (time @ time))
-    return _tested(slope, error, freedom)
+    return _t_test(slope, error, freedom)
 
 
-def _tested(slope: Floats, error: Floats, freedom: Floats | int) -> Lines:
+def _t_test(slope: Floats, error: Floats, freedom: Floats | int) -> Lines:
     t = slope / np.where(error > 1e-9 * np.abs(slope), error, np.nan)
     return Lines(slope, error, t, 2 * stdtr(freedom, -np.abs(t)))
 
 
 def tells_seasons(edges: Ints) -> bool:
-    return bool(edges[-1] - edges[0] >= _TWO_YEARS)
+    """Whether the intervals span long enough to tell a season from a trend."""
+    return bool(edges[-1] - edges[0] >= _SEASONS_FROM)
 
 
 def fit_trends(edges: Ints, counts: Floats) -> Lines:
-    """Least squares beside annual harmonics, with an error that allows for slow swings and for unusual years."""
+    """Fit (series, intervals) counts by least squares on time and, given two years, on annual harmonics.
+
+    The standard error allows for autocorrelation, and for years that are unusual as a whole.
+    """
     middles = (edges[:-1] + edges[1:]) / 2
-    angles = 2 * np.pi / YEAR * np.outer(middles, np.arange(1, _HARMONICS + 1) if tells_seasons(edges) else [])
+    harmonics = _HARMONICS if tells_seasons(edges) else 0
+    angles = 2 * np.pi / DAYS_A_YEAR * np.outer(middles, np.arange(1, harmonics + 1))
     seasons = _basis(np.column_stack([np.ones(len(middles)), np.cos(angles), np.sin(angles)]))
     time, counts = _without(seasons, middles), counts - counts.mean(axis=1, keepdims=True)
     slope = counts @ time / (time @ time)
     design = np.column_stack([seasons, time / np.linalg.norm(time)])
     residuals = _without(design, counts)
-    residuals[np.abs(residuals) <= 1e-12 * np.abs(counts).max(axis=1, keepdims=True)] = 0
+    residuals[np.abs(residuals) <= 1e-12 * np.abs(counts).max(axis=1, keepdims=True)] = 0  # mere rounding
     variance, freedom = _long_run_variance(design, residuals)
-    years = middles.astype("datetime64[D]").astype("datetime64[Y]").astype(int)
+    years = interval_numbers(middles, "year")
     if tells_seasons(edges) and np.ptp(years) >= 2:
-        yearly, yearly_freedom, stand_out = _variance_of_years(design, residuals, years, time)
+        yearly, yearly_freedom, years_differ = _variance_of_years(design, residuals, years, time)
         # Few years give hardly any test, so they are the unit only where they plainly differ.
-        by_year = stand_out | (edges[-1] - edges[0] >= (_YEARS_ENOUGH - 0.2) * YEAR)
+        by_year = years_differ | (edges[-1] - edges[0] >= _YEARS_AS_UNITS_FROM)
         variance, freedom = np.where(by_year, yearly, variance), np.where(by_year, yearly_freedom, freedom)
-    return _tested(slope, np.sqrt(variance / (time @ time)), freedom)
+    return _t_test(slope, np.sqrt(variance / (time @ time)), freedom)
 
 
 def _basis(columns: Floats, least: float = 1e-6) -> Floats:
-    """Orthonormal, without the directions that the columns hardly reach."""
+    """An orthonormal basis of the columns, without the directions whose singular value is below `least`."""
     vectors, lengths, _ = np.linalg.svd(columns, full_matrices=False)
     return vectors[:, lengths > least]
 
 
 def _without(basis: Floats, rows: Floats) -> Floats:
+    """What is left of the rows after regression on the orthonormal columns of `basis`."""
     return rows - rows @ basis @ basis.T
 
 
 def _long_run_variance(design: Floats, residuals: Floats) -> tuple[Floats, Floats]:
-    """From the slowest cosines: many where the residuals are white, and else a few."""
-    n, left = len(design), len(design) - design.shape[1]
+    """Each series' long-run variance and its degrees of freedom, by equal-weighted cosines (Lazarus et al. 2018).
 
-    def slowest(count: int) -> tuple[Floats, int]:
+    It is the mean power of the residuals in the slowest cosines: many where the residuals are white, and else a few.
+    """
+    n, residual_freedom = len(design), len(design) - design.shape[1]
+
+    def power_of_slowest(count: int) -> tuple[Floats, int]:
         cosines = np.sqrt(2 / n) * np.cos(np.pi * np.outer(np.arange(1, min(count + 1, n)), np.arange(n) + 0.5) / n)
         basis = _basis(_without(design, cosines).T, 0.5)
         return np.square(residuals @ basis).sum(axis=1), basis.shape[1]
 
-    (few, few_freedom), (many, many_freedom) = slowest(_FEW_COSINES), slowest(min(_MANY_COSINES, max(n // 3, 8)))
+    few, few_freedom = power_of_slowest(_FEW_COSINES)
+    many, many_freedom = power_of_slowest(np.clip(n // 3, _FEW_COSINES + 1, _MANY_COSINES))
     rest = np.square(residuals).sum(axis=1) - many
-    white = many * (left - many_freedom) < 1.25 * rest * many_freedom
+    white = many * (residual_freedom - many_freedom) < _WHITE * rest * many_freedom
     return np.where(white, many / many_freedom, few / few_freedom), np.where(white, many_freedom, few_freedom)
 
 
 def _variance_of_years(design: Floats, residuals: Floats, years: Ints, time: Floats) -> tuple[Floats, int, Flags]:
-    """That of the years' means about their own line, its freedom, and where years differ by more than the intervals."""
+    """The variance of the years' means about their own line, its degrees of freedom, and where the years differ.
+
+    The last is an F test of the null that a level for each year explains no more than the noise of the intervals.
+    """
     members = (years[:, None] == np.unique(years)).astype(float)
     roots = np.sqrt(members.sum(axis=0))
     line = _basis(np.column_stack([roots, time @ members / roots]))
     variance = np.square(_without(line, residuals @ members / roots)).sum(axis=1) / (len(roots) - 2)
-    steps = _basis(_without(design, members.T).T)
-    explained, left = np.square(residuals @ steps).sum(axis=1), len(design) - design.shape[1] - steps.shape[1]
+    levels = _basis(_without(design, members.T).T)
+    explained = np.square(residuals @ levels).sum(axis=1)
+    noise_freedom = len(design) - design.shape[1] - levels.shape[1]
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = explained / steps.shape[1] / ((np.square(residuals).sum(axis=1) - explained) / left)
-    return variance, len(roots) - 2, fdtrc(steps.shape[1], left, np.abs(ratio)) < 0.02
+        f = explained / levels.shape[1] / ((np.square(residuals).sum(axis=1) - explained) / noise_freedom)
+    return variance, len(roots) - 2, fdtrc(levels.shape[1], noise_freedom, np.abs(f)) < _YEARS_DIFFER

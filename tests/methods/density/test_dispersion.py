@@ -6,7 +6,7 @@ from spatialdb.methods.density import dispersion as module
 from spatialdb.methods.density.dispersion import dispersion
 from spatialdb.methods.density.kernels import KERNELS
 from spatialdb.methods.density.sources import Sources, as_array
-from spatialdb.methods.time.blocks import time_blocks
+from spatialdb.methods.time.blocks import choose_time_blocks
 
 ONE, BANDWIDTH = np.ones(1), 400.0
 
@@ -20,7 +20,7 @@ def reports(each):
 @pytest.mark.parametrize("each", [1, 6])
 def test_the_factors_give_the_variance_between_the_blocks_own_surfaces(each):
     sources, days = reports(each)
-    blocks = time_blocks(days, ONE)
+    blocks = choose_time_blocks(days, ONE)
     factors, block = dispersion(sources, days, blocks), blocks.of(days, sources.u)
     at = np.random.default_rng(1).uniform(1000, 9000, (200, 2))
     kernels = np.exp(-((at[:, :1] - sources.u) ** 2 + (at[:, 1:] - sources.v) ** 2) / (2 * BANDWIDTH**2))
@@ -34,7 +34,7 @@ def test_the_factors_give_the_variance_between_the_blocks_own_surfaces(each):
 
 def test_the_factors_are_the_same_in_parts_and_from_disk(monkeypatch):
     sources, days = reports(3)
-    blocks = time_blocks(days, ONE)
+    blocks = choose_time_blocks(days, ONE)
     narrow = Sources(sources.u, sources.v, ONE, as_array(60.0), sources.kernel, 0.0)
     whole, scratch = dispersion(narrow, days, blocks), Scratch()
     kept = [DiskArray(scratch) for _ in range(3)]

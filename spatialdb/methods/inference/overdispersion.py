@@ -1,0 +1,35 @@
+"""The variance of a sum whose points come in bursts, from how much it differs between independent blocks.
+
+Under the null, block b's own sum S_b is expected to be its share p_b of the whole sum S. The variance of S is then
+estimated by Σ_b (S_b - p_b S)² / (1 - p_b). This is the cluster-robust variance, with Bell and McCaffrey's (2002)
+correction for S_b being part of S. Its ratio to the variance for independent points is the overdispersion.
+"""
+
+import numpy as np
+
+from spatialdb.compute.jit import kernel
+from spatialdb.geo.arrays import Floats
+
+LEAST_DISPERSION = 0.5  # reports that are as regular as a clock must not make every difference significant
+
+
+def block_variance(block_sum: Floats, whole_sum: Floats, share: Floats) -> Floats:
+    """Each block's term of the variance, for arrays that broadcast. Kernels call it compiled, on numbers."""
+    return (block_sum - share * whole_sum) ** 2 / (1 - share)
+
+
+compiled_block_variance = kernel(block_variance)
+
+
+def count_variance(by_block: Floats, squares: Floats, points: int) -> Floats:
+    """The variance of each area's count, given the total of all areas, as (areas,).
+
+    `by_block` is Σ w as (areas, blocks), and `squares` is Σ w² as (areas,). With one block the `points` are taken as
+    independent, which gives Σ w² - S² / n.
+    """
+    counts, shares = by_block.sum(axis=1), by_block.sum(axis=0) / by_block.sum()
+    independent = np.maximum(squares - counts**2 / points, 0)
+    if np.count_nonzero(shares) < 2:
+        return independent
+    between_blocks = block_variance(by_block, counts[:, None], shares).sum(axis=1)
+    return np.maximum(between_blocks, LEAST_DISPERSION * independent)
