@@ -1,13 +1,13 @@
 """Unpacks compressed files and archives into a scratch folder."""
 
 import bz2
+import errno
 import gzip
 import lzma
 import re
 import shutil
 import sys
 import tarfile
-import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable
@@ -18,19 +18,15 @@ from typing import IO, Any
 
 from spatialdb._errors import SpatialdbError, choices
 from spatialdb.formats import darwin_core, limits
+from spatialdb.formats.files import first_bytes, scratch_path
+from spatialdb.formats.vocabulary import vocabulary
 
 _COMPRESSIONS: dict[bytes, Callable[[Path], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
-_COMPRESSED_ENDINGS = {".gz", ".gzip", ".bz2", ".xz", ".tgz"}
-_ZIPPED_FORMATS = {".xlsx", ".xlsm", ".xlsb", ".ods"}
-_SPATIAL = {".shp", ".gpkg", ".geojson", ".fgb", ".parquet", ".geoparquet", ".tif", ".tiff"}
-_TABLES = {".csv", ".tsv", ".tab", ".jsonl", ".ndjson", ".xlsx", ".xls", ".ods", ".gz", ".bz2", ".xz"}
-_SIDE_FORMATS = {".kml", ".kmz", ".gpx", ".gml", ".zip"}  # often a second copy of the data
-MAYBE_PROSE = {".txt", ".json"}
-_PAPERWORK = ("readme", "licen", "citation", "recommended_citation", "terms", "rights", "bcrcodes", "ibacodes", "usfws")
+MAYBE_PROSE = {".txt", ".json"}  # the endings of files that may be data, or only notes on it
 _DAMAGE = (EOFError, OSError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
 _DEPTH = 4  # as deep as a gzipped table in a gzipped tar, or in a zip within a zip
 
@@ -41,7 +37,7 @@ class Member:
 
     path: Path
     title: str  # what its archive calls it
-    picked: bool = False  # the name that the user gave has been used up
+    picked: bool = False  # --layer chose this file, and so does not name a layer within it
 
 
 def unpack(path: Path, scratch: Path, wanted: str | None = None) -> list[Member]:
@@ -58,7 +54,10 @@ def unpack(path: Path, scratch: Path, wanted: str | None = None) -> list[Member]
     try:
         return _unpack(Member(path, path.name), scratch, wanted, _Budget(path), _DEPTH)
     except _DAMAGE as error:
-        if isinstance(error, OSError) and error.errno not in (None, 22):  # 22 is a seek to a nonsensical offset
+        if isinstance(error, OSError) and error.errno not in (
+            None,
+            errno.EINVAL,
+        ):  # that is a seek to a nonsensical offset
             raise
         raise SpatialdbError(f"{path.name} is damaged or cut short ({error}). Download or pack it again.") from None
     except (RuntimeError, NotImplementedError) as error:
@@ -66,29 +65,25 @@ def unpack(path: Path, scratch: Path, wanted: str | None = None) -> list[Member]
 
 
 def several(archive: str, members: Iterable[Member], wanted: str | None) -> SpatialdbError:
+    """The error for an archive with more than one file that could be meant."""
     hint = choices(wanted or "", [member.title for member in members])
     return SpatialdbError(f"{archive} holds several files. Pick one with --layer. {hint}")
 
 
 def _unpack(member: Member, scratch: Path, wanted: str | None, budget: "_Budget", depth: int) -> list[Member]:
     path, inner = member.path, []
-    with path.open("rb") as file:
-        start = file.read(512)
+    start = first_bytes(path, 512)
     if depth and (opener := next((use for magic, use in _COMPRESSIONS.items() if re.match(magic, start)), None)):
         with opener(path) as stream:
-            name = path.stem if path.suffix.lower() in _COMPRESSED_ENDINGS else path.name
-            inner = [Member(budget.copy(stream, _new_folder(scratch) / name), member.title, member.picked)]
+            name = path.stem if path.suffix.lower() in vocabulary("archives")["endings"]["compressed"] else path.name
+            inner = [Member(budget.copy(stream, scratch_path(scratch, name)), member.title, member.picked)]
     elif depth and (start.startswith(b"PK\x03\x04") or start[257:262] == b"ustar"):
         inner = _from_archive(member, scratch, None if member.picked else wanted, budget)
     return [plain for each in inner for plain in _unpack(each, scratch, wanted, budget, depth - 1)] or [member]
 
 
-def _new_folder(scratch: Path) -> Path:
-    return Path(tempfile.mkdtemp(dir=scratch))
-
-
 def _spool(stream: IO[bytes], scratch: Path) -> Path:
-    path = _new_folder(scratch) / "input"
+    path = scratch_path(scratch, "input")
     with path.open("wb") as file:
         shutil.copyfileobj(stream, file)
     return path
@@ -123,7 +118,8 @@ def _from_archive(packed: Member, scratch: Path, wanted: str | None, budget: _Bu
     archive: Any
     with zipfile.ZipFile(path) if zipped else tarfile.open(path) as archive:
         names = archive.namelist() if zipped else [entry.name for entry in archive if entry.isfile()]
-        if zipped and (path.suffix.lower() in _ZIPPED_FORMATS or "[Content_Types].xml" in names):
+        workbooks = vocabulary("archives")["endings"]["workbook"]
+        if zipped and (path.suffix.lower() in workbooks or "[Content_Types].xml" in names):
             budget.spend(sum(entry.file_size for entry in archive.infolist()))
             return []
         files = {PurePosixPath(name): name for name in names if not name.endswith("/") and "__MACOSX" not in name}
@@ -138,36 +134,39 @@ def _from_archive(packed: Member, scratch: Path, wanted: str | None, budget: _Bu
         chosen, picked = _choose(path.name, list(files), [file for file in described if file in files], wanted)
         members = []
         for file in sorted(chosen):
-            folder = _new_folder(scratch)
+            target = scratch_path(scratch, file.name)
             sides = described.get(file, [file.with_name("meta.xml")])
             if file.suffix.lower() in (".shp", ".gml"):
                 sides = [other for other in files if other.with_suffix("") == file.with_suffix("")]
             for each in {file, *sides} & files.keys():
                 with extract(files[each]) as stream:
-                    budget.copy(stream, folder / each.name)  # by base name only, so never outside the folder
-            members.append(Member(folder / file.name, str(file), packed.picked or picked))
+                    budget.copy(stream, target.with_name(each.name))  # by base name, so never outside the folder
+            members.append(Member(target, str(file), packed.picked or picked))
     return members
 
 
 def _choose(
     archive: str, files: list[PurePosixPath], described: list[PurePosixPath], wanted: str | None
 ) -> tuple[list[PurePosixPath], bool]:
-    def ending_in(endings: set[str]) -> list[PurePosixPath]:
-        return [file for file in data if file.suffix.lower() in endings]
+    """The files that may be the data, and whether `wanted` picked them. `described` are Darwin Core tables."""
 
-    data = files
-    data = list(dict.fromkeys(ending_in(_SPATIAL | _TABLES | _SIDE_FORMATS | MAYBE_PROSE) + described))
+    def ending_in(endings: Iterable[str], among: list[PurePosixPath]) -> list[PurePosixPath]:
+        return [file for file in among if file.suffix.lower() in endings]
+
+    spatial, tables, copies = (vocabulary("archives")["endings"][kind] for kind in ("spatial", "table", "second_copy"))
+    data = list(dict.fromkeys(ending_in({*spatial, *tables, *copies, *MAYBE_PROSE}, files) + described))
     if named := [file for file in data if wanted in (str(file), file.name, file.stem)]:
-        return [min(named, key=lambda file: file.suffix.lower() in _SIDE_FORMATS)], True
+        return [min(named, key=lambda file: file.suffix.lower() in copies)], True
     if wanted and (named := [file for file in data if any(fnmatchcase(n, wanted) for n in (str(file), file.name))]):
         return named, True
-    data = [file for file in data if not file.name.lower().startswith(_PAPERWORK)] or data
+    paperwork = tuple(vocabulary("archives")["paperwork"])
+    data = [file for file in data if not file.name.lower().startswith(paperwork)] or data
     candidates = (
         described
-        or [file for file in data if file.stem.lower() in ("occurrence", "occurrences")]
-        or [file for file in data if file.name.startswith("ebd_") and "_sampling" not in file.name]
-        or ending_in(_SPATIAL)
-        or ending_in(_TABLES | MAYBE_PROSE if ending_in(_TABLES) else _SIDE_FORMATS | MAYBE_PROSE)
+        or [file for file in data if file.stem.lower() in ("occurrence", "occurrences")]  # GBIF
+        or [file for file in data if file.name.startswith("ebd_") and "_sampling" not in file.name]  # eBird
+        or ending_in(spatial, data)
+        or ending_in({*(tables if ending_in(tables, data) else copies), *MAYBE_PROSE}, data)
     )
     if not candidates:
         raise SpatialdbError(f"{archive} holds no table or spatial file.")

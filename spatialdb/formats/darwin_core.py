@@ -13,7 +13,7 @@ class Table:
     files: list[str]
     row_type: str
     key: int | None  # the core's id, or in an extension the id of its row in the core
-    terms: dict[int, str]
+    terms: dict[int, str]  # the Darwin Core name of each column, by its index
     defaults: dict[str, str]  # by term; for blank cells, or for all rows if the term has no column
     header_lines: int
     delimiter: str | None
@@ -31,7 +31,7 @@ class Archive:
 
 
 def describe(meta: bytes) -> Archive | None:
-    """None if it is no description of an archive."""
+    """Parse the bytes of a meta.xml, or return None if they describe no archive."""
     try:
         root = ElementTree.fromstring(meta)
     except (ElementTree.ParseError, ValueError, LookupError):
@@ -40,7 +40,8 @@ def describe(meta: bytes) -> Archive | None:
         return None
     extensions = (_table(element) for element in root.findall("{*}extension"))
     joined = (table for table in extensions if table.row_type == "Occurrence" and table.files and table.key is not None)
-    return Archive(core, None if core.row_type == "Occurrence" or core.key is None else next(joined, None))
+    is_joined = core.row_type != "Occurrence" and core.key is not None
+    return Archive(core, next(joined, None) if is_joined else None)
 
 
 def _table(element: ElementTree.Element) -> Table:

@@ -8,7 +8,10 @@ from spatialdb._errors import SpatialdbError
 
 @contextmanager
 def reading(name: str, as_what: str) -> Iterator[None]:
-    """Arrow, GDAL and GEOS meet bad bytes with nearly any kind of exception, so none can be singled out."""
+    """Report any error in the block as a fault of the file `name`, which is read `as_what`, such as "Parquet".
+
+    Arrow, GDAL and GEOS meet bad bytes with nearly any kind of exception, so none can be singled out.
+    """
     try:
         yield
     except (SpatialdbError, MemoryError):

@@ -5,12 +5,13 @@ import re
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
-from tempfile import mkdtemp
 from typing import IO, Any
+
+from spatialdb.formats.files import scratch_path
 
 _BLOCK = 1 << 22
 _SHAPES = ("Point", "LineString", "Polygon", "MultiPoint", "MultiLineString", "MultiPolygon")
-_SIGNS = {
+_SIGNS = {  # what `_keeps_the_rules` counts
     "features": rb'"type"\s*:\s*"Feature"',
     "geometries": rb'"geometry"\s*:',
     "shapes": rb'"type"\s*:\s*"(?:Multi)?(?:Point|LineString|Polygon)"',
@@ -21,16 +22,18 @@ _GAP = re.compile(r"[\s,\x1e]*")
 
 
 def is_json(path: Path) -> bool:
+    """Whether the file starts like a JSON object, or an array of them."""
     return bool(re.match(r'\{\s*["}]|\[\s*[{\]]', _start(path)))
 
 
 def line_before_json(path: Path) -> str | None:
-    """A comment, or the fence of a code block that the text was copied from."""
+    """The first line if JSON follows it, and it is a comment or the fence of a code block."""
     found = re.match(r'((?://|/\*|```).*)\s+(?:\[\s*)?\{\s*"', _start(path))
     return found[1] if found else None
 
 
 def holds_features(path: Path) -> bool:
+    """Whether a JSON file starts like GeoJSON or TopoJSON, and not like a plain table."""
     start = _start(path)
     typed = re.search(r'(?i)"type"\s*:\s*"(Feature(Collection)?|Topology)"', start)
     return bool(typed or (re.search(r'"geometry"\s*:', start) and re.search(r'"(features|properties)"\s*:', start)))
@@ -46,7 +49,7 @@ def mended(path: Path, scratch: Path) -> Path:
     start = _start(path)
     if re.search(r'"(Topology|esriGeometry\w+|spatialReference)"', start) or _keeps_the_rules(path, start):
         return path  # the first two are other formats, which GDAL reads too
-    copy = Path(mkdtemp(dir=scratch)) / path.name
+    copy = scratch_path(scratch, path.name)
     with suppress(ValueError), copy.open("w", encoding="utf-8") as file:  # if it is no JSON, GDAL will say where
         _rewrite(path.read_text(encoding="utf-8"), file)
         return copy
@@ -54,14 +57,17 @@ def mended(path: Path, scratch: Path) -> Path:
 
 
 def _keeps_the_rules(path: Path, start: str) -> bool:
-    """Judged by counting, which is far quicker than parsing. A false alarm costs only time."""
+    """Whether every feature and geometry has its type, and no number is quoted.
+
+    This is judged by counting, which is far quicker than parsing. A false alarm costs only time.
+    """
     found = Counter[str]()
     with path.open("rb") as file:
         rest = b""
         while rest or file.peek(1):
             block = rest + file.read(_BLOCK)
-            end = (block.rfind(b"}") + 1 or len(block)) if file.peek(1) else len(block)  # no sign spans a brace
-            block, rest = block[:end], block[end:]
+            end = block.rfind(b"}") + 1  # no sign spans a brace
+            block, rest = (block[:end], block[end:]) if end and file.peek(1) else (block, b"")
             found.update({sign: len(re.findall(pattern, block)) for sign, pattern in _SIGNS.items()})
     framed = '"FeatureCollection"' in start or not (start.startswith("[") or '"features"' in start)
     typed = found["features"] >= max(found["geometries"], found["coordinates"])
@@ -69,7 +75,7 @@ def _keeps_the_rules(path: Path, start: str) -> bool:
 
 
 def _rewrite(text: str, file: IO[str]) -> None:
-    """A feature at a time, since as Python objects they would take ten times the text's memory."""
+    """Write the mended features one at a time, since as Python objects they would take ten times the text's memory."""
     listed = re.search(r'"features"\s*:\s*\[', text) or re.match(r"\s*\[", text)
     decoder, at = json.JSONDecoder(strict=False), listed.end() if listed else 0
     file.write('{"type": "FeatureCollection", "features": [')

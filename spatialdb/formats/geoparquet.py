@@ -2,14 +2,9 @@
 
 import json
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pyarrow as pa
-
-from spatialdb import geo
-
-if TYPE_CHECKING:  # at run time it loads on first use, since PROJ is slow to import
-    import spatialdb.geo.crs  # noqa: F401
 
 _DEFAULT_CRS = "OGC:CRS84"
 _NAME, _DETAILS = b"ARROW:extension:name", b"ARROW:extension:metadata"
@@ -23,11 +18,12 @@ class GeometryColumn:
 
 
 def extension_name(field: pa.Field) -> str:
+    """The name of a field's Arrow extension type, whether or not that type is registered."""
     return getattr(field.type, "extension_name", "") or (field.metadata or {}).get(_NAME, b"").decode()
 
 
 def described_geometry(schema: pa.Schema) -> GeometryColumn | None:
-    """From GeoParquet's metadata or GeoArrow's."""
+    """The geometry column that GeoParquet's or GeoArrow's metadata names, if any."""
     described = json.loads((schema.metadata or {}).get(b"geo", "{}"))
     if (name := described.get("primary_column")) in schema.names:  # a selection of columns may have dropped it
         column = described["columns"][name]
@@ -43,7 +39,7 @@ def described_geometry(schema: pa.Schema) -> GeometryColumn | None:
 
 
 def typed_geometry(file: Any) -> GeometryColumn | None:
-    """From the GEOMETRY or GEOGRAPHY type of a ParquetFile, or else bytes that are called the geometry."""
+    """The column of a ParquetFile with the type GEOMETRY or GEOGRAPHY, or else one of bytes that is called so."""
     for column in map(file.schema.column, range(len(file.schema))):
         logical = json.loads(column.logical_type.to_json())
         if logical.get("Type") in ("Geometry", "Geography") and column.path == column.name:
@@ -58,12 +54,16 @@ def typed_geometry(file: Any) -> GeometryColumn | None:
 
 
 def _as_text(crs: Any) -> str | None:
-    return json.dumps(crs) if isinstance(crs, dict) else None if crs is None else str(crs)
+    if isinstance(crs, dict):
+        return json.dumps(crs)
+    return None if crs is None else str(crs)
 
 
 def with_geometry(schema: pa.Schema, names: list[str], crs: str | None) -> pa.Schema:
     """The schema of a GeoParquet file whose columns of these names hold WKB."""
-    projjson = None if crs is None or crs == geo.crs.PLANE else geo.crs.definition(crs).to_json_dict()
+    from spatialdb.geo.crs import PLANE, definition  # PROJ is slow to import
+
+    projjson = None if crs is None or crs == PLANE else definition(crs).to_json_dict()
     marks = {_NAME: "geoarrow.wkb", _DETAILS: json.dumps({"crs": projjson} if projjson else {})}
     columns: dict[str, Any] = {name: {"encoding": "WKB", "geometry_types": [], "crs": projjson} for name in names}
     return pa.schema(

@@ -4,7 +4,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spatialdb._errors import SpatialdbError
-from spatialdb.formats.tables import as_text
+from spatialdb.formats.tables import as_texts
 
 ARROW_TYPES = {
     "bigint": pa.int64(),
@@ -21,11 +21,13 @@ def widest(first: str | None, second: str | None) -> str | None:
     kinds = {first, second} - {None}
     if len(kinds) < 2:
         return first or second
-    return "double" if kinds == {"bigint", "double"} else "timestamp" if kinds == {"date", "timestamp"} else "varchar"
+    if kinds == {"bigint", "double"}:
+        return "double"
+    return "timestamp" if kinds == {"date", "timestamp"} else "varchar"
 
 
 def simplified(values: pa.Array, name: str) -> pa.Array:
-    """As one of the types that both databases share."""
+    """Cast a column of the source `name` to one of ARROW_TYPES. What fits no other becomes text."""
     if isinstance(values, pa.ExtensionArray) and not isinstance(values.type, pa.UuidType):
         values = values.storage
     if pa.types.is_dictionary(values.type):
@@ -51,4 +53,4 @@ def simplified(values: pa.Array, name: str) -> pa.Array:
         except pa.ArrowInvalid:
             raise SpatialdbError(f"{name} has text that is not UTF-8. Name its code page with --encoding.") from None
         return pc.replace_substring(values, "\0", "")  # PostgreSQL cannot hold one
-    return pa.array([None if value is None else as_text(value) for value in values.to_pylist()], pa.string())
+    return as_texts(values)

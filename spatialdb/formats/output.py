@@ -10,6 +10,7 @@ from spatialdb.compute.folders import TemporaryFolder
 
 
 def check_target(path: Path) -> None:
+    """Refuse a path where no file can be written."""
     if not path.parent.is_dir():
         raise SpatialdbError(f"There is no folder {path.parent} to write {path.name} in.")
     if path.is_dir() or not os.access(path.parent, os.W_OK):

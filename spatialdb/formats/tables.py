@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from spatialdb._errors import SpatialdbError
 from spatialdb.formats.geoparquet import extension_name, with_geometry
+from spatialdb.formats.names import unused
 from spatialdb.formats.output import replacing
 
 GEOMETRY = {b"ARROW:extension:name": b"geoarrow.wkb"}
@@ -21,11 +22,12 @@ FORMULA = r"^[=+\-@\t\r]"  # how a cell starts that a spreadsheet would run
 
 
 def is_geometry(field: pa.Field) -> bool:
+    """Whether the field holds WKB."""
     return extension_name(field) in ("geoarrow.wkb", "ogc.wkb")
 
 
 def write_table(path: Path, parts: Iterable[pa.Table], crs: str | None = None) -> None:
-    """By the file's ending. There must be at least one part, if only an empty one. `crs` is that of any geometry."""
+    """Write one or more parts as one table, in the format of the file's ending. `crs` is that of any geometry."""
     from pyarrow import parquet
 
     if path.suffix.lower() not in ENDINGS:
@@ -45,7 +47,7 @@ def write_table(path: Path, parts: Iterable[pa.Table], crs: str | None = None) -
 
 
 def write_csv(file: IO[bytes], parts: Iterable[pa.Table]) -> None:
-    """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
+    """Write the parts under one header. Text that a spreadsheet would take for a formula gets a leading apostrophe."""
     import pyarrow.compute as pc
 
     for number, part in enumerate(parts):
@@ -67,7 +69,7 @@ def _csv_column(values: pa.Array) -> pa.Array:
     if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind) or pa.types.is_date(kind):
         return values.cast(pa.string())
     if not (pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_boolean(kind)):
-        values = pa.array([None if value is None else as_text(value) for value in values.to_pylist()], pa.string())
+        values = as_texts(values)
     return _csv_text(values.cast(pa.string()))
 
 
@@ -80,6 +82,7 @@ def _csv_text(values: pa.Array) -> pa.Array:
 
 
 def with_wkt(table: pa.Table) -> pa.Table:
+    """The table with its geometries as WKT."""
     for index, field in enumerate(table.schema):
         if is_geometry(field):
             import shapely
@@ -93,7 +96,7 @@ def records(table: pa.Table) -> Iterator[dict[str, Any]]:
     """Rows of plain JSON values. Columns of the same name are numbered, and JSON columns are parsed."""
     names: list[str] = []
     for name in table.column_names:
-        names.append(next(new for n in itertools.count(1) if (new := name if n == 1 else f"{name}_{n}") not in names))
+        names.append(unused(name, names))
     parsed = [name for name, field in zip(names, table.schema, strict=True) if isinstance(field.type, pa.JsonType)]
     for batch in with_wkt(table).rename_columns(names).to_batches(10_000):
         for row in batch.to_pylist():
@@ -121,5 +124,11 @@ def plain(value: Any) -> Any:
 
 
 def as_text(value: Any) -> str:
+    """Text as it is, and any other value as JSON."""
     value = plain(value)
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def as_texts(values: pa.Array) -> pa.Array:
+    """A column of any type as text. Nulls stay."""
+    return pa.array([None if value is None else as_text(value) for value in values.to_pylist()], pa.string())

@@ -1,36 +1,29 @@
 """Turns a text file in any encoding into UTF-8 with one kind of line ending."""
 
 import codecs
-import hashlib
 import re
-import tempfile
 from contextlib import suppress
 from pathlib import Path
 
 from spatialdb._errors import SpatialdbError
+from spatialdb.formats.files import first_bytes, scratch_path
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+_BYTE_ORDER_MARKS = {  # UTF-32 comes first, as its little-endian mark starts like that of UTF-16
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8-sig": (codecs.BOM_UTF8,),
+}
+_SAMPLE_BYTES = 20_000  # of the lines that are not ASCII, to judge a code page by
 _BLOCK = 1 << 22
 _DECLARED = re.compile(rb"""<\?xml[^>]*?\s(encoding\s*=\s*["']([\w.:-]+)["'])""")
 XML_ENDINGS = (".kml", ".gpx")
 
 
-def digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
 def as_utf8(path: Path, name: str, encoding: str | None, scratch: Path, notes: list[str]) -> Path:
-    """The file itself where it is plain already, else a copy."""
-    with path.open("rb") as file:
-        start = file.read(1 << 16)
-    chosen = _marked(start) or known_encoding(encoding) or _unmarked_utf16(start)
+    """The file itself if it is tidy UTF-8, and else a copy under `scratch`. A guessed encoding is added to `notes`."""
+    start = first_bytes(path, 1 << 16)
+    marked = next((codec for codec, marks in _BYTE_ORDER_MARKS.items() if start.startswith(marks)), None)
+    chosen = marked or known_encoding(encoding) or _unmarked_utf16(start)
     binary = len(re.findall(rb"[\0-\x08]", start)) > max(2, len(start) / 200)  # a stray NUL is merely dropped
     if binary and not (chosen or "").startswith(("utf-16", "utf-32")):
         raise SpatialdbError(f"{name} is not a text table, nor another format that can be loaded.")
@@ -39,7 +32,7 @@ def as_utf8(path: Path, name: str, encoding: str | None, scratch: Path, notes: l
         if valid and tidy:
             return path
         chosen = chosen or ("utf-8" if valid else _legacy_code_page(path, name, notes))
-    copy = Path(tempfile.mkdtemp(dir=scratch)) / path.name
+    copy = scratch_path(scratch, path.name)
     try:
         with path.open(encoding=chosen) as original, copy.open("w", encoding="utf-8", newline="\n") as file:
             while block := original.read(_BLOCK):
@@ -50,28 +43,21 @@ def as_utf8(path: Path, name: str, encoding: str | None, scratch: Path, notes: l
 
 
 def xml_as_utf8(path: Path, name: str, encoding: str | None, scratch: Path, notes: list[str]) -> Path:
-    """GDAL's parsers know few of the encodings that XML may declare."""
-
-    def declared(file: Path) -> re.Match[bytes] | None:
-        with file.open("rb") as opened:
-            return _DECLARED.match(opened.read(200))
-
-    if encoding is None and (found := declared(path)) and not re.fullmatch(rb"(?i)utf-?\d+", found[2]):
+    """Like `as_utf8`, by the encoding that the XML declares. GDAL's parsers know few of those."""
+    found = _DECLARED.match(first_bytes(path, 200))
+    if encoding is None and found and not re.fullmatch(rb"(?i)utf-?\d+", found[2]):
         with suppress(LookupError):
             encoding = codecs.lookup(found[2].decode()).name
     copy = as_utf8(path, name, encoding, scratch, notes)
-    if copy != path and (found := declared(copy)):
-        with copy.open("r+b") as file:
+    if copy != path and (found := _DECLARED.match(first_bytes(copy, 200))):
+        with copy.open("r+b") as file:  # blank out the declaration, which is untrue of the copy
             file.seek(found.start(1))
             file.write(b" " * len(found[1]))
     return copy
 
 
-def _marked(start: bytes) -> str | None:
-    return next((encoding for mark, encoding in _MARKS if start.startswith(mark)), None)
-
-
 def known_encoding(encoding: str | None) -> str | None:
+    """Python's own name for the encoding that the user gave. An unknown one is refused."""
     if encoding is None:
         return None
     try:
@@ -105,27 +91,25 @@ def _inspect(path: Path) -> tuple[bool, bool]:
                 return False, False
             odd_bytes |= b"\0" in block or b"\x1a" in block
             if b"\r" in block:
-                returns, pairs, feeds = (
-                    returns + block.count(b"\r"),
-                    pairs + block.count(b"\r\n"),
-                    feeds + block.count(b"\n"),
-                )
+                returns += block.count(b"\r")
+                pairs += block.count(b"\r\n")
+                feeds += block.count(b"\n")
             else:
-                feeds += b"\n" in block
+                feeds += b"\n" in block  # one bare LF is enough to tell, and counting is slow
     return True, not odd_bytes and (returns == 0 or returns == pairs == feeds)
 
 
 def _legacy_code_page(path: Path, name: str, notes: list[str]) -> str:
     with path.open("rb") as file:
         odd = bytearray()
-        while len(odd) < 20_000 and (block := file.read(_BLOCK)):
-            odd += b"\n".join(line[:2000] for line in block.splitlines() if not line.isascii())[:20_000]
+        while len(odd) < _SAMPLE_BYTES and (block := file.read(_BLOCK)):
+            odd += b"\n".join(line[:2000] for line in block.splitlines() if not line.isascii())[:_SAMPLE_BYTES]
     return western_code_page(bytes(odd), name, notes)
 
 
 def western_code_page(odd: bytes, name: str, notes: list[str]) -> str:
-    """Windows-1252 if this sample reads as Western European in it. A file cannot say which code page it is in."""
-    odd = odd[:40_000]
+    """Return cp1252, with a note, if these bytes read as Western European in it. Any other code page is refused."""
+    odd = odd[: 2 * _SAMPLE_BYTES]
     text = odd.decode("cp1252", errors="replace")
     accented = [index for index, letter in enumerate(text) if not letter.isascii()]
     # Western words have an accent here and there. Cyrillic, Greek or Japanese read this way is all accents.

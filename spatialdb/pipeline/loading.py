@@ -49,7 +49,7 @@ def load(
         with store.writing() as session:
             loaded = _stage_and_commit(session, name, reader, options, replace)
     warn_of_left_out(loaded, store.report)
-    if reader.count("shared"):
+    if reader.count("shared_checklists"):
         store.report.warn(_shared_checklists(loaded.dataset, reader))
     return loaded
 
@@ -71,7 +71,7 @@ def _stage_and_commit(session: Session, name: str, reader: PointReader, options:
         if not reader.surveys:
             return Loaded(name, existing.crs, added=0, total=existing.n_points)
 
-    n_points, columns = reader.count("reason0"), reader.columns_used()
+    n_points, columns = reader.count("usable"), reader.columns_used()
     staging = StagingTable(session, name, existing, reader.crs, reader.kinds)
     staging.fill(reader.batches(staging.kinds, staging.first_id), n_points)
 
@@ -90,7 +90,7 @@ def _stage_and_commit(session: Session, name: str, reader: PointReader, options:
         )  # fmt: skip
     for survey in reader.surveys:
         left_out = reader.rejected() if survey is reader.surveys[0] else {}
-        record_source(session, name, survey.source, survey.counts["reason0"], left_out)
+        record_source(session, name, survey.source, survey.counts["usable"], left_out)
     added = n_points - updated
     return Loaded(name, reader.crs, added, dataset.n_points, updated, reader.undated(), reader.rejected(), columns)
 
@@ -120,7 +120,7 @@ def _shared_checklists(name: str, reader: PointReader) -> str:
     species = ", scientific_name" if "scientific_name" in reader.kinds else ""
     firsts = f"select min(point_id) from {table} group by group_identifier{species}"
     query = f"select * from {table} where group_identifier is null or point_id in ({firsts})"
-    rows = counted(reader.count("shared"), "row")
+    rows = counted(reader.count("shared_checklists"), "row")
     weight = " --weight weight" if "weight" in reader.columns_used() else ""
     return (
         f"eBird repeats a shared checklist for each observer, and {name} gained {rows} "

@@ -10,21 +10,29 @@ import duckdb
 from spatialdb.formats.points import expressions as sql
 
 ROWS = 2000
-_SAMPLE = 100
+_SAMPLE = 100  # about how many values of a column are judged
 _MISSING = re.compile(sql.MISSING_MARKS)
 
 
 class Head:
+    """`types` are DuckDB's. If the source has more than these `rows`, `further` fetches a column's first filled cells.
+
+    `values(index)` gives some of a column's different values, as text. `later_values(index)` looks further down if
+    the column starts empty, which can take a scan of the whole source.
+    """
+
     def __init__(
         self, rows: list[Any], types: Sequence[str] = (), further: Callable[[int], list[object]] | None = None
     ) -> None:
-        """`further` fetches a column's first filled cells, if the source has more rows than these."""
-        self.rows, self.types, self._further = rows, list(types), further
-        self.values = cache(self._values)
-        self.later_values = cache(self._later_values)
+        self.rows, self.types = rows, types
+        self.is_all = further is None
+        self.values = cache(lambda index: _sample([row[index] for row in rows]))
+        self.later_values = cache(lambda index: self.values(index) or _sample(further(index) if further else []))
 
     @classmethod
     def of(cls, engine: duckdb.DuckDBPyConnection, relation: str) -> Self:
+        """Read the first rows of a source's relation."""
+
         def further(index: int) -> list[object]:
             filled = f"{sql.present(f'c{index}::varchar')} is not null"
             query = f"select c{index} from {relation} where {filled} limit {ROWS}"
@@ -35,20 +43,13 @@ class Head:
         rows = result.fetchall()
         return cls(rows, types, further if len(rows) == ROWS else None)
 
-    @property
-    def is_all(self) -> bool:
-        return self._further is None
+    def as_text(self, index: int) -> str:
+        """SQL for a column as text. A whole number has no decimals, whatever its type."""
+        return f"c{index}" if self.types[index] == "varchar" else rf"regexp_replace(c{index}::varchar, '\.0$', '')"
 
-    def is_blank(self, index: int) -> bool:
-        return all(row[index] is None for row in self.rows)
-
-    def _values(self, index: int) -> list[str]:
-        """Some of a column's different values, as text."""
-        return _sample([row[index] for row in self.rows])
-
-    def _later_values(self, index: int) -> list[str]:
-        """`values`, from further down if the column starts empty. That can take a scan of the whole source."""
-        return self.values(index) or (_sample(self._further(index)) if self._further else [])
+    def as_number(self, index: int, decimal: str) -> str:
+        """SQL for a column as a double."""
+        return sql.number(f"c{index}", decimal) if self.types[index] == "varchar" else f"try_cast(c{index} as double)"
 
 
 def _sample(cells: list[object]) -> list[str]:
@@ -59,10 +60,10 @@ def _sample(cells: list[object]) -> list[str]:
 
 
 def mostly(values: list[str], pattern: str, share: float = 0.9) -> bool:
-    """Whether there are values, and this share of them matches."""
-    allowed, matches = (1 - share) * len(values), re.compile(pattern).fullmatch
+    """Whether there are values, and at least this share of them matches the whole pattern."""
+    misses_allowed, matches = (1 - share) * len(values), re.compile(pattern).fullmatch
     for value in values:
-        allowed -= not matches(value)
-        if allowed < -1e-9:
+        misses_allowed -= not matches(value)
+        if misses_allowed < -1e-9:  # below zero, rounding aside
             return False
     return bool(values)

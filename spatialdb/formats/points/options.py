@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
+    """The options of `load`. The last three are filled in from the dataset that the points are added to."""
+
     x: str | None = None
     y: str | None = None
     time: str | None = None

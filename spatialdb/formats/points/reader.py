@@ -18,19 +18,19 @@ from spatialdb.formats.kinds import widest
 from spatialdb.formats.points import stream
 from spatialdb.formats.points.options import ReadOptions
 from spatialdb.formats.points.places.notations import WKT
-from spatialdb.formats.points.surveying.survey import REASONS, Survey
-from spatialdb.formats.points.surveying.surveyor import Surveyor
+from spatialdb.formats.points.surveying.survey import REASONS, Fate, Survey
+from spatialdb.formats.points.surveyor import Surveyor
 from spatialdb.geo.crs import label
 
 
 class PointReader:
-    """Every source has been surveyed, so reading its rows can no longer fail on their content."""
+    """Surveyed sources, so reading their rows cannot fail on their content. `kinds` is of their further columns."""
 
     def __init__(self, surveys: list[Survey], engine: duckdb.DuckDBPyConnection) -> None:
         self.surveys, self._engine = surveys, engine
         self.kinds: dict[str, str | None] = {}
-        for found in surveys:
-            for name, kind in stream.column_kinds(found).items():
+        for survey in surveys:
+            for name, kind in stream.column_kinds(survey).items():
                 self.kinds[name] = widest(self.kinds.get(name), kind)
 
     @property
@@ -42,16 +42,20 @@ class PointReader:
         first = self.surveys[0]
         return None if first.roles.id is None else stream.kept_columns(first)[first.roles.id]
 
-    def count(self, what: str) -> int:
-        return sum(found.counts.get(what, 0) for found in self.surveys)
+    def count(self, measure: str | Fate) -> int:
+        """The total of one of the surveys' counts, such as `usable`."""
+        return sum(survey.counts.get(measure, 0) for survey in self.surveys)
 
     def undated(self) -> int:
-        return sum(found.undated() for found in self.surveys)
+        """How many usable rows have no date."""
+        return sum(survey.undated() for survey in self.surveys)
 
     def rejected(self) -> dict[str, int]:
-        return {reason: count for code, reason in REASONS.items() if (count := self.count(f"reason{code}"))}
+        """How many rows are left out, by reason."""
+        return {reason: count for fate, reason in REASONS.items() if (count := self.count(fate))}
 
     def columns_used(self) -> dict[str, str]:
+        """The first source's title for each role that has a column."""
         first = self.surveys[0]
         roles, dating = first.roles, first.dating
         used: dict[str, Sequence[int | None]] = {
@@ -66,16 +70,16 @@ class PointReader:
         return {role: " + ".join(map(first.title, indices)) for role, indices in used.items() if indices != [None]}
 
     def batches(self, kinds: dict[str, str], first_id: int) -> Iterator[pa.RecordBatch]:
-        """`point_id` is the id column where that holds whole numbers, and else counts up from `first_id`."""
-        for found in self.surveys:
-            for columns in stream.point_batches(found, kinds, self._engine):
-                rows = len(columns["x"])
-                own_ids = self.id_column is not None and kinds[self.id_column] == "bigint"
-                ids = columns[self.id_column or ""] if own_ids else np.arange(first_id, first_id + rows)
-                first_id += rows
+        """The usable rows. `point_id` is the id column if that holds whole numbers, and else counts from `first_id`."""
+        own_ids = self.id_column if kinds.get(self.id_column or "") == "bigint" else None
+        for survey in self.surveys:
+            for columns in stream.point_batches(survey, kinds, self._engine):
+                ids = columns[own_ids] if own_ids else first_id + np.arange(len(columns["x"]))
+                first_id += len(ids)
                 yield pa.record_batch({"point_id": ids} | columns)
 
     def write_rejects(self, path: Path) -> None:
+        """Write the rows that are left out, as CSV."""
         stream.write_rejects(path, self.surveys, self._engine)
 
 
@@ -83,7 +87,7 @@ class PointReader:
 def read_points(
     inputs: Sequence[Any], options: ReadOptions, dataset_crs: str | None, loaded: Collection[str], report: Reporter
 ) -> Iterator[PointReader]:
-    """Sources whose digest is in `loaded` are skipped, with a note."""
+    """Survey paths or data frames, and yield their reader. A source whose digest is in `loaded` is skipped."""
     with TemporaryFolder() as scratch, duckdb.connect(config=settings(str(scratch))) as engine:
         # Streamed results are computed in parallel only as far as they are buffered.
         engine.execute("set enable_progress_bar = false; set streaming_buffer_size = '32MB'")

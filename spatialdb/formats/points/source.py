@@ -15,7 +15,9 @@ class NoPoints(SpatialdbError):
 
 @dataclass(frozen=True)
 class Reading:
-    relation: str  # with the column `overflow`, true on a row that has too many fields
+    """One way to split a source into rows. A text file has several, from the quickest to the most forgiving."""
+
+    relation: str  # SQL, with the column `overflow`, true on a row that has too many fields
     rows: Callable[[], Rows] | None = None  # the same rows of a text file, with their line numbers
 
 
@@ -26,11 +28,11 @@ class Source:
     name: str  # for messages
     headers: list[str]
     readings: Iterable[Reading]  # to be tried in order
-    digest: str
+    digest: str  # of its content, so that it is not loaded twice
+    warnings: list[str] = field(default_factory=list)
     textual: bool = True  # all values are text, and types are ours to find
     crs: str | None = None
     has_geometry: bool = False  # then the columns gx and gy hold the points
     delimiter: str | None = None
     has_quotes: bool = True  # so that a value might run over several lines
     true_numbers: bool = False  # numbers were not typed as text, so a point in one never marks thousands
-    notes: list[str] = field(default_factory=list)

@@ -6,12 +6,14 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 from spatialdb._errors import SpatialdbError
+from spatialdb.formats.vocabulary import any_of, vocabulary
 
 ORDERS = ("dmy", "mdy", "ymd")
-MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
-_FILLERS = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|of|t")
+MONTHS = {name: number for names in vocabulary("dates")["months"].values() for number, name in enumerate(names, 1)}
+_FILLERS = re.compile(any_of(vocabulary("dates")["fillers"]))
 _RANGE = re.compile(r"(\d{4}(?:-\d\d){0,2}) ?/ ?((?:\d{4}|\d\d)(?:-\d\d){0,2})")
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
+_EXCEL_SERIALS = range(10_000, 80_000)  # the years 1927 to 2119
 
 
 @dataclass(frozen=True)
@@ -22,23 +24,18 @@ class Day:
     precision: str = "day"
 
 
-def read_days(texts: Iterable[str], order: str | None, column: str, earlier: str | None = None) -> dict[str, Day]:
-    """The texts that can be read. Day and month are told apart by the whole column, never value by value.
+def read_days(texts: Collection[str], order: str | None, column: str, earlier: str | None = None) -> dict[str, Day]:
+    """Map each text that can be read to its day. Day and month are told apart by the whole column, never by one value.
 
-    `earlier` is the order that the dataset was once told. It decides only where the column does not.
+    `order` is one of ORDERS, if the user gave it. `earlier` is the order that the dataset was once told, and decides
+    only where the texts do not. `column` is for messages.
     """
-    texts = list(texts)
-    readings = {
-        one: {text: day for text in texts if (day := _read(text, one, told=bool(order)))}
-        for one in ([order] if order else ORDERS)
-    }
-    best = max(readings.values(), key=len)
-    if (
-        not order
-        and earlier in readings
-        and all(other.keys() <= readings[earlier].keys() for other in readings.values())
-    ):
+    if order:
+        return {text: day for text in texts if (day := _read(text, order, told=True))}
+    readings = {one: {text: day for text in texts if (day := _read(text, one, told=False))} for one in ORDERS}
+    if earlier in readings and all(other.keys() <= readings[earlier].keys() for other in readings.values()):
         return read_days(texts, earlier, column)
+    best = max(readings.values(), key=len)
     for other in readings.values():
         if only_other := [text for text in other if text not in best]:
             only_best = next(text for text in best if text not in other)
@@ -56,10 +53,12 @@ def read_days(texts: Iterable[str], order: str | None, column: str, earlier: str
 
 
 def readable_days(texts: Iterable[str], orders: Collection[str]) -> set[str]:
+    """The texts that are dates in any of these orders."""
     return {text for text in texts if any(_read(text, order, told=len(orders) == 1) for order in orders)}
 
 
 def is_range(text: str) -> bool:
+    """Whether the text is an ISO range, like 2019-06-01/30."""
     match = _RANGE.fullmatch(text.strip())
     return match is not None and ("-" in text or len(match[2]) == 4)  # 2019/06 is a month
 
@@ -79,8 +78,8 @@ def _read_range(text: str) -> Day | None:
     first, last = ([int(number) for number in end.split("-")] for end in text.replace(" ", "").split("/"))
     if last[0] < 100:  # the end may leave out what it shares with the start
         last = first[: len(first) - len(last)] + last
-    shared = next((n for n, (a, b) in enumerate(zip(first, last, strict=False)) if a != b), min(len(first), len(last)))
-    return _span(*first[:shared]) if shared else None
+    shared = [number for place, number in enumerate(first, 1) if first[:place] == last[:place]]
+    return _span(*shared) if shared else None
 
 
 def _span(year: int, month: int | None = None, day: int | None = None) -> Day:
@@ -95,7 +94,7 @@ def _read_single(text: str, order: str) -> Day | None:
     text = re.sub(r"^(\d{4})\.0$", r"\1", re.sub("[年月日]", " ", text))  # pandas writes years as 2019.0
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):
         serial = int(text[:5])
-        return Day(_EXCEL_EPOCH + datetime.timedelta(serial)) if 10_000 <= serial < 80_000 else None
+        return Day(_EXCEL_EPOCH + datetime.timedelta(serial)) if serial in _EXCEL_SERIALS else None
     if re.fullmatch(r"\d{8}", text):
         return _span(int(text[:4]), int(text[4:6]), int(text[6:])) if 1500 <= int(text[:4]) < 2200 else None
     if week := re.fullmatch(r"(\d{4})-?w(\d\d)-?([1-7])", text):
@@ -103,8 +102,8 @@ def _read_single(text: str, order: str) -> Day | None:
     numbers = re.findall(r"\d+", text)
     words = [word for word in re.findall(r"[^\W\d]+", text) if not _FILLERS.fullmatch(word)]
     if words:
-        months = [n for n, month in enumerate(MONTHS, 1) if len(words[0]) >= 3 and month.startswith(words[0])]
-        return _with_month_name(numbers, months[0]) if months and len(words) == 1 else None
+        months = {number for name, number in MONTHS.items() if len(words[0]) >= 3 and name.startswith(words[0])}
+        return _with_month_name(numbers, months.pop()) if len(months) == len(words) == 1 else None
     return _from_numbers(numbers, order, dashes="-" in text)
 
 

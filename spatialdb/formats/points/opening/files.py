@@ -2,80 +2,71 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 import duckdb
 
-from spatialdb import formats
 from spatialdb._errors import SpatialdbError
 from spatialdb.formats import geojson, limits
 from spatialdb.formats.engine import file_literal, literal
+from spatialdb.formats.files import digest, first_bytes
 from spatialdb.formats.points.opening.occurrences import open_described
-from spatialdb.formats.points.opening.typed import from_batches, open_frame, open_parquet
+from spatialdb.formats.points.opening.typed import from_batches, open_parquet
 from spatialdb.formats.points.opening.workbook import sheet_as_csv
 from spatialdb.formats.points.options import ReadOptions
 from spatialdb.formats.points.source import NoPoints, Reading, Source
 from spatialdb.formats.points.splitting.delimited import open_delimited
-from spatialdb.formats.text import XML_ENDINGS, as_utf8, digest, xml_as_utf8
+from spatialdb.formats.text import XML_ENDINGS, as_utf8, xml_as_utf8
 
-if TYPE_CHECKING:  # at run time it loads on first use, since GDAL is slow to import
-    import spatialdb.formats.vectors  # noqa: F401
-
-_BINARY = {b"PAR1": "parquet", b"PK\x03\x04": "workbook", b"\xd0\xcf\x11\xe0": "workbook", b"SQLite format": "spatial"}
+_MAGIC = {b"PAR1": "parquet", b"PK\x03\x04": "workbook", b"\xd0\xcf\x11\xe0": "workbook", b"SQLite format": "spatial"}
 _SPATIAL_ENDINGS = {".gpkg", ".shp", ".fgb", ".kml", ".gpx", ".gml"}
-_OPTIONS_OF = {
-    "data frame": (),
-    "parquet": (),
-    "workbook": ("sheet",),
-    "spatial": ("layer", "encoding"),
-    "JSON": ("encoding",),
-    "text": ("encoding", "delimiter"),
+_APPLIES_TO = {
+    "sheet": ["workbook"],
+    "layer": ["spatial"],
+    "encoding": ["spatial", "JSON", "text"],
+    "delimiter": ["text"],
 }
 
 
-def open_data_frame(frame: Any, options: ReadOptions, scratch: Path) -> Source:
-    _check_options("This", "data frame", options)
-    return open_frame(frame, scratch)
-
-
 def open_file(path: Path, name: str, options: ReadOptions, engine: duckdb.DuckDBPyConnection, scratch: Path) -> Source:
-    """One that is not packed. `name` is what messages call it."""
-    notes: list[str] = []
-    with path.open("rb") as file:
-        start = file.read(16)
-    kind = next((kind for magic, kind in _BINARY.items() if start.startswith(magic)), None)
-    kind = kind or ("spatial" if path.suffix.lower() in _SPATIAL_ENDINGS else None)
+    """Open a file that is not packed. `name` is what messages call it, and any copy goes under `scratch`."""
+    warnings: list[str] = []
+    start, ending = first_bytes(path, 16), path.suffix.lower()
+    kind = next((kind for magic, kind in _MAGIC.items() if start.startswith(magic)), None)
+    if kind is None and ending in _SPATIAL_ENDINGS:
+        kind = "spatial"
     if kind is None and (described := open_described(path, name, options, engine, scratch)):
-        _check_options(name, "text", options)
+        check_options(name, "text", options)
         return described
     if kind is None:
-        path = as_utf8(path, name, options.encoding, scratch, notes)
-        kind, options = _kind_of_text(path, name), replace(options, encoding=None)
+        path, options = as_utf8(path, name, options.encoding, scratch, warnings), replace(options, encoding=None)
+        kind = _kind_of_text(path, name)
         path = geojson.mended(path, scratch) if kind == "spatial" else path
-    elif kind == "spatial" and path.suffix.lower() in XML_ENDINGS:
-        path, options = xml_as_utf8(path, name, options.encoding, scratch, notes), replace(options, encoding=None)
-    _check_options(name, kind, options)
+    elif kind == "spatial" and ending in XML_ENDINGS:
+        path, options = xml_as_utf8(path, name, options.encoding, scratch, warnings), replace(options, encoding=None)
+    check_options(name, kind, options)
     if kind == "parquet":
         source = open_parquet(path, name, options, scratch)
     elif kind == "spatial":
-        with formats.vectors.open_features(path, name, options.layer, options.encoding, notes, points=True) as found:
-            source = from_batches(name, found.batches.schema, found.batches, found.geometry, scratch)
+        from spatialdb.formats.vectors import open_features  # GDAL is slow to import
+
+        with open_features(path, name, options.layer, options.encoding, warnings, points=True) as features:
+            source = from_batches(name, features.batches.schema, features.batches, features.geometry, scratch)
     elif kind == "JSON":
         source = _open_json(path, name, engine)
     elif kind == "workbook":
-        source = open_delimited(
-            sheet_as_csv(path, name, options, scratch), name, replace(options, delimiter=","), scratch
-        )
+        sheet = sheet_as_csv(path, name, options, scratch)
+        source = open_delimited(sheet, name, replace(options, delimiter=","), scratch)
     else:
         source = open_delimited(path, name, options, scratch)
     source.true_numbers = kind in ("workbook", "JSON")
-    source.notes += notes
+    source.warnings += warnings
     return source
 
 
-def _check_options(name: str, kind: str, options: ReadOptions) -> None:
-    for option in ("sheet", "layer", "encoding", "delimiter"):
-        if getattr(options, option) is not None and option not in _OPTIONS_OF[kind]:
+def check_options(name: str, kind: str, options: ReadOptions) -> None:
+    """Refuse an option that this kind of input would ignore."""
+    for option, kinds in _APPLIES_TO.items():
+        if getattr(options, option) is not None and kind not in kinds:
             raise SpatialdbError(f"{name} is read as {kind} input, where --{option} has no meaning. Leave it out.")
 
 
@@ -91,9 +82,7 @@ def _kind_of_text(path: Path, name: str) -> str:
 
 def _open_json(path: Path, name: str, engine: duckdb.DuckDBPyConnection) -> Source:
     """One object a line, or an array of objects. Values are taken as text, like those of a CSV file."""
-    scan = (
-        f"read_json_objects({file_literal(path)}, format='auto', compression='uncompressed', hive_partitioning=false)"
-    )
+    scan = f"read_json_objects({file_literal(path)}, format=auto, compression='uncompressed', hive_partitioning=false)"
     keys = f"select unnest(k) as key, generate_subscripts(k, 1) as place from (select json_keys(json) as k from {scan})"
     try:
         query = f"select key from ({keys}) group by key order by min(place), key limit {limits.COLUMNS + 1}"

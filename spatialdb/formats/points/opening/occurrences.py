@@ -5,30 +5,31 @@ import hashlib
 import itertools
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
-from tempfile import mkdtemp
 
 import duckdb
 
 from spatialdb._errors import SpatialdbError
-from spatialdb.formats import darwin_core
-from spatialdb.formats.darwin_core import Table
+from spatialdb.formats import darwin_core, limits
 from spatialdb.formats.engine import file_literal, literal
+from spatialdb.formats.files import scratch_path
 from spatialdb.formats.points import expressions as sql
 from spatialdb.formats.points.columns.roles import names_coordinates
 from spatialdb.formats.points.columns.titles import named
 from spatialdb.formats.points.options import ReadOptions
 from spatialdb.formats.points.source import Reading, Source
-from spatialdb.formats.points.splitting.delimited import Layout, check_width, open_delimited
+from spatialdb.formats.points.splitting.delimited import open_delimited
+from spatialdb.formats.points.splitting.header import DELIMITERS, Layout
 from spatialdb.formats.text import as_utf8
+from spatialdb.formats.vocabulary import vocabulary
 
 _GENERATIONS = 4  # a sample in a station in a cruise in a project
-_INHERITED = ("decimalLongitude", "decimalLatitude", "eventDate", "eventTime", "year", "month", "day")
+_INHERITED = vocabulary("columns")["darwin_core"]["inherited"]
 
 
 def open_described(
     path: Path, name: str, options: ReadOptions, engine: duckdb.DuckDBPyConnection, scratch: Path
 ) -> Source | None:
-    """None unless a meta.xml beside the file describes it. Occurrences get the columns of their events."""
+    """Open a file that a meta.xml beside it describes, or return None. Occurrences get the columns of their events."""
     meta = path.with_name("meta.xml")
     if not meta.is_file() or not (archive := darwin_core.describe(meta.read_bytes())):
         return None
@@ -43,21 +44,18 @@ def open_described(
             if names_coordinates(source.headers, options):
                 return source
             raise SpatialdbError(f"{name} lacks {file}, which its meta.xml says holds the events.")
-        cores.append(
-            _open_table(
-                path.with_name(file), f"{file} of {name}", archive.core, ReadOptions(encoding=options.encoding), scratch
-            )
-        )
-    return _joined(source, [core for core in cores if core], archive, engine, scratch)
+        only_encoding = ReadOptions(encoding=options.encoding)
+        cores.append(_open_table(path.with_name(file), f"{file} of {name}", archive.core, only_encoding, scratch))
+    return _joined(source, list(filter(None, cores)), archive, engine, scratch)
 
 
-def _open_table(path: Path, name: str, table: Table, options: ReadOptions, scratch: Path) -> Source | None:
-    """None if the file's own header is to be used: the options name its columns, or the dataset has them."""
-    notes: list[str] = []
-    path = as_utf8(path, name, options.encoding or table.encoding, scratch, notes)
+def _open_table(path: Path, name: str, table: darwin_core.Table, options: ReadOptions, scratch: Path) -> Source | None:
+    """Open a table under meta.xml's terms. None means that the options or the dataset need the file's own titles."""
+    warnings: list[str] = []
+    path = as_utf8(path, name, options.encoding or table.encoding, scratch, warnings)
     with path.open(encoding="utf-8") as file:
         lines = [line[:100_000] for line in itertools.islice(file, max(table.header_lines, 1))] or [""]
-    delimiter = table.delimiter or max(",\t;|", key=lines[-1].count)
+    delimiter = table.delimiter or max(DELIMITERS, key=lines[-1].count)
     first = next(csv.reader(lines[-1:], delimiter=delimiter), [])
     own = [title.strip() for title in first] if table.header_lines else []
     width = max(len(first), max(table.terms, default=0) + 1, (table.key or 0) + 1)
@@ -68,11 +66,12 @@ def _open_table(path: Path, name: str, table: Table, options: ReadOptions, scrat
     if only_own or (options.by_name_only and names_coordinates(own, options)):
         return None
     source = open_delimited(path, name, options, scratch, Layout(delimiter, table.header_lines, headers))
-    source.notes += notes
+    source.warnings += warnings
     return _with_defaults(source, table.defaults) if table.defaults else source
 
 
 def _with_defaults(source: Source, defaults: dict[str, str]) -> Source:
+    """Fill blank cells, and add missing columns, with the default that meta.xml gives their term."""
     headers = source.headers + [term for term in defaults if term not in source.headers]
     cells = [f"c{index}" if index < len(source.headers) else "null" for index in range(len(headers))]
     columns = ", ".join(
@@ -96,29 +95,30 @@ def _joined(
     joins = [f"left join events as e0 on e0.{key} = o.c{archive.occurrences.key}"]
     if "parentEventID" in core:
         parent, own = f"c{core.index('parentEventID')}", f"c{core.index('eventID')}" if "eventID" in core else key
-        for age in range(1, _GENERATIONS):
+        for generation in range(1, _GENERATIONS):
             parents = f"(select distinct on ({own}) * from events)"
-            joins.append(f"left join {parents} as e{age} on e{age}.{own} = e{age - 1}.{parent}")
+            joins.append(f"left join {parents} as e{generation} on e{generation}.{own} = e{generation - 1}.{parent}")
     headers = source.headers + [title for title in dict.fromkeys(core) if title and title not in source.headers]
-    check_width(source.name, headers)
+    limits.check_width(source.name, headers)
     columns = []
     for index, title in enumerate(headers):
         values = [f"o.c{index}"] if index < len(source.headers) else []
         if title and title in core:
-            values += [f"e{age}.c{core.index(title)}" for age in range(len(joins) if title in _INHERITED else 1)]
+            generations = len(joins) if title in _INHERITED else 1
+            values += [f"e{generation}.c{core.index(title)}" for generation in range(generations)]
         columns.append(f"coalesce({', '.join(map(sql.text, values))}) as c{index}")
     query = (
         f"with events as ({events}) select {', '.join(columns)}, o.overflow "
         f"from {_stored(source, engine, scratch)} as o {' '.join(joins)} order by o.file_row_number"
     )
     digest = hashlib.sha256(" ".join(each.digest for each in (source, *cores)).encode()).hexdigest()
-    notes = [note for each in (source, *cores) for note in each.notes]
+    warnings = [warning for each in (source, *cores) for warning in each.warnings]
     relation = f"(select * exclude (file_row_number) from {_written(query, engine, scratch)})"
-    return Source(source.name, headers, [Reading(relation)], digest, notes=notes)
+    return Source(source.name, headers, [Reading(relation)], digest, warnings)
 
 
 def _stored(source: Source, engine: duckdb.DuckDBPyConnection, scratch: Path) -> str:
-    """By the first of its readings that works."""
+    """Copy a source to Parquet, by the first of its readings that works, and return the copy's relation."""
     for reading in source.readings:
         try:
             return _written(f"from {reading.relation}", engine, scratch)
@@ -128,6 +128,6 @@ def _stored(source: Source, engine: duckdb.DuckDBPyConnection, scratch: Path) ->
 
 
 def _written(query: str, engine: duckdb.DuckDBPyConnection, scratch: Path) -> str:
-    path = Path(mkdtemp(dir=scratch)) / "table.parquet"
+    path = scratch_path(scratch, "table.parquet")
     engine.execute(f"copy ({query}) to {literal(str(path))} (format parquet, row_group_size 20000)")
     return f"read_parquet({file_literal(path)}, file_row_number=true, hive_partitioning=false)"
