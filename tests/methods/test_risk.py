@@ -75,3 +75,9 @@ def test_the_test_of_the_whole_map_keeps_its_size_and_finds_a_gradient():
     streams = np.random.default_rng(1).spawn(100)
     assert np.mean([p_value(each, 0) <= 0.05 for each in streams]) <= 0.1
     assert np.mean([p_value(each, 0.6) <= 0.05 for each in streams[:20]]) >= 0.7
+
+
+def test_places_are_shared_only_if_both_coordinates_agree():
+    xy = np.random.default_rng(0).uniform(0, 100, (50_000, 2))  # so dense that every x recurs, to the centimetre
+    assert not contrast(xy, np.arange(len(xy)) < 10_000).shares_places()
+    assert contrast(np.vstack([xy[:500], xy]), np.arange(len(xy) + 500) < 500).shares_places()

@@ -11,6 +11,7 @@ from spatialdb.geo.arrays import Floats
 from spatialdb.methods.density.sources import KM2, Sources
 from spatialdb.methods.risk.scores import Scales
 
+_CASES_CHECKED = 2000
 _FEWEST = 2  # points' worth of background under a kernel
 _LEAST_SHARE = 0.1  # of the mean weight of a population's point: further out, a kernel's tail says nothing
 
@@ -53,10 +54,14 @@ class Contrast:
 
     def shares_places(self) -> bool:
         """Whether most cases are at the background's own places, as when both are coded to districts' centres."""
-        some = self.cases.u[:: len(self.cases) // 2000 + 1].round(2)
-        found = np.zeros(len(some), bool)
+        every = len(self.cases) // _CASES_CHECKED + 1
+        # To the centimetre, and as complex numbers so that a place is one value.
+        places = self.cases.u[::every].round(2) + 1j * self.cases.v[::every].round(2)
+        found = np.zeros(len(places), bool)
         for part in slices(len(self.background), 1 << 21):
-            found |= np.isin(some, self.background.u[part].round(2))
+            u = self.background.u[part].round(2)
+            candidates = np.isin(u, places.real)
+            found |= np.isin(places, u[candidates] + 1j * self.background.v[part][candidates].round(2))
         return bool(found.mean() > 0.5)
 
 
