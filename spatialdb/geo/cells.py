@@ -18,9 +18,12 @@ from spatialdb.geo.crs import LONLAT
 from spatialdb.geo.frame import DEGREES, Frame
 from spatialdb.geo.lengths import format_length, parse_length
 from spatialdb.geo.region import densified, in_degrees
+from spatialdb.geo.sphere import unit_vectors
 
 EARTH_KM2 = 510_065_622
 _HALF = 1 << 30  # a square's column and row have 31 bits each
+_LONGEST_STEP = 0.5  # degrees of longitude: such an edge strays from its great circle by about 0.1% of its length
+_MOST_HALVINGS = 30  # an edge right through a pole would never get short
 
 
 class Cells(ABC):
@@ -171,7 +174,25 @@ class Hexagons(Cells):
 
     def shapes(self, keys: Ints) -> np.ndarray:
         wkb = pa.array(vector.cells_to_wkb_polygons(keys.view(np.uint64)))
-        return in_degrees(shapely.from_wkb(wkb.to_numpy(zero_copy_only=False)), DEGREES)
+        shapes = shapely.from_wkb(wkb.to_numpy(zero_copy_only=False))
+        west, _, east, _ = shapely.bounds(shapes).T
+        if (wide := east - west > _LONGEST_STEP).any():
+            shapes[wide] = _along_great_circles(shapes[wide])
+        return in_degrees(shapes, DEGREES)
+
+
+def _along_great_circles(polygons: np.ndarray) -> np.ndarray:
+    """Halve the edges of polygons in degrees, on the globe, until straight lines on the map can stand for them."""
+    lonlat, polygon = shapely.get_coordinates(polygons, return_index=True)
+    for _ in range(_MOST_HALVINGS):
+        steps = np.abs((np.diff(lonlat[:, 0]) + 180) % 360 - 180)
+        long = np.flatnonzero((steps > _LONGEST_STEP) & (np.diff(polygon) == 0))
+        if not len(long):
+            break
+        x, y, z = (unit_vectors(*np.radians(lonlat[long]).T) + unit_vectors(*np.radians(lonlat[long + 1]).T)).T
+        middles = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]).T
+        lonlat, polygon = np.insert(lonlat, long + 1, middles, axis=0), np.insert(polygon, long + 1, polygon[long])
+    return shapely.polygons(shapely.linearrings(lonlat, indices=polygon))
 
 
 def _as_keys(cells: object) -> Ints:

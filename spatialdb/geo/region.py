@@ -12,7 +12,7 @@ from shapely.affinity import translate
 from spatialdb._errors import SpatialdbError
 from spatialdb.geo import sphere
 from spatialdb.geo.arrays import Box, Flags, Floats
-from spatialdb.geo.crs import PLANE, is_geographic, label, metres_per_unit, transform, transform_box
+from spatialdb.geo.crs import LONLAT, PLANE, is_geographic, label, metres_per_unit, transform, transform_box
 from spatialdb.geo.frame import Frame
 
 
@@ -109,12 +109,15 @@ def edges_of(shape: shapely.Geometry) -> Floats:
 def in_degrees(shapes: np.ndarray, frame: Frame) -> np.ndarray:
     """Multipolygons in longitude and latitude, cut at the antimeridian; on a plain plane, in its own metres."""
     if frame.crs != PLANE:
-        shapes = shapely.segmentize(shapes, 50_000)
+        if frame.crs != LONLAT:  # GEOS would "repair" a ring that 180° has torn, by dropping a part of it
+            shapes = shapely.segmentize(shapes, 50_000)
         if frame.spherical:  # the outermost cells stick out of the map
             limits = np.array([sphere.HALF_WIDTH, sphere.HALF_HEIGHT]) - 1e-4
             shapes = shapely.transform(shapes, lambda xy: np.clip(xy, -limits, limits))
         shapes = shapely.transform(shapes, lambda xy: np.column_stack(frame.lonlat(xy[:, 0], xy[:, 1])))
         bounds = shapely.bounds(shapes)
+        if np.isinf(bounds).any():
+            raise SpatialdbError(f"Some areas reach beyond what {label(frame.crs)} can show. Take smaller ones.")
         for index in np.flatnonzero((bounds[:, 2] - bounds[:, 0] > 180) | ~shapely.is_valid(shapes)):
             shapes[index] = union_of([cut_at_antimeridian(shapes[index], 360)])
     parts, owners = shapely.get_parts(shapes, return_index=True)

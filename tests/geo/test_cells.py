@@ -4,6 +4,7 @@ import shapely
 
 from spatialdb.geo.adjacency import touching
 from spatialdb.geo.cells import Hexagons, Squares
+from spatialdb.geo.crs import LONLAT
 from spatialdb.geo.frame import DEGREES, SPHERE, Frame, equal_area
 
 
@@ -48,4 +49,16 @@ def test_hexagons_hold_their_points_at_the_antimeridian_and_the_pole_too(frame, 
     keys, covering = hexagons.keys(lon, lat), hexagons.covering(shapely.box(*-corner, *corner), frame)
     assert np.isin(keys, covering).all()
     assert 1 < hexagons.km2(np.unique(covering)).sum() / (4 * corner.prod() / 1e6) < 1.7
-    assert shapely.intersects_xy(hexagons.shapes(keys), lon, lat).mean() > 0.9  # an edge is straight only on the globe
+    assert shapely.intersects_xy(hexagons.shapes(keys), lon, lat).all()
+
+
+@pytest.mark.parametrize(
+    ("lon", "lat", "reach", "resolution"), [(180, -17, 1e5, 5), (180, 65, 2e3, 9), (0, 90, 9e4, 5), (0, -90, 2e6, 0)]
+)
+def test_hexagons_that_180_degrees_cuts_keep_their_area(lon, lat, reach, resolution):
+    hexagons, frame = Hexagons(DEGREES, resolution), equal_area(lon, lat)
+    keys = np.unique(hexagons.keys(*frame.lonlat(*np.random.default_rng(0).uniform(-reach, reach, (2, 2000)))))
+    shapes = hexagons.shapes(keys)
+    assert shapely.is_valid(shapes).all()
+    flat = shapely.transform(shapely.segmentize(shapes, 0.05), lambda xy: np.column_stack(frame.project(*xy.T, LONLAT)))
+    assert shapely.area(flat) / 1e6 == pytest.approx(hexagons.km2(keys), rel=0.012)  # H3 measures on a sphere
