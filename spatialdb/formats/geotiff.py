@@ -5,7 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import rasterio
+import rasterio.features
 import rasterio.shutil
+import shapely
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
@@ -17,8 +19,8 @@ from spatialdb.geo.frame import Frame
 from spatialdb.geo.tiles import TILE, Tiles
 
 GEOTIFF = (".tif", ".tiff")
-ENDINGS = (".tif", ".tiff")
 _BLOCK = 256
+_CACHE_BYTES = 64 << 20  # holds a row of blocks 65,000 pixels wide
 _MAX_PIXELS = 20_000_000_000
 
 
@@ -29,10 +31,14 @@ def write_geotiff(
     resolution: float,
     frame: Frame,
     tags: Mapping[str, object],
+    *,
+    nodata: float | None = None,
+    study_area: shapely.Geometry | None = None,
 ) -> None:
-    """Bands go by name and unit, and `extent` is their first and last column and row of tiles.
+    """Write bands, which go by name and unit. `extent` is their first and last column and row of tiles.
 
-    Empty cells get 0, which is also the no-data value.
+    Zero is a value, and that of all the cells that no tile covers, unless they are to be a `nodata` of NaN.
+    Outside a `study_area`, in the frame's metres, zero means unknown and is masked.
     """
     west, south, east, north = extent
     width, height = (east - west + 1) * TILE, (north - south + 1) * TILE
@@ -42,11 +48,14 @@ def write_geotiff(
             "Parquet, or run the analysis with a --region or a coarser --resolution."
         )
     size = resolution / frame.unit
-    with replacing(path) as draft, rasterio.Env(OSR_USE_NON_DEPRECATED="NO", GDAL_CACHEMAX=256):
+    with (
+        replacing(path) as draft,
+        rasterio.Env(OSR_USE_NON_DEPRECATED="NO", GDAL_CACHEMAX=_CACHE_BYTES, GDAL_TIFF_INTERNAL_MASK="YES"),
+    ):
         # The COG driver can only copy, so the blocks go into a sparse GeoTIFF first.
         plain = draft.with_name("blocks-" + draft.name)
         with rasterio.open(
-            plain, "w", "GTiff", width, height, len(bands), interleave="band", dtype="float32", nodata=0,
+            plain, "w+", "GTiff", width, height, len(bands), interleave="band", dtype="float32", nodata=nodata,
             crs=None if frame.crs == PLANE else frame.crs,
             transform=Affine(size, 0, west * TILE * size, 0, -size, (north + 1) * TILE * size),
             tiled=True, blockxsize=_BLOCK, blockysize=_BLOCK, sparse_ok=True, bigtiff="if_safer",
@@ -58,10 +67,23 @@ def write_geotiff(
                 raster.set_band_description(band, name)
                 raster.set_band_unit(band, unit)
             raster.update_tags(**tags)
+            if study_area is not None:
+                _mask_outside(raster, shapely.transform(study_area, lambda xy: xy / frame.unit))
         rasterio.shutil.copy(
             plain, draft, "COG", compress="deflate", level=1, predictor="yes", sparse_ok=True,
             overview_resampling="average", bigtiff="if_safer", num_threads="all_cpus",
         )  # fmt: skip
+
+
+def _mask_outside(raster: rasterio.io.DatasetWriter, study_area: shapely.Geometry) -> None:
+    """A mask takes a bit a cell, and leaves the empty blocks unwritten, which a value for no data would not."""
+    for top in range(0, raster.height, _BLOCK):
+        window = Window(0, top, raster.width, min(_BLOCK, raster.height - top))
+        known = raster.read(1, window=window) != 0
+        near = shapely.clip_by_rect(study_area, *raster.window_bounds(window))
+        if not near.is_empty:
+            known |= rasterio.features.geometry_mask([near], known.shape, raster.window_transform(window), invert=True)
+        raster.write_mask(known, window=window)
 
 
 def _runs_of_tiles(tiles: Tiles) -> Iterator[tuple[int, int, Floats]]:

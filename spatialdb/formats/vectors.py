@@ -17,7 +17,12 @@ from spatialdb.formats.geoparquet import GeometryColumn
 from spatialdb.formats.output import replacing
 from spatialdb.formats.text import known_encoding, western_code_page
 
-ENDINGS = (".gpkg", ".geojson")
+_WRITE_OPTIONS = {
+    ".gpkg": {"VERSION": "1.2"},  # older QGIS warns about newer ones
+    # The shapes are cut at 180° already, and the 7 decimals that GDAL would round to can make one invalid.
+    ".geojson": {"RFC7946": "YES", "WRAPDATELINE": "NO", "COORDINATE_PRECISION": "15"},
+}
+ENDINGS = tuple(_WRITE_OPTIONS)
 
 # GDAL would swap a deprecated EPSG code for its successor, which can be on another datum.
 pyogrio.set_gdal_config_options({"OSR_USE_NON_DEPRECATED": "NO"})
@@ -136,7 +141,5 @@ def write_features(path: Path, table: pa.Table, layer: str, kind: str, crs: str 
         )
     with replacing(path) as draft, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
-        options = {"VERSION": "1.2"} if path.suffix.lower() == ".gpkg" else {}  # older QGIS warns about newer ones
-        pyogrio.write_arrow(
-            table, draft, layer=layer, geometry_name="geom", geometry_type=kind, crs=crs, dataset_options=options
-        )
+        options = _WRITE_OPTIONS[path.suffix.lower()]
+        pyogrio.write_arrow(table, draft, layer=layer, geometry_name="geom", geometry_type=kind, crs=crs, **options)

@@ -6,15 +6,18 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pyarrow as pa
+import shapely
 
 from spatialdb._errors import SpatialdbError
 from spatialdb._records import Run
 from spatialdb.formats import tables
 from spatialdb.formats.geotiff import GEOTIFF, write_geotiff
-from spatialdb.geo.arrays import Ints
-from spatialdb.geo.frame import Frame
+from spatialdb.geo.arrays import Box, Ints
+from spatialdb.geo.crs import PLANE
+from spatialdb.geo.frame import SPHERE, Frame
 from spatialdb.geo.tiles import TILE
 from spatialdb.pipeline.interfaces import Export
+from spatialdb.store import layers
 from spatialdb.store.database import Session
 from spatialdb.surfaces import stored as surfaces
 from spatialdb.surfaces import tiles as stored_tiles
@@ -47,7 +50,6 @@ class KdeExport(Export):
 
 
 def _export_raster(session: Session, runs: list[Run], path: Path, level: int | None) -> None:
-
     if len(runs) > 1:
         listed = ", ".join(f"{run.run_id} ({run.period})" for run in runs)
         raise SpatialdbError(f"A GeoTIFF holds one run. Pick one of: {listed}.")
@@ -59,7 +61,17 @@ def _export_raster(session: Session, runs: list[Run], path: Path, level: int | N
     tags: dict[str, Any] = {key: getattr(run, key) for key in ("run_id", "dataset", "period", "version")}
     tags |= {"kernel": surface.kernel, "bandwidth_m": surface.bandwidth}
     strips = surfaces.strips(session, run, surface.level)
-    write_geotiff(path, {("intensity", "points per km2"): strips}, extent, surface.resolution, Frame(run.crs), tags)
+    west, south, east, north = np.add(extent, (0, 0, 1, 1)) * TILE * surface.resolution
+    bands, study_area = {("intensity", "points per km2"): strips}, _study_area(session, run, (west, south, east, north))
+    write_geotiff(path, bands, extent, surface.resolution, Frame(run.crs), tags, study_area=study_area)
+
+
+def _study_area(session: Session, run: Run, near: Box) -> shapely.Geometry | None:
+    """Return what the run's region and mask have in common, in its metres, or None if it has neither any more."""
+    frame = SPHERE if run.crs == SPHERE.crs else Frame(run.crs)
+    found = (layers.region_if_present(session, run.parameters.get(option)) for option in ("region", "mask"))
+    shapes = [each.projected(frame, near) for each in found if each and (each.crs == PLANE) == (run.crs == PLANE)]
+    return shapely.intersection_all(shapes) if shapes else None
 
 
 def cells(session: Session, run: Run, level: int | None, page: range = range(2**62)) -> Iterator[pa.Table]:

@@ -1,6 +1,9 @@
 """A model's maps as GeoTIFF."""
 
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from spatialdb._errors import SpatialdbError
 from spatialdb._records import Run
@@ -16,7 +19,6 @@ class LgcpExport(Export):
 
     def write(self, session: Session, runs: list[Run], path: Path, view: str | None, level: int | None) -> bool:
         """A GeoTIFF has a band for each model's median, sd and effort."""
-
         if path.suffix.lower() not in GEOTIFF:
             return False
         if view not in (None, "model_cells") or level is not None:
@@ -25,11 +27,13 @@ class LgcpExport(Export):
             )
         run = only_run(runs)
         units = {"median": "points per km2", "sd": "points per km2", "effort": ""}
+        # A tile is padded with zeros, and an effort can be zero too. The x of a cell's centre never is.
+        padding = {model: tiles.values == 0 for model, tiles in model_maps(session, run, "x").items()}
         bands = {
-            (f"{model} {column}", unit): [tiles]
+            (f"{model} {column}", unit): [replace(tiles, values=np.where(padding[model], np.nan, tiles.values))]
             for column, unit in units.items()
             for model, tiles in model_maps(session, run, column).items()
         }
-        (first,) = next(iter(bands.values()))
-        write_geotiff(path, bands, first.extent, run.summary["resolution"], Frame(run.crs), {"run_id": run.run_id})
+        (first,), tags = next(iter(bands.values())), {"run_id": run.run_id}
+        write_geotiff(path, bands, first.extent, run.summary["resolution"], Frame(run.crs), tags, nodata=np.nan)
         return True

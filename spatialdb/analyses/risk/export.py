@@ -19,11 +19,10 @@ from spatialdb.store.database import Session
 from spatialdb.store.results import runs as stored_runs
 from spatialdb.surfaces import tiles as stored_tiles
 
-_NOT_NOTHING = 1e-30  # 0 is a GeoTIFF's value for no data
 _BANDS: dict[tuple[str, str], Callable[[stored.Strip], Floats]] = {
     ("log_risk", "log of times the average"): lambda strip: strip.values,
     ("z", "standard score"): lambda strip: strip.z,
-    ("significant", "1 high, -1 low"): lambda strip: np.where(strip.significant, np.sign(strip.z), np.nan),
+    ("significant", "1 high, -1 low, 0 neither"): lambda strip: np.sign(strip.z * strip.significant),
 }
 
 
@@ -44,13 +43,12 @@ class RiskExport(Export):
 
         def band(pick: Callable[[stored.Strip], Floats]) -> Iterator[Tiles]:
             for strip in stored.strips(session, runs, [setting]):
-                values = np.nan_to_num(np.where((own := pick(strip)) == 0, _NOT_NOTHING, own))
-                yield Tiles(strip.tile_x, strip.tile_y, values.astype(np.float32))
+                yield Tiles(strip.tile_x, strip.tile_y, pick(strip).astype(np.float32))
 
         tags: dict[str, Any] = {key: getattr(run, key) for key in ("run_id", "dataset", "period", "version")}
         tags |= {"kernel": setting.kernel, "bandwidth_m": setting.bandwidth}
         bands = {name: band(pick) for name, pick in _BANDS.items()}
-        write_geotiff(path, bands, extent, setting.resolution, Frame(run.crs), tags)
+        write_geotiff(path, bands, extent, setting.resolution, Frame(run.crs), tags, nodata=np.nan)
         return True
 
     def snapshot(self, session: Session, view: str, current: list[Run]) -> Iterator[pa.Table] | None:

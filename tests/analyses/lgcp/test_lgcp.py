@@ -35,6 +35,7 @@ def test_the_effort_model_recovers_the_truth_and_its_change(db):
         assert next(raster.sample([cells[0, :2]]))[raster.descriptions.index("vse median")] == pytest.approx(
             cells[0, 2]
         )
+        assert np.isnan(raster.nodata) and raster.read(1, masked=True).count() == len(cells)
 
 
 def test_a_simulated_county_in_mixed_crss_gives_its_parameters_back(duck, tmp_path):

@@ -89,6 +89,8 @@ def test_a_change_is_found_and_sql_words_files_and_maps_agree(db):
     with rasterio.open("risk.tif") as raster:
         own = rows(db, "select log_risk, z, 1 from sdb.risk_cells where year = 2020 and x = 262.5 and y = 262.5")
         assert next(raster.sample([(260, 260)])) == pytest.approx(own[0], rel=1e-5)
+        z, significant = raster.read((2, 3), masked=True)
+        assert (significant == 0).any() and z.mask.any() and np.array_equal(significant.mask, z.mask)
 
 
 def test_an_undated_population_in_another_crs_serves_every_year(db):
