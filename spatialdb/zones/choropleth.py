@@ -50,6 +50,10 @@ class Choropleth:
         borders: dict[str, Any] = (
             {"edgecolors": "face", "linewidths": 0.3} if self._cells else {"edgecolors": "#59636e", "linewidths": 0.4}
         )
+        if not self._cells:  # the largest first, so that none hides one that lies inside it
+            order = np.argsort(-shapely.area(shapes), kind="stable")
+            shapes = shapes[order]
+            look |= {name: np.asanyarray(look[name])[order] for name in ("array", "facecolors") if name in look}
         # Thousands of cells would make a vector file slow to open.
         drawn = PathCollection(_paths(self.flat(shapes)), **look, **borders, rasterized=len(shapes) > 3000)
         axis.add_collection(drawn, autolim=False)

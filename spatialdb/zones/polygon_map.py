@@ -15,6 +15,7 @@ from spatialdb.geo.arrays import Box, Flags, Floats
 from spatialdb.geo.crs import PLANE
 from spatialdb.geo.mercator import PIXELS
 from spatialdb.methods.areas.polygon_index import PolygonIndex
+from spatialdb.zones.naming import is_of_polygons
 from spatialdb.zones.rows import column, in_view, shapes_of
 
 
@@ -28,6 +29,8 @@ class Indexed:
 
     @classmethod
     def of(cls, run: Run, rows: pa.Table, count: str) -> "Indexed":
+        if is_of_polygons(run):  # the first to hold a place shows there, and a ward must show within its city
+            rows = rows.take(np.argsort(shapely.area(shapes_of(rows)), kind="stable"))
         shapes = shapes_of(rows)
         if run.crs != PLANE:
             shapes = shapely.transform(shapes, lambda xy: np.column_stack(mercator.from_degrees(xy[:, 0], xy[:, 1])))

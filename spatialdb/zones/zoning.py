@@ -1,7 +1,7 @@
 """The areas that points are counted in: a layer's polygons, or cells."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,19 +9,18 @@ import numpy as np
 import shapely
 
 from spatialdb._errors import SpatialdbError, counted
-from spatialdb.geo import sphere
 from spatialdb.geo.adjacency import touching
 from spatialdb.geo.areas import Areas
 from spatialdb.geo.arrays import Box, Flags, Floats, Ints
 from spatialdb.geo.cells import Cells, Hexagons, Squares
-from spatialdb.geo.crs import LONLAT, PLANE, transform
-from spatialdb.geo.frame import Frame
+from spatialdb.geo.crs import LONLAT, PLANE
+from spatialdb.geo.frame import SPHERE, Frame
 from spatialdb.geo.region import densified, in_degrees, union_of
 from spatialdb.methods.areas.neighbours import Neighbours
-from spatialdb.methods.areas.polygon_index import PolygonIndex
 from spatialdb.pipeline.gazetteer import Gazetteer
 from spatialdb.pipeline.study import Study
 from spatialdb.zones.extent import Extent
+from spatialdb.zones.overlay import Overlay
 
 MOST_AREAS = 500_000
 
@@ -87,6 +86,7 @@ class Zones:
 class Zoning(ABC):
     noun: str
     description: str
+    overlaps: Mapping[int, Ints] = {}  # for each key that stands for several areas, their keys
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -95,7 +95,7 @@ class Zoning(ABC):
 
     @abstractmethod
     def keys(self, x: Floats, y: Floats) -> Ints:
-        """Of the area that each point lies in."""
+        """Return the key of the area that each point lies in, or one of `overlaps`."""
 
     @abstractmethod
     def zones(self, occupied: Ints) -> Zones:
@@ -140,34 +140,34 @@ class PolygonZoning(Zoning):
 
     def __init__(self, study: Study, areas: Areas, population: Floats | None, description: str) -> None:
         self._frame, self._areas, self._population, self.description = study.frame, areas, population, description
-        self._index = PolygonIndex.of(areas.shapes)
+        self._overlay, self._report = Overlay(areas, study.frame), study.report
+        self.overlaps = self._overlay.overlaps
 
     def keys(self, x: Floats, y: Floats) -> Ints:
-        frame, areas = self._frame, self._areas
-        x, y = transform(x / frame.unit, y / frame.unit, frame.crs, areas.crs)
-        shape = self._index.locate(x, y)
-        # All lie in the region, but rounding may move one that is on its border out of every polygon.
-        if len(lost := np.flatnonzero(shape < 0)):
-            shape[lost] = shapely.STRtree(areas.shapes).nearest(shapely.points(x[lost], y[lost]))
-        return areas.area_of_shape[shape]
+        return self._overlay.keys(x, y)
 
     def zones(self, occupied: Ints) -> Zones:
+        self._overlay.note_oddities(self._report)
         areas, own = self._areas, Frame(self._areas.crs)
-        parts = np.split(
-            np.argsort(areas.area_of_shape, kind="stable"), np.cumsum(np.bincount(areas.area_of_shape))[:-1]
-        )
-        joined = np.array([areas.shapes[each[0]] if len(each) == 1 else union_of(areas.shapes[each]) for each in parts])
+        keys = np.flatnonzero(self._overlay.has_extent)
+        by_area = areas.shapes[np.argsort(areas.area_of_shape, kind="stable")]
+        groups = np.split(by_area, np.cumsum(np.bincount(areas.area_of_shape))[:-1])
+        joined = np.array([each[0] if len(each) == 1 else union_of(each) for each in groups])[keys]
         middles = shapely.centroid(joined)
         middles = np.where(shapely.intersects(joined, middles), middles, shapely.point_on_surface(joined))
         x, y = self._frame.project(shapely.get_x(middles), shapely.get_y(middles), areas.crs)
         bendable = joined if areas.crs == PLANE else densified(joined, areas.crs)
         shapes = in_degrees(shapely.transform(bendable, lambda xy: xy * own.unit), own)
-        km2 = shapely.area(shapes if areas.crs == PLANE else shapely.transform(shapes, _equal_area)) / 1e6
-        exposure = km2 if self._population is None else np.where(self._population > 0, self._population, np.nan)
+        km2 = area_km2(shapes, areas.crs)
+        population = None if self._population is None else self._population[keys]
+        exposure = km2 if population is None else np.where(population > 0, population, np.nan)
         neighbours, whole = Neighbours.of(len(joined), *touching(joined)), np.ones(len(joined), bool)
-        keys, names = np.arange(len(joined)), np.array(areas.names, object)
-        return Zones(keys, names, x, y, km2, shapes, neighbours, exposure, whole, self._population)
+        names = np.array(areas.names, object)[keys]
+        return Zones(keys, names, x, y, km2, shapes, neighbours, exposure, whole, population)
 
 
-def _equal_area(lonlat: Floats) -> Floats:
-    return np.column_stack(transform(lonlat[:, 0], lonlat[:, 1], LONLAT, sphere.CRS))
+def area_km2(shapes: np.ndarray, crs: str) -> Floats:
+    """Measure shapes that `in_degrees` has made from shapes in this CRS."""
+    if crs != PLANE:
+        shapes = shapely.transform(shapes, lambda xy: np.column_stack(SPHERE.project(xy[:, 0], xy[:, 1], LONLAT)))
+    return shapely.area(shapes) / 1e6

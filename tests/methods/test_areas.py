@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 from libpysal.weights import lat2W
 from scipy.stats import false_discovery_control, norm
 
-from spatialdb.geo.areas import Areas
 from spatialdb.methods.areas import tally as tallies
 from spatialdb.methods.areas.bursts import count_variance
 from spatialdb.methods.areas.getis_ord import find_spots, gi_star
@@ -64,8 +63,33 @@ def test_the_index_finds_the_polygon_that_shapely_finds(seed):
         [shapely.box(-9, -9, 9, 9) - shapely.box(-4, -4, 4, 4) | shapely.box(0, 0, 1, 1)],
     ]
     x, y = np.vstack([random.integers(-25, 50, (1500, 2)), random.uniform(-25, 50, (1500, 2))]).T
-    slow = Areas([], shapes, np.arange(len(shapes)), "none").locate(x, y, "none")
-    assert np.array_equal(PolygonIndex.of(shapes).locate(x, y), slow)
+    index, touches = PolygonIndex.of(shapes), shapely.intersects_xy(shapes[:, None], x, y)
+    assert np.array_equal(index.locate(x, y), np.where(touches.any(axis=0), touches.argmax(axis=0), -1))
+    held = held_by(index, x, y, len(shapes))
+    assert (held <= touches).all() and (held >= shapely.contains_xy(shapes[:, None], x, y)).all()
+
+
+def held_by(index, x, y, owners):
+    """How often each of the owners is named for each point."""
+    first, point, further = index.holders(x, y)
+    times = (first == np.arange(owners)[:, None]).astype(int)
+    np.add.at(times, (further, point), 1)
+    return times
+
+
+@given(st.permutations(range(11)))
+def test_a_point_on_a_border_counts_once_among_the_wards_the_districts_and_the_cities(order):
+    west, south = np.mgrid[0:8:2, 0:8:4].reshape(2, -1)
+    wards, districts = shapely.box(west, south, west + 2, south + 4), shapely.box([0, 4], 0, [4, 8], 8)
+    shapes, order = np.r_[wards, districts, [shapely.box(0, 0, 8, 8)]], np.array(order)
+    x, y = np.mgrid[0:9, 0:9].reshape(2, -1)
+    held = held_by(PolygonIndex.of(shapes[order], order), x, y, 11)
+    assert (np.add.reduceat(held, [0, 8, 10]) == 1).all()
+
+
+def test_overlapping_polygons_of_one_owner_hold_a_point_once():
+    index = PolygonIndex.of(shapely.box(0, 0, [2, 3, 4, 5], 2), np.array([0, 1, 0, 1]))
+    assert held_by(index, np.array([1, 4.5]), np.ones(2), 2).tolist() == [[1, 0], [1, 1]]
 
 
 @given(seeds)

@@ -34,6 +34,7 @@ _STATUSES = np.array(["none", "hot", "cold"], object)
 class _Counted:
     tally: Tally  # each area's count, its variance, and Σ w²
     blocks: TimeBlocks | None
+    total: float  # of the weights, with each point once
 
 
 class AreasComputation(Computation[Areas]):
@@ -91,10 +92,13 @@ def _count(sample: Sample, zoning: Zoning, budget: Budget, advance: Advance) -> 
         weight: Floats | float = 1.0 if weights is None else weights[part]
         return zoning.keys(x, sample.y[part]), [(block, weight), (last, weight**2)]
 
-    found = tally(len(sample), last + 1, read, budget.check, advance)
-    by_block, squares = found.sums[:, :last], found.sums[:, last]
-    columns = by_block.sum(axis=1), count_variance(by_block, squares, len(sample)), squares
-    return _Counted(Tally(found.keys, np.column_stack(columns)), blocks)
+    found, overlaps = tally(len(sample), last + 1, read, budget.check, advance).shared_out(zoning.overlaps)
+    # A last row takes back what overlaps counted again, so that each block has its true share of the total.
+    sums = np.vstack([found.sums, -overlaps.surplus(found.keys)])
+    by_block, squares = sums[:, :last], sums[:, last]
+    counts = by_block.sum(axis=1)
+    columns = np.column_stack([counts, count_variance(by_block, squares, len(sample)), squares])
+    return _Counted(Tally(found.keys, columns[:-1]), blocks, float(counts.sum()))
 
 
 def _record(
@@ -109,7 +113,7 @@ def _record(
     run.add(
         tables.area_totals,
         layout=layout,
-        total_weight=count.sum(),
+        total_weight=found.total,
         freedom=found.blocks.freedom if found.blocks else max(run.row["n_points"] - 1, 1),
         z_threshold=bonferroni(int(((count > 0) & (count**2 >= _FEWEST_TO_TEST * squares)).sum())),
     )

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from spatialdb._errors import SpatialdbError
 from spatialdb._records import Run
 from spatialdb.analyses.areas.report import UNITS, changes
+from spatialdb.analyses.areas.tables import area_totals
 from spatialdb.drawing import basemap, maps
 from spatialdb.drawing.canvas import INK, MOST_PANELS, label, new_figure
 from spatialdb.drawing.colours import HEAT, SIGNED
@@ -48,7 +49,8 @@ class AreasFigures(Figures):
         """The later count, less what the earlier share of the later total would be: its sign is that of z."""
         rows = changes(session, before, after)
         shapes, first, second = shapes_of(rows), column(rows, "count_from"), column(rows, "count_to")
-        excess, significant = second - first * second.sum() / first.sum(), rows["is_significant"].to_numpy()
+        earlier, later = (stored.results(session, area_totals, run)[0].total_weight for run in (before, after))
+        excess, significant = second - first * later / earlier, rows["is_significant"].to_numpy()
         canvas = Choropleth([after], [rows.append_column("both", [first + second])], "both", outline_of(session, after))
         found = "significant changes are outlined" if significant.any() else "no change is significant"
         title = f"Change in {after.dataset}, {before.period} to {after.period}"

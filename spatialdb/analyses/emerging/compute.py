@@ -16,7 +16,7 @@ from spatialdb.analyses.emerging.options import Emerging
 from spatialdb.compute.threads import slices
 from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.methods.areas.getis_ord import find_spots
-from spatialdb.methods.areas.tally import Entry, Tally, tally
+from spatialdb.methods.areas.tally import Entry, Overlaps, Tally, tally
 from spatialdb.methods.emerging.patterns import PATTERNS, classify
 from spatialdb.methods.emerging.shares import change_per_year
 from spatialdb.methods.emerging.stretches import Trends, find_trends
@@ -26,7 +26,7 @@ from spatialdb.pipeline.study import Sample, Study
 from spatialdb.store.database import Session
 from spatialdb.store.results.drafts import Draft
 from spatialdb.zones import choice
-from spatialdb.zones.zoning import Budget, CellZoning, Zones, Zoning
+from spatialdb.zones.zoning import Budget, CellZoning, Zones, Zoning, area_km2
 
 MOST_COUNTS = 20_000_000
 _UNDATED = -(1 << 40)
@@ -99,13 +99,13 @@ class EmergingComputation(Computation[Emerging]):
         with study.report.progress("Shuffling time", len(study.wanted)) as advance:
             for sample in study.wanted:
                 with study.run(sample) as run:
-                    timeline, found = timelines[sample], tallies.pop(sample)
+                    timeline = timelines[sample]
+                    found, overlaps = tallies.pop(sample).shared_out(zoning.overlaps)
                     by_block, by_interval = (
                         found.on(zones.keys, each) for each in (timeline.by_block, timeline.by_interval)
                     )
-                    counts = _Counts(
-                        by_block, by_interval, found.on(zones.keys, slice(-1, None))[:, 0].astype(np.int64)
-                    )
+                    n_points = found.on(zones.keys, slice(-1, None))[:, 0].astype(np.int64)
+                    counts = _Counts(by_block, by_interval, n_points, overlaps)
                     del found
                     pool, seed = isinstance(zoning, CellZoning), self.options.seed
                     trends = find_trends(by_block, timeline.blocks, zones.neighbours, seed, pool=pool, advance=advance)
@@ -146,6 +146,7 @@ class _Counts:
     by_block: Floats
     by_interval: Floats
     points: Ints
+    overlaps: Overlaps
 
 
 def _record_areas(
@@ -167,7 +168,8 @@ def _record_areas(
         counts=counts.by_interval.astype(np.float32),
     )
     starts = calendar.starts.astype("datetime64[D]")
-    run.add(tables.emerging_intervals, interval_start=starts, total=counts.by_interval.sum(axis=0))
+    totals = counts.by_interval.sum(axis=0) - counts.overlaps.surplus(zones.keys)[timeline.by_interval]
+    run.add(tables.emerging_intervals, interval_start=starts, total=totals)
     run.summary.update(
         interval=calendar.kind,
         n_intervals=len(full),
@@ -186,18 +188,21 @@ def _record_outlines(
     for number, side in enumerate(trends.direction):
         own = np.flatnonzero(trends.stretch == number)
         heart = own[_heart(zones, own, counts.points[own] * np.nan_to_num(trends.z[own]) ** 2)]
-        change = change_per_year(counts.by_block[own].sum(axis=0, keepdims=True), timeline.blocks).item()
+        surplus, outline = counts.overlaps.surplus(zones.keys[own]), _merged(zones.shapes[own])
+        by_block = counts.by_block[own].sum(axis=0, keepdims=True) - surplus[timeline.by_block]
+        change = change_per_year(by_block, timeline.blocks).item()
+        km2 = area_km2(np.array([outline]), study.frame.crs) if surplus.any() else zones.km2[own]
         facts = {
             "outline_id": number + 1,
             "direction": "heating" if side > 0 else "cooling",
-            "n_points": int(counts.points[own].sum()),
-            "area_km2": float(zones.km2[own].sum()),
+            "n_points": int(counts.points[own].sum() - surplus[-1]),
+            "area_km2": float(km2.sum()),
             "change_per_year": None if np.isnan(change) else change,
             "p_value": trends.p_value[number].item(),
         }
         lon, lat = study.frame.lonlat(zones.x[[heart]], zones.y[[heart]])
-        series = counts.by_interval[own].sum(axis=0, keepdims=True).astype(np.float32)
-        run.add(tables.emerging_outlines, **facts, lon=lon, lat=lat, geom=_merged(zones.shapes[own]).wkb, counts=series)
+        series = counts.by_interval[own].sum(axis=0, keepdims=True) - surplus[timeline.by_interval]
+        run.add(tables.emerging_outlines, **facts, lon=lon, lat=lat, geom=outline.wkb, counts=series.astype(np.float32))
         if (trends.direction[:number] == side).sum() < _LEADING:
             place = zones.place(study, int(heart), "heart")
             run.summary["leading"].append(facts | place | {"area": zones.names[heart], "areas": len(own)})

@@ -17,6 +17,7 @@ from spatialdb.pipeline.study import Sample, Study
 from spatialdb.store import layers
 from spatialdb.store.database import Session
 from spatialdb.store.results.drafts import Draft
+from spatialdb.zones.overlay import Overlay
 
 _MOST_COUNTS = 20_000_000
 
@@ -31,13 +32,16 @@ class TrendComputation(Computation[Trend]):
         )
 
     def compute(self, study: Study) -> None:
+        overlay = Overlay(study.layers["areas"], study.frame) if "areas" in study.layers else None
         for sample in study.wanted:
             with study.run(sample) as run:
-                self._analyse(study, sample, run)
+                self._analyse(run, *self._count(study, sample, overlay))
+        if overlay:
+            overlay.note_oddities(study.report)
 
-    def _count(self, study: Study, sample: Sample) -> tuple[Ints, list[str], Floats]:
-        """The intervals' edges, the areas, and [area, interval]. The first area is all."""
-        frame, days, parts = study.frame, sample.days, slices(len(sample), CHUNK)
+    def _count(self, study: Study, sample: Sample, overlay: Overlay | None) -> tuple[Ints, list[str], Floats]:
+        """Return the intervals' edges, the areas' names, and counts (areas, intervals). The first area is all."""
+        days, parts = sample.days, slices(len(sample), CHUNK)
         assert days is not None
         spans = np.array(
             [(np.fmin.reduce(own), np.fmax.reduce(own), np.isnan(own).sum()) for own in map(days.__getitem__, parts)]
@@ -58,14 +62,15 @@ class TrendComputation(Computation[Trend]):
         for part in parts:
             own, weights = days[part], None if sample.weights is None else sample.weights[part]
             counts[:1] += counts_by_interval(own, weights, edges)
-            if areas:
-                area = areas.locate(sample.x[part] / frame.unit, sample.y[part] / frame.unit, frame.crs)
-                counts[1:] += counts_by_interval(own, weights, edges, area, len(areas.names))
-        return edges, names, counts
+            if overlay:
+                first, point, further = overlay.holders(sample.x[part], sample.y[part])
+                counts[1:] += counts_by_interval(own, weights, edges, first, len(names) - 1)
+                weights = None if weights is None else weights[point]
+                counts[1:] += counts_by_interval(own[point], weights, edges, further, len(names) - 1)
+        kept = np.flatnonzero(np.r_[True, overlay.has_extent if overlay else []])
+        return edges, [names[row] for row in kept], counts[kept]
 
-    def _analyse(self, study: Study, sample: Sample, run: Draft) -> None:
-
-        edges, names, counts = self._count(study, sample)
+    def _analyse(self, run: Draft, edges: Ints, names: list[str], counts: Floats) -> None:
         lines = fit_lines(edges[:-1], counts) if self.options.plain else fit_trends(edges, counts)
         starts, tested = edges[:-1].astype("datetime64[D]"), tells_seasons(edges) and not self.options.plain
         p_values = np.where(np.isnan(lines.p_value) & (lines.slope != 0), 0, lines.p_value)  # exactly on a line

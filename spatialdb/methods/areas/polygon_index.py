@@ -1,4 +1,4 @@
-"""Finds the polygon that each of many points lies in.
+"""Finds the polygons that each of many points lies in.
 
 A grid lists the polygons whose box reaches each of its cells. Each polygon is cut into horizontal bands that list the
 edges that reach them, so a ray from a point meets only a few edges however detailed the border is. Most points need
@@ -14,34 +14,52 @@ import shapely
 from spatialdb.compute.jit import exact_kernel
 from spatialdb.geo.arrays import Floats, Ints
 
-_MOST_ENTRIES = 8_000_000  # of the grid
-_BORDER = -2
+_MOST_ENTRIES = 8_000_000  # of the grid's lists
+_MOST_SIDE = 1024  # cells along a side of either grid
+_UNSETTLED = -2
+
+
+class Holders(NamedTuple):
+    """Who holds n points. Where polygons overlap, `point` and `further` pair a point with each of its other owners."""
+
+    first: Ints  # (n,), or -1 for a point in no polygon
+    point: Ints  # (pairs,), ascending
+    further: Ints  # (pairs,)
 
 
 class PolygonIndex(NamedTuple):
-    owners: Ints  # of each polygon: the shape that it is a part of
-    boxes: Floats
+    """A tuple of arrays, so that a kernel can take it whole. Build it with `of`."""
+
+    owners: Ints  # (polygons,): the number that a point in each is answered with
+    boxes: Floats  # (polygons, 4)
     grid: Floats  # west, south, and cells to a unit of x and of y
     side: int
-    cell_starts: Ints
+    cell_starts: Ints  # (side² + 1,), into cell_polygons
     cell_polygons: Ints
-    first_band: Ints  # of each polygon, and one more
-    band_starts: Ints
+    first_band: Ints  # (polygons + 1,)
+    band_starts: Ints  # (bands + 1,), into band_edges
     band_edges: Ints
-    edges: Floats  # x0, y0, x1, y1, upwards, so that two polygons round a shared edge alike
-    settled: Ints  # [row, column] of the finer grid: its shape, -1 for none, or _BORDER
+    edges: Floats  # rows of x0, y0, x1, y1, all upwards, so that two polygons round a shared edge alike
+    settled: Ints  # (row, column) of the finer grid: the one owner of the whole cell, -1 for none, or _UNSETTLED
 
     @classmethod
-    def of(cls, shapes: np.ndarray) -> "PolygonIndex":
-        polygons, owners = shapely.get_parts(shapes, return_index=True)
-        polygons, owners = (each[shapely.area(polygons) > 0] for each in (polygons, owners))
+    def of(cls, shapes: np.ndarray, owners: Ints | None = None) -> "PolygonIndex":
+        """Index polygons or multipolygons. `owners` numbers each of them, by default with its position."""
+        polygons, shape = shapely.get_parts(shapes, return_index=True)
+        has_area = shapely.area(polygons) > 0
+        polygons, shape = polygons[has_area], shape[has_area]
         boxes = shapely.bounds(polygons)
-        index = cls(owners, boxes, *_grid(boxes), *_bands(polygons, boxes), np.full((1, 1), _BORDER, np.int32))
+        owners = shape if owners is None else owners[shape]
+        index = cls(owners, boxes, *_grid(boxes), *_bands(polygons, boxes), np.full((1, 1), _UNSETTLED, np.int32))
         return index._replace(settled=_settled(index))
 
     def locate(self, x: Floats, y: Floats) -> Ints:
-        """The first shape that holds each point inside or on its boundary, or -1."""
-        return _locate(self, np.require(x, np.float64, ["C", "W"]), np.require(y, np.float64, ["C", "W"]))
+        """Return the owner of the first polygon that holds each point inside or on its border, or -1."""
+        return self.holders(x, y).first
+
+    def holders(self, x: Floats, y: Floats) -> Holders:
+        """Find all the owners that hold each point. One on a border between polygons goes to the first one's side."""
+        return Holders(*_holders(self, np.require(x, np.float64, ["C", "W"]), np.require(y, np.float64, ["C", "W"])))
 
     @property
     def nbytes(self) -> int:
@@ -63,7 +81,7 @@ def _lists(bins: Ints, members: Ints, count: int) -> tuple[Ints, Ints]:
 def _grid(boxes: Floats) -> tuple[Floats, int, Ints, Ints]:
     low, high = boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0)
     covered = np.prod((boxes[:, 2:] - boxes[:, :2]) / (high - low), axis=1).sum()
-    side = max(int(min(8 * math.sqrt(len(boxes)), 1024, math.sqrt(_MOST_ENTRIES / covered))), 1)
+    side = max(int(min(8 * math.sqrt(len(boxes)), _MOST_SIDE, math.sqrt(_MOST_ENTRIES / covered))), 1)
     scale = side / (high - low)
     first, last = (np.minimum((ends - low) * scale, side - 1).astype(np.int64) for ends in np.hsplit(boxes, 2))
     row, polygon = _ranges(first[:, 1], last[:, 1])
@@ -90,7 +108,7 @@ def _bands(polygons: np.ndarray, boxes: Floats) -> tuple[Ints, Ints, Ints, Float
 
 
 def _settled(index: PolygonIndex) -> Ints:
-    fine = min(int(16 * math.sqrt(len(index.edges))), 1024)
+    fine = min(int(16 * math.sqrt(len(index.edges))), _MOST_SIDE)
     origin, scale = index.grid[:2], index.grid[2:]
     ends = np.minimum((index.edges.reshape(-1, 2, 2) - origin) * scale * (fine / index.side), fine - 1).astype(int)
     (west, south), (east, north) = ends.min(axis=1).T, ends.max(axis=1).T + 1
@@ -100,39 +118,60 @@ def _settled(index: PolygonIndex) -> Ints:
     free = corners.cumsum(axis=0, dtype=np.int32).cumsum(axis=1, dtype=np.int32)[:-1, :-1] == 0
     first = free & np.diff(free, axis=1, prepend=False)  # of each run of free cells in a row
     centres = origin + (np.argwhere(first)[:, ::-1] + 0.5) / (fine / index.side) / scale
-    answers = np.r_[_BORDER, index.locate(*centres.T)].astype(np.int32)
+    found = index.holders(*centres.T)
+    found.first[found.point] = _UNSETTLED
+    answers = np.r_[_UNSETTLED, found.first].astype(np.int32)
     return answers[first.cumsum(dtype=np.int32).reshape(free.shape) * free]
 
 
 @exact_kernel
-def _locate(index: PolygonIndex, x: Floats, y: Floats) -> Ints:
+def _holders(index: PolygonIndex, x: Floats, y: Floats) -> tuple[Ints, Ints, Ints]:
     owners, boxes, grid, side, cell_starts, cell_polygons, first_band, band_starts, band_edges, edges, settled = index
-    out, fine = np.full(len(x), -1, np.int64), len(settled)
+    first, fine = np.full(len(x), -1, np.int64), len(settled)
+    points, further = [0][:0], [0][:0]  # empty lists whose type Numba can tell
     for p in range(len(x)):
         column, row = (x[p] - grid[0]) * grid[2], (y[p] - grid[1]) * grid[3]
         if not (0 <= column < side + 1 and 0 <= row < side + 1):
             continue
         known = settled[min(int(row * (fine / side)), fine - 1), min(int(column * (fine / side)), fine - 1)]
-        if known != _BORDER and column < side and row < side:
-            out[p] = known
+        if known != _UNSETTLED and column < side and row < side:
+            first[p] = known
             continue
         cell = min(int(row), side - 1) * side + min(int(column), side - 1)
+        chosen_side, earlier_pairs = -1, len(further)
         for entry in range(cell_starts[cell], cell_starts[cell + 1]):
             k = cell_polygons[entry]
             if not (boxes[k, 0] <= x[p] <= boxes[k, 2] and boxes[k, 1] <= y[p] <= boxes[k, 3]):
                 continue
             bands = first_band[k + 1] - first_band[k]
             band = first_band[k] + min(int((y[p] - boxes[k, 1]) / (boxes[k, 3] - boxes[k, 1]) * bands), bands - 1)
-            inside = False
-            for at in range(band_starts[band], band_starts[band + 1]):
-                e = band_edges[at]
-                x0, y0, x1, y1 = edges[e, 0], edges[e, 1], edges[e, 2], edges[e, 3]
-                left = (x1 - x0) * (y[p] - y0) - (y1 - y0) * (x[p] - x0)
-                if left == 0 and y0 <= y[p] <= y1 and min(x0, x1) <= x[p] <= max(x0, x1):
-                    inside = True
-                    break
-                inside ^= (y0 <= y[p]) & (y[p] < y1) & (left > 0)
-            if inside:
-                out[p] = owners[k]
-                break
-    return out
+            on_border, sides = _cast_rays(edges, band_edges, band_starts[band], band_starts[band + 1], x[p], y[p])
+            if on_border and chosen_side < 0:
+                chosen_side = sides & -sides  # its lowest bit
+            elif sides == 0 or (on_border and sides & chosen_side == 0):
+                continue
+            if first[p] < 0:
+                first[p] = owners[k]
+            elif owners[k] != first[p] and owners[k] not in further[earlier_pairs:]:
+                points.append(p)
+                further.append(owners[k])
+    return first, np.array(points), np.array(further)
+
+
+@exact_kernel
+def _cast_rays(edges: Floats, band_edges: Ints, start: int, stop: int, x: float, y: float) -> tuple[bool, int]:
+    """Return whether the point lies on one of a band's edges, and four bits for the sides of it that the polygon fills.
+
+    Each bit is the even-odd rule for an eastward ray from the point, moved by next to nothing: to the east or west,
+    and by less still to the north or south. Off the border all four agree.
+    """
+    on_border, sides = False, 0
+    for at in range(start, stop):
+        e = band_edges[at]
+        x0, y0, x1, y1 = edges[e, 0], edges[e, 1], edges[e, 2], edges[e, 3]
+        left = (x1 - x0) * (y - y0) - (y1 - y0) * (x - x0)  # positive if the point is west of the edge
+        if left == 0 and y0 <= y <= y1 and min(x0, x1) <= x <= max(x0, x1):
+            on_border = True
+        reached = 0b0011 * ((y0 <= y) & (y < y1)) | 0b1100 * ((y0 < y) & (y <= y1))
+        sides ^= reached & (0b0101 * (left > 0) | 0b1010 * (left >= 0))
+    return on_border, sides

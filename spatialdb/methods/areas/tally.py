@@ -1,6 +1,6 @@
 """Sums points by area as they stream past. Memory follows the areas that have any, times the columns."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,9 +15,39 @@ Entry = tuple[Ints | int, Floats | float]  # the column that each point adds to,
 
 
 @dataclass(frozen=True)
+class Overlaps:
+    """The sums of the places that several areas share. `overlap` and `area` pair each with the keys of its areas."""
+
+    sums: Floats  # (overlaps, columns)
+    overlap: Ints
+    area: Ints
+
+    def surplus(self, keys: Ints) -> Floats:
+        """Return (columns,): by how much the sums of these areas together exceed the sum of their points."""
+        times = np.bincount(self.overlap[np.isin(self.area, keys)], minlength=len(self.sums))
+        return np.maximum(times - 1, 0) @ self.sums
+
+
+@dataclass(frozen=True)
 class Tally:
-    keys: Ints  # of the areas, in order
-    sums: Floats  # [area, column]
+    """The sums of the areas that have points."""
+
+    keys: Ints  # (areas,), ascending
+    sums: Floats  # (areas, columns)
+
+    def shared_out(self, areas_of: Mapping[int, Ints]) -> "tuple[Tally, Overlaps]":
+        """Add the row of each key in `areas_of`, which stands for an overlap, to the rows of all its areas."""
+        shared = np.isin(self.keys, np.fromiter(areas_of, np.int64))
+        members = [areas_of[key] for key in self.keys[shared]]
+        overlap = np.repeat(np.arange(len(members)), [len(each) for each in members])
+        overlaps = Overlaps(self.sums[shared], overlap, np.concatenate([self.keys[:0], *members]))
+        if not members:
+            return self, overlaps
+        keys = np.union1d(self.keys[~shared], overlaps.area)
+        sums = Tally(self.keys[~shared], self.sums[~shared]).on(keys)
+        for areas, row in zip(members, overlaps.sums, strict=True):
+            sums[np.searchsorted(keys, areas)] += row
+        return Tally(keys, sums), overlaps
 
     def on(self, keys: Ints, columns: slice = slice(None)) -> Floats:
         """The sums with a row for each of these keys, which are in order and hold its own."""
