@@ -10,7 +10,7 @@ from spatialdb.geo.arrays import Ints
 
 
 def fingerprint(columns: Sequence[np.ndarray]) -> str:
-    """The sum of the rows' hashes. Columns have 8 bytes a value."""
+    """The sum of the rows' hashes, as 16 hexadecimal digits. Each column is (n,), with 8 bytes a value."""
 
     def total(part: slice) -> int:
         hashes = np.zeros(part.stop - part.start, np.uint64)
@@ -23,7 +23,7 @@ def fingerprint(columns: Sequence[np.ndarray]) -> str:
 
 @kernel
 def _mix(hashes: Ints, bits: Ints) -> None:
-    """SplitMix64's finaliser."""
+    """Stir one column into the rows' hashes. The steps and constants are those of SplitMix64."""
     for i in range(len(hashes)):
         z = hashes[i] + bits[i] + np.uint64(0x9E3779B97F4A7C15)
         z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

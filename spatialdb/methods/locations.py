@@ -8,33 +8,38 @@ from spatialdb.compute.jit import kernel
 from spatialdb.geo import sphere
 from spatialdb.geo.arrays import Floats, Ints
 
-LEAF = 16
-_BITS = 31
+LEAF = 16  # locations in a leaf of the tree
+BITS = 31  # of each coordinate in a key
 
 
 @dataclass(frozen=True)
 class Locations:
-    """A square of side `grain` · 2^k is a run of locations whose keys agree but for the last 2k bits."""
+    """The distinct places of some points, with their chart coordinates `u` and `v`, each (locations,).
+
+    A square of side `grain` · 2^k is a run of locations whose keys agree but for the last 2k bits.
+    """
 
     u: Floats
     v: Floats
     radius: float
-    of_point: Ints  # each point's location
+    of_point: Ints  # (points,): the index of each point's location
     keys: Ints
     grain: float
-    space: Floats  # rows of x, y, z in metres, between which distance is a straight line
-    boxes: Floats  # [node, low or high, axis]; node 1 is the root, and 2n and 2n + 1 are the halves of n
+    space: Floats  # (locations, 3): x, y, z in metres, between which distance is a straight line
+    boxes: Floats  # (nodes, 2, 3): low and high corners; node 1 is the root, and 2n and 2n + 1 are the halves of n
 
     def __len__(self) -> int:
         return len(self.u)
 
     @property
     def diameter(self) -> float:
+        """The diagonal of the box round all the locations."""
         return float(np.linalg.norm(self.boxes[1, 1] - self.boxes[1, 0]))
 
 
 def locations_of(u: Floats, v: Floats, radius: float) -> Locations:
-    grain = max(np.ptp(u), np.ptp(v), 1e-9) / (2**_BITS - 1)
+    """Index (n,) points in chart coordinates. `radius` is that of the sphere, or 0 on the plane."""
+    grain = max(np.ptp(u), np.ptp(v), 1e-9) / (2**BITS - 1)
     keys = z_keys(u, v, u.min(), v.min(), grain)
     order = np.argsort(keys)
     keys, u, v = keys[order], u[order], v[order]
@@ -48,14 +53,15 @@ def locations_of(u: Floats, v: Floats, radius: float) -> Locations:
     of_point = np.empty(len(order), np.uint32)
     of_point[order] = np.cumsum(first, dtype=np.uint32) - 1
     u, v, keys = u[first], v[first], keys[first]
-    space = (
-        radius * sphere.unit_vectors(u / radius, v / radius) if radius else np.column_stack([u, v, np.zeros(len(u))])
-    )
+    space = np.column_stack([u, v, np.zeros(len(u))])
+    if radius:
+        space = radius * sphere.unit_vectors(u / radius, v / radius)
     return Locations(u, v, radius, of_point, keys, float(grain), space, _boxes(space))
 
 
 @kernel
 def _spread_bits(n: int) -> int:
+    """Put a zero before each of the low 32 bits."""
     for shift, mask in (
         (16, 0x0000FFFF0000FFFF), (8, 0x00FF00FF00FF00FF), (4, 0x0F0F0F0F0F0F0F0F),
         (2, 0x3333333333333333), (1, 0x5555555555555555),
@@ -66,33 +72,30 @@ def _spread_bits(n: int) -> int:
 
 @kernel
 def z_keys(u: Floats, v: Floats, west: float, south: float, grain: float) -> Ints:
+    """The Z-order of (n,) points: the bits of their column and row, in cells of side `grain`, interleaved."""
     keys = np.empty(len(u), np.int64)
     for p in range(len(u)):
         keys[p] = _spread_bits(int((u[p] - west) / grain)) | _spread_bits(int((v[p] - south) / grain)) << 1
     return keys
 
 
-@kernel
 def _boxes(space: Floats) -> Floats:
-    leaves = 1
-    while leaves * LEAF < len(space):
-        leaves *= 2
+    starts = np.arange(0, len(space), LEAF)
+    leaves = 1 << (len(starts) - 1).bit_length()
     boxes = np.empty((2 * leaves, 2, 3))
-    boxes[:, 0], boxes[:, 1] = np.inf, -np.inf  # an empty box is infinitely far from everything
-    for p in range(len(space)):
-        for axis in range(3):
-            node = leaves + p // LEAF
-            boxes[node, 0, axis] = min(boxes[node, 0, axis], space[p, axis])
-            boxes[node, 1, axis] = max(boxes[node, 1, axis], space[p, axis])
-    for node in range(leaves - 1, 0, -1):
-        for axis in range(3):
-            boxes[node, 0, axis] = min(boxes[2 * node, 0, axis], boxes[2 * node + 1, 0, axis])
-            boxes[node, 1, axis] = max(boxes[2 * node, 1, axis], boxes[2 * node + 1, 1, axis])
+    for corner, (extreme, empty) in enumerate(((np.minimum, np.inf), (np.maximum, -np.inf))):
+        boxes[:, corner] = empty  # an empty box is infinitely far from everything
+        boxes[leaves : leaves + len(starts), corner] = extreme.reduceat(space, starts)
+        first = leaves
+        while first := first // 2:
+            halves = boxes[2 * first : 4 * first, corner]
+            boxes[first : 2 * first, corner] = extreme(halves[::2], halves[1::2])
     return boxes
 
 
 @kernel
 def squared_gap(boxes: Floats, node: int, box: Floats) -> float:
+    """The squared distance between a node's box and another of shape (2, 3)."""
     total = 0.0
     for axis in range(3):
         total += max(boxes[node, 0, axis] - box[1, axis], box[0, axis] - boxes[node, 1, axis], 0.0) ** 2

@@ -1,7 +1,7 @@
 """The Gaussian estimate at the points themselves, and its leave-one-out likelihood.
 
-Every location counts: nothing is sampled. Close groups of kernels go onto a lattice where they are many, and are
-summed pair by pair where they are few. Both are good to about 1e-3 of a kernel's height. That is too rough for a
+Every location counts: nothing is sampled. The kernels in a square of the map go onto a lattice if they are many, and
+are summed pair by pair if few. Both are good to about 1e-3 of a kernel's height. That is too rough for a
 location with hardly any neighbour, so there the true tails are summed in logs, from a tree.
 """
 
@@ -22,8 +22,8 @@ from spatialdb.methods.density.chart import half_extent
 from spatialdb.methods.density.edge import corrected
 from spatialdb.methods.density.kernels import KERNELS, bell
 from spatialdb.methods.density.lattice import Lattice
-from spatialdb.methods.density.sources import Sources, as_array
-from spatialdb.methods.locations import LEAF, Locations, near_box, squared_gap
+from spatialdb.methods.density.sources import KM2, Sources, as_array
+from spatialdb.methods.locations import BITS, LEAF, Locations, near_box, squared_gap
 
 if TYPE_CHECKING:
     from spatialdb.methods.density.cuda import Places
@@ -32,15 +32,19 @@ _Unit = tuple[Sources, Ints, Ints]  # kernels of one class, their locations, and
 _GPU_SAVES = (2.5e-7, 1.3e-6)  # seconds of a core for each location, with one bandwidth and with many
 _GAUSSIAN = KERNELS["gaussian"]
 _REACH = _GAUSSIAN.reach
-_FEW = 200  # kernels in a group, below which pairs are cheaper than a lattice
-_FEW_ON_A_GPU = 8192  # one launch sums all such groups, and each lattice takes several
-_LONELY = 0.1  # of the location's own kernel
+_FEW = 200  # kernels in a square, below which pairs are cheaper than a lattice
+_FEW_ON_A_GPU = 8192  # one launch sums all such squares, and each lattice takes several
+_SQUARE = 24  # bandwidths a side, at least
+_LONELY = 0.1  # of its own kernel's height: a location with less from the others has its tails summed
 _NEGLIGIBLE = 9.0  # e-folds below the sum so far
-_UNIT = 1 << 15
+_UNIT = 1 << 15  # locations in a unit of work
 
 
 class Likelihood:
-    """Weights act as frequencies with a mean of 1. `edges` turn the edge correction on."""
+    """The likelihood of a set of points as a function of their bandwidth, which is one number or one for each location.
+
+    `weights` is (points,) or (1,), and acts as frequencies with a mean of 1. `edges` turn the edge correction on.
+    """
 
     def __init__(self, places: Locations, weights: Floats, edges: Floats | None) -> None:
         self.places, self._edges = places, edges
@@ -50,6 +54,7 @@ class Likelihood:
         self._resident = gpu.Resident(lambda: import_module("spatialdb.methods.density.cuda").Places(places))
 
     def sources(self, bandwidths: Floats | float) -> Sources:
+        """A kernel at each location, with any edge correction in its weight."""
         places = self.places
         sources = Sources(places.u, places.v, self.weights, as_array(bandwidths), _GAUSSIAN, places.radius)
         return sources if self._edges is None else corrected(sources, self._edges)
@@ -71,7 +76,7 @@ class Likelihood:
     def __call__(self, bandwidths: Floats | float) -> float:
         """Σ log f_-i(x_i) for the density per km². All the points at a location are left out together."""
         logs = self._logs_of_others(self.sources(bandwidths))
-        return float((self.weights * (logs + np.log(1e6 / (self._total - self.weights)))).sum())
+        return float((self.weights * (logs + np.log(KM2 / (self._total - self.weights)))).sum())
 
     def without_itself(self, bandwidth: float) -> Floats:
         """The intensity per m² at each point of weight 1, from all the others, those at its own location included."""
@@ -80,6 +85,7 @@ class Likelihood:
         return (np.exp(self._logs_of_others(sources)) + repeats)[self.places.of_point]
 
     def _logs_of_others(self, sources: Sources) -> Floats:
+        """The log of `sums` without each location's own kernel."""
         places = self.places
         heights = _GAUSSIAN.height / sources.bandwidths**2
         others = self.sums(sources) - sources.weights * heights
@@ -94,9 +100,10 @@ class Likelihood:
 
 
 def _units(places: Locations, sources: Sources) -> Iterator[_Unit]:
+    """Cut each class of bandwidths into squares, which are runs in Z-order, and group whole squares into units."""
     for chosen, group in sources.classes():
         members = np.arange(len(places), dtype=np.uint32)[chosen]
-        level = np.clip(math.ceil(math.log2(24 * float(group.bandwidths.min()) / places.grain)), 0, 31)
+        level = np.clip(math.ceil(math.log2(_SQUARE * float(group.bandwidths.min()) / places.grain)), 0, BITS)
         squares = places.keys[chosen] >> 2 * level
         bounds = np.r_[0, np.flatnonzero(squares[1:] != squares[:-1]) + 1, len(squares)]
         cuts = np.unique(np.r_[np.searchsorted(bounds, np.arange(0, len(squares), _UNIT)), len(bounds) - 1])
@@ -113,14 +120,14 @@ def _sums_on_cpu(places: Locations, sources: Sources) -> Floats:
         for square in np.flatnonzero(np.diff(bounds) > _FEW):
             part = slice(bounds[square], bounds[square + 1])
             targets = _in_reach(places, group.take(part), members[part], found)
-            lattice = _lattice_of(places, group.take(part))
+            lattice = _lattice_of(group.take(part))
             parts.append((targets, lattice.at(places.u[targets], places.v[targets], places.radius)))
         return parts
 
     sums = np.zeros(len(places))
     for parts in in_parallel(add_up, _units(places, sources)):
         for targets, values in parts:
-            _add_at(sums, targets, values)
+            np.add.at(sums, targets, values)
     return sums
 
 
@@ -138,7 +145,7 @@ def _sums_on_gpu(places: Locations, resident: "gpu.Resident[Places]", sources: S
             part = slice(bounds[square], bounds[square + 1])
             targets = _in_reach(places, group.take(part), members[part], found)
             with device_turn():
-                lattice = _lattice_of(places, group.take(part)).smoothed()
+                lattice = _lattice_of(group.take(part)).smoothed()
                 grid = (lattice.u0, lattice.v0, lattice.du, lattice.dv)
                 resident.here().add_lattice(sums.here(), lattice.values, grid, targets)
 
@@ -148,37 +155,31 @@ def _sums_on_gpu(places: Locations, resident: "gpu.Resident[Places]", sources: S
 
 
 def _in_reach(places: Locations, sources: Sources, members: Ints, found: Ints) -> Ints:
+    """The locations that the kernels of these members may reach. `found` is workspace."""
     reach = _REACH * float(sources.bandwidths.max())
     return found[: near_box(places.space, places.boxes, _box_of(places.space, members), reach, found)].copy()
 
 
-def _lattice_of(places: Locations, sources: Sources) -> Lattice:
-    reach = _REACH * float(sources.bandwidths.max())
-    west, south, east, north = sources.u.min(), sources.v.min(), sources.u.max(), sources.v.max()
-    half_u, half_v = half_extent(max(-south, north), reach, places.radius)
-    box = (west - half_u, south - half_v, east + half_u, north + half_v)
-    if places.radius:
-        limit = math.pi * places.radius
-        across = (-limit, limit) if box[2] - box[0] > 2 * limit else box[::2]
-        box = (across[0], max(box[1], -limit / 2), across[1], min(box[3], limit / 2))
+def _lattice_of(sources: Sources) -> Lattice:
+    """The sum of these kernels, as far as they reach."""
+    west, south, east, north = sources.extent()
+    half_u, half_v = half_extent(max(-south, north), _REACH * float(sources.bandwidths.max()), sources.radius)
+    west, south, east, north = west - half_u, south - half_v, east + half_u, north + half_v
+    if half_turn := math.pi * sources.radius:
+        south, north = max(south, -half_turn / 2), min(north, half_turn / 2)
+        if east - west > 2 * half_turn:
+            west, east = -half_turn, half_turn
     spacing = float(sources.bandwidths.min()) / _GAUSSIAN.nodes
-    lattice = Lattice.covering(box, spacing, places.radius, binned=sources.can_be_binned and len(sources) > 3 * _FEW)
-    lattice.add(sources)
-    return lattice.finish()
-
-
-@kernel
-def _add_at(sums: Floats, targets: Ints, values: Floats) -> None:
-    for k in range(len(targets)):
-        sums[targets[k]] += values[k]
+    binned = sources.can_be_binned and len(sources) > 3 * _FEW  # its wider margin pays only for a crowd
+    return Lattice.covering((west, south, east, north), spacing, sources.radius, binned=binned).add(sources).finish()
 
 
 @kernel
 def _box_of(space: Floats, members: Ints) -> Floats:
     box = np.empty((2, 3))
-    box[0], box[1] = np.inf, -np.inf
-    for p in members:
-        for axis in range(3):
+    for axis in range(3):
+        box[0, axis], box[1, axis] = np.inf, -np.inf
+        for p in members:
             box[0, axis], box[1, axis] = min(box[0, axis], space[p, axis]), max(box[1, axis], space[p, axis])
     return box
 
@@ -187,9 +188,9 @@ def _box_of(space: Floats, members: Ints) -> Floats:
 def _by_pairs(
     space: Floats, boxes: Floats, members: Ints, weights: Floats, bandwidths: Floats, bounds: Ints, found: Ints
 ) -> tuple[Ints, Floats]:
-    """For the groups that have few kernels: the locations that they reach, and what they add there."""
+    """For the squares that have few kernels: the locations that they reach, and what they add there."""
     targets, values, size = np.empty(4 * _UNIT, np.uint32), np.empty(4 * _UNIT), 0
-    kernels = np.empty((5, _FEW), np.float32)  # x, y and z from the group's corner, 1 / h², and the height
+    kernels = np.empty((5, _FEW), np.float32)  # x, y and z from the square's corner, 1 / h², and the height
     for square in range(len(bounds) - 1):
         first, count = bounds[square], bounds[square + 1] - bounds[square]
         if count > _FEW:
@@ -203,17 +204,12 @@ def _by_pairs(
             widest = max(widest, h)
         reached = near_box(space, boxes, box, _REACH * widest, found)
         if size + reached > len(targets):
-            room = size + reached
-            targets, values = (
-                np.concatenate((targets, np.empty(room, np.uint32))),
-                np.concatenate((values, np.empty(room))),
-            )
+            targets = np.concatenate((targets, np.empty(size + reached, np.uint32)))
+            values = np.concatenate((values, np.empty(size + reached)))
         for p in found[:reached]:
-            x, y, z = (
-                np.float32(space[p, 0] - box[0, 0]),
-                np.float32(space[p, 1] - box[0, 1]),
-                np.float32(space[p, 2] - box[0, 2]),
-            )
+            x = np.float32(space[p, 0] - box[0, 0])
+            y = np.float32(space[p, 1] - box[0, 1])
+            z = np.float32(space[p, 2] - box[0, 2])
             total = np.float32(0)
             for k in range(count):
                 dx, dy, dz = kernels[0, k] - x, kernels[1, k] - y, kernels[2, k] - z
@@ -245,16 +241,17 @@ def _log_tails(
 ) -> Floats:
     """log Σ_{j ≠ i} w_j K_hj(x_i - x_j), nearest subtree first, skipping those that cannot matter."""
     leaves, logs = len(boxes) // 2, np.empty(len(lonely))
-    stack, here = np.empty(128, np.int64), np.empty((2, 3))
+    height = round(math.log2(leaves))
+    stack, here = np.empty(2 * height + 2, np.int64), np.empty((2, 3))
     for number, i in enumerate(lonely):
         for axis in range(3):
             here[0, axis] = here[1, axis] = space[i, axis]
         largest, total = -1e300, 0.0  # the sum is exp(largest) · total
-        depth, node = 0, leaves + i // LEAF
-        while node > 1:  # the siblings on the way to the root hold everything else
-            stack[depth], depth, node = node ^ 1, depth + 1, node // 2
-        stack[:depth] = stack[:depth][::-1].copy()
-        stack[depth], depth = leaves + i // LEAF, depth + 1
+        # The stack starts with the location's own leaf on top, and under it the siblings on the way to the root.
+        leaf = leaves + i // LEAF
+        for depth in range(height):
+            stack[depth] = (leaf >> (height - 1 - depth)) ^ 1
+        stack[height], depth = leaf, height + 1
         while depth:
             depth -= 1
             node = stack[depth]
@@ -266,10 +263,8 @@ def _log_tails(
                 continue
             for j in range((node - leaves) * LEAF, min((node - leaves + 1) * LEAF, len(space))):
                 h = bandwidths[min(j, len(bandwidths) - 1)]
-                squared = (
-                    (space[j, 0] - here[0, 0]) ** 2 + (space[j, 1] - here[0, 1]) ** 2 + (space[j, 2] - here[0, 2]) ** 2
-                )
-                exponent = -squared / (2 * h * h)
+                dx, dy, dz = space[j, 0] - space[i, 0], space[j, 1] - space[i, 1], space[j, 2] - space[i, 2]
+                exponent = -(dx * dx + dy * dy + dz * dz) / (2 * h * h)
                 if j != i and weights[j] > 0 and bounds[node, 0] + exponent > largest - _NEGLIGIBLE:
                     term = exponent + math.log(weights[j] / (2 * math.pi * h * h))
                     total = total * math.exp(min(largest - term, 0.0)) + math.exp(min(term - largest, 0.0))

@@ -10,6 +10,8 @@ keeps its volume, since a cap of chord c has area π c².
 
 import math
 
+import numpy as np
+
 from spatialdb.compute.jit import kernel
 from spatialdb.compute.scratch import mapped
 from spatialdb.geo import sphere
@@ -17,12 +19,13 @@ from spatialdb.geo.arrays import Floats
 
 
 def to_chart(x: Floats, y: Floats, radius: float) -> tuple[Floats, Floats]:
-    """From map coordinates, which on the sphere are those of the world grid."""
+    """Turn map coordinates, which on the sphere are those of the world grid, into u and v of the same shape."""
     return (mapped(sphere.eastings, x), mapped(sphere.northings, y)) if radius else (x, y)
 
 
 @kernel
 def chord(arc: float, radius: float) -> float:
+    """The straight line between the ends of an arc of a great circle: 2 R sin(arc / 2R)."""
     if not radius:
         return arc
     half = arc / (2 * radius)
@@ -33,8 +36,13 @@ def chord(arc: float, radius: float) -> float:
 
 @kernel
 def shrink(v: float, radius: float) -> float:
-    """Ground length of a unit of u."""
+    """The length on the ground of a unit of u."""
     return math.cos(v / radius) if radius else 1.0
+
+
+def shrinks_at(vs: Floats, radius: float) -> Floats:
+    """`shrink` for (n,) values of v."""
+    return np.cos(vs / radius) if radius else np.ones(len(vs))
 
 
 @kernel
@@ -48,7 +56,7 @@ def half_extent(v: float, reach: float, radius: float) -> tuple[float, float]:
     return radius * math.asin(math.sin(angle) / math.cos(v / radius)), angle * radius
 
 
-@kernel
 def widest_shrink(south: float, north: float, radius: float) -> float:
-    """The largest `shrink` between two values of v."""
-    return max(shrink(min(max(0.0, south), north), radius), 1e-3)
+    """The largest `shrink` between two values of v, kept above zero at a pole."""
+    nearest_equator = min(max(0.0, south), north)
+    return max(math.cos(nearest_equator / radius), 1e-3) if radius else 1.0

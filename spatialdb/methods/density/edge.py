@@ -5,6 +5,7 @@ mean of the nodes in its reach.
 """
 
 import math
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -12,19 +13,22 @@ import numpy as np
 from spatialdb.compute.jit import kernel
 from spatialdb.compute.scratch import mapped
 from spatialdb.compute.threads import in_parallel, slices
-from spatialdb.geo.arrays import Floats, Ints
-from spatialdb.methods.density.chart import chord, half_extent, shrink, to_chart, widest_shrink
+from spatialdb.geo.arrays import Box, Floats, Ints
+from spatialdb.methods.density.chart import chord, half_extent, shrink, shrinks_at, to_chart, widest_shrink
 from spatialdb.methods.density.kernels import GAUSSIAN, bell, profile_row
 from spatialdb.methods.density.node_weights import spline
-from spatialdb.methods.density.patches import sort_into_patches
+from spatialdb.methods.density.patches import chunks_by_patch
 from spatialdb.methods.density.sources import Sources
 
-_PATCH_NODES = 256
-_GAUSS_LEGENDRE = ((0.1127016653792583, 5 / 18), (0.5, 8 / 18), (0.8872983346207417, 5 / 18))
+_PATCH_NODES = 256  # a side of the squares whose points share a lattice
+_NODES_FLAT, _NODES_SPHERE, _NODES_COMPACT = 3, 5, 24  # in a bandwidth: for the Gaussian, and for the other kernels
+_UNIT = 1 << 18  # points
+_PAD = 6  # nodes round a lattice, onto which the boundary beyond it is pressed
+_GAUSS_LEGENDRE = ((0.1127016653792583, 5 / 18), (0.5, 8 / 18), (0.8872983346207417, 5 / 18))  # places and weights
 
 
 def chart_edges(edges: Floats, radius: float) -> Floats:
-    """A region's edges in chart coordinates, with copies beyond the antimeridian on the sphere."""
+    """A region's (n, 4) edges in chart coordinates, with copies beyond the antimeridian on the sphere."""
     edges = np.column_stack([*to_chart(edges[:, 0], edges[:, 1], radius), *to_chart(edges[:, 2], edges[:, 3], radius)])
     if not radius:
         return edges
@@ -32,16 +36,16 @@ def chart_edges(edges: Floats, radius: float) -> Floats:
 
 
 def corrected(sources: Sources, edges: Floats) -> Sources:
-    """With each weight raised to make up for the part of its kernel that falls outside."""
+    """The sources with each weight raised to make up for the part of its kernel that falls outside."""
 
     def raised(u: Floats, v: Floats, weights: Floats, bandwidths: Floats) -> Floats:
         return weights / mass_inside(replace(sources, u=u, v=v, weights=weights, bandwidths=bandwidths), edges)
 
-    return replace(sources, weights=mapped(raised, sources.u, sources.v, sources.weights, sources.bandwidths))
+    return replace(sources, weights=mapped(raised, *sources.columns()))
 
 
 def mass_inside(sources: Sources, edges: Floats) -> Floats:
-    """For edges from `chart_edges`."""
+    """The (n,) share of each point's kernel that is inside the region. `edges` come from `chart_edges`."""
     mass = np.ones(len(sources))
     for members, group in sources.classes():
         mass[members] = _mass_of_class(group, edges)
@@ -49,54 +53,60 @@ def mass_inside(sources: Sources, edges: Floats) -> Floats:
 
 
 def _mass_of_class(sources: Sources, edges: Floats) -> Floats:
-    shape, radius = sources.kernel, sources.radius
-    nodes = 24 if shape.shape != GAUSSIAN else 5 if radius else 3
-    spacing = float(sources.bandwidths.min()) / nodes
-    reach = shape.reach * float(sources.bandwidths.max()) + 3 * spacing
-    side = _PATCH_NODES * spacing
-    bounds = (sources.u.min(), sources.v.min(), sources.u.max(), sources.v.max())
-    patches = sort_into_patches(sources.u, sources.v, 0.0, side, 0.0, bounds)
+    nodes = _NODES_SPHERE if sources.radius else _NODES_FLAT
+    spacing = float(sources.bandwidths.min()) / (nodes if sources.kernel.shape == GAUSSIAN else _NODES_COMPACT)
+    reach = sources.kernel.reach * float(sources.bandwidths.max()) + 3 * spacing
+    side, patches = _PATCH_NODES * spacing, defaultdict(list)
+    for _, found in chunks_by_patch(sources.u, sources.v, 0.0, side, 0.0, sources.extent()):
+        for key, members in found.items():
+            patches[key].append(members)
     south_ends, north_ends = edges[:, 1::2].min(axis=1), edges[:, 1::2].max(axis=1)
-
-    def row_of_patches(patch_row: int) -> Floats:
-        south, north = patch_row * side - 2 * reach, (patch_row + 1) * side + 2 * reach
-        return edges[(north_ends >= south) & (south_ends <= north)]
-
-    bands = {row: row_of_patches(row) for row in {row for _, row in patches}}
+    bands = {  # the edges near each row of patches
+        row: edges[(north_ends >= row * side - 2 * reach) & (south_ends <= (row + 1) * side + 2 * reach)]
+        for row in {row for _, row in patches}
+    }
 
     def measure(unit: tuple[Ints, Floats]) -> tuple[Ints, Floats]:
         members, band = unit
-        some = sources.take(members)
-        return members, _mass(some.u, some.v, some.bandwidths, band, spacing, reach, shape.shape, shape.reach, radius)
+        return members, _mass_in_patch(sources.take(members), band, spacing, reach)
 
     joined = ((np.concatenate(pieces), bands[row]) for (_, row), pieces in patches.items())
-    units = ((members[part], band) for members, band in joined for part in slices(len(members), 1 << 18))
+    units = ((members[part], band) for members, band in joined for part in slices(len(members), _UNIT))
     mass = np.ones(len(sources))
     for members, values in in_parallel(measure, units):
         mass[members] = values
     return mass
 
 
-@kernel
-def _mass(
-    u: Floats, v: Floats, bandwidths: Floats, edges: Floats, dv: float, margin: float, shape: int, reach: float,
-    radius: float,
-) -> Floats:  # fmt: skip
-    """For points that lie close together."""
-    mass = np.ones(len(u))
-    half_u, half_v = half_extent(max(-v.min(), v.max()), margin, radius)
-    du = dv / widest_shrink(v.min(), v.max(), radius)
+def _mass_in_patch(sources: Sources, edges: Floats, dv: float, margin: float) -> Floats:
+    """For points that lie close together, from a lattice that goes `margin` metres beyond them."""
+    mass, radius, (west, south, east, north) = np.ones(len(sources)), sources.radius, sources.extent()
+    half_u, half_v = half_extent(max(-south, north), margin, radius)
+    du = dv / widest_shrink(south, north, radius)
     if radius:
-        du = min(du, radius / 16)
+        du = min(du, radius / 16)  # round a pole the cover still varies with longitude
     # Nodes sit at multiples of the spacing, so that a point's share does not depend on its company.
-    u0, v0 = (math.floor((u.min() - half_u) / du) - 3) * du, (math.floor((v.min() - half_v) / dv) - 3) * dv
-    columns, rows = int((u.max() + half_u - u0) / du) + 4, int((v.max() + half_v - v0) / dv) + 4
-    if not _any_edge_in(edges, u0, v0, u0 + columns * du, v0 + rows * dv):
+    u0, v0 = (math.floor((west - half_u) / du) - 3) * du, (math.floor((south - half_v) / dv) - 3) * dv
+    columns, rows = int((east + half_u - u0) / du) + 4, int((north + half_v - v0) / dv) + 4
+    if not _any_edge_in(edges, (u0, v0, u0 + columns * du, v0 + rows * dv)):
         return mass
-    cover = _bin_region(edges, u0, v0, du, dv, rows, columns)
-    outside = _summed_gaps(cover)
-    across, values = np.empty(columns, np.float32), np.empty(columns, np.float32)
-    shrinks = np.array([max(shrink(v0 + j * dv, radius), 0.0) for j in range(rows)])
+    steps = np.zeros((rows + 2 * _PAD, columns + 2 * _PAD))
+    cover, outside = np.empty((rows, columns), np.float32), np.zeros((rows + 1, columns + 1), np.int32)
+    _bin_boundary(steps, edges, u0, v0, du, dv)
+    _accumulate(cover, outside, steps)
+    shrinks = np.maximum(shrinks_at(v0 + dv * np.arange(rows), radius), 0.0)
+    across, values = np.empty((2, columns), np.float32)
+    kernels = (sources.u, sources.v, sources.bandwidths, sources.kernel.shape, float(sources.kernel.reach), radius)
+    _mean_cover(mass, *kernels, cover, outside, shrinks, u0, v0, du, dv, across, values)
+    return mass
+
+
+@kernel
+def _mean_cover(
+    mass: Floats, u: Floats, v: Floats, bandwidths: Floats, shape: int, reach: float, radius: float, cover: Floats,
+    outside: Ints, shrinks: Floats, u0: float, v0: float, du: float, dv: float, across: Floats, values: Floats,
+) -> None:  # fmt: skip
+    """Σ K · cover / Σ K over the nodes, for each point that reaches any outside. The last two are workspace."""
     separable = shape == GAUSSIAN and not radius
     for p in range(len(u)):
         h = bandwidths[min(p, len(bandwidths) - 1)]
@@ -110,7 +120,8 @@ def _mass(
         for c in range(count):
             across[c] = (chord(u0 + (west + c) * du - u[p], radius) * per_h) ** 2
         if separable:
-            profile_row(shape, np.float32(0), np.float32(1), across, values, count)
+            for c in range(count):
+                values[c] = bell(across[c])
         inside = total = np.float64(0)
         for j in range(south, north):
             along = np.float32((chord(v0 + j * dv - v[p], radius) * per_h) ** 2)
@@ -127,11 +138,11 @@ def _mass(
             inside += factor * covered
             total += factor * whole
         mass[p] = max(inside / total, 1e-12)
-    return mass
 
 
 @kernel
-def _any_edge_in(edges: Floats, west: float, south: float, east: float, north: float) -> bool:
+def _any_edge_in(edges: Floats, box: Box) -> bool:
+    west, south, east, north = box
     for e in range(len(edges)):
         x0, y0, x1, y1 = edges[e, 0], edges[e, 1], edges[e, 2], edges[e, 3]
         if max(x0, x1) >= west and min(x0, x1) <= east and max(y0, y1) >= south and min(y0, y1) <= north:
@@ -140,27 +151,25 @@ def _any_edge_in(edges: Floats, west: float, south: float, east: float, north: f
 
 
 @kernel
-def _bin_region(edges: Floats, u0: float, v0: float, du: float, dv: float, rows: int, columns: int) -> Floats:
-    """Each node's B-spline, integrated over the region.
+def _bin_boundary(steps: Floats, edges: Floats, u0: float, v0: float, du: float, dv: float) -> None:
+    """A node's cover is its B-spline integrated over the region. This finds its steps from each column to the next.
 
-    By Green's theorem that is a sum along the boundary. Its difference between neighbouring columns is a quartic
-    B-spline, which is local; a running sum along each row undoes the difference.
+    By Green's theorem the cover is a sum along the boundary. Its steps are quartic B-splines, which are local.
     """
-    pad = 6
-    steps = np.zeros((rows + 2 * pad, columns + 2 * pad))
+    first, last_row, last_column = 3.0, steps.shape[0] - 4.0, steps.shape[1] - 4.0  # whose splines still fit
     for e in range(len(edges)):
-        x0, y0 = (edges[e, 0] - u0) / du + pad, (edges[e, 1] - v0) / dv + pad
+        x0, y0 = (edges[e, 0] - u0) / du + _PAD, (edges[e, 1] - v0) / dv + _PAD
         dx, dy = (edges[e, 2] - edges[e, 0]) / du, (edges[e, 3] - edges[e, 1]) / dv
-        if dy == 0 or min(x0, x0 + dx) > columns + pad + 2:
+        if dy == 0 or min(x0, x0 + dx) > last_column:
             continue
-        low, high = max(min(y0, y0 + dy), 3.0), min(max(y0, y0 + dy), rows + pad + 2.0)
+        low, high = max(min(y0, y0 + dy), first), min(max(y0, y0 + dy), last_row)
         while low < high:  # in pieces that stay between two rows, and are short where they matter
             x = x0 + (low - y0) * dx / dy
-            run = max(1.0, 3 - x, x - (columns + pad + 2))
+            run = max(1.0, first - x, x - last_column)
             top = min(high, math.floor(low) + 1.0, low + max(run * abs(dy) / (abs(dx) + 1e-300), 1e-9))
             for place, weight in _GAUSS_LEGENDRE:
                 y = low + place * (top - low)
-                x = min(max(x0 + (y - y0) * dx / dy, 3.0), columns + pad + 2.0)
+                x = min(max(x0 + (y - y0) * dx / dy, first), last_column)
                 i, j = int(x), int(low)
                 a, along = _spline_tails(x - i), spline(y - j)
                 across = (a[0], a[1] - a[0], a[2] - a[1], a[3] - a[2], 1 - a[3])
@@ -169,13 +178,6 @@ def _bin_region(edges: Floats, u0: float, v0: float, du: float, dv: float, rows:
                     for column in range(5):
                         steps[j - 1 + row, i - 1 + column] += amount * along[row] * across[column]
             low = top
-    cover = np.empty((rows, columns), np.float32)
-    for j in range(rows):
-        running = steps[j + pad, :pad].sum()
-        for i in range(columns):
-            running += steps[j + pad, i + pad]
-            cover[j, i] = running
-    return cover
 
 
 @kernel
@@ -191,12 +193,13 @@ def _spline_tails(f: float) -> tuple[float, float, float, float]:
 
 
 @kernel
-def _summed_gaps(cover: Floats) -> Ints:
-    """A summed-area table of the nodes that are not wholly inside."""
-    table = np.zeros((cover.shape[0] + 1, cover.shape[1] + 1), np.int32)
+def _accumulate(cover: Floats, outside: Ints, steps: Floats) -> None:
+    """Sum the steps into the cover, and make `outside` a summed-area table of the nodes that are not wholly covered."""
     for j in range(cover.shape[0]):
-        running = 0
-        for i in range(cover.shape[1]):
-            running += cover[j, i] < 1 - 1e-6
-            table[j + 1, i + 1] = table[j, i + 1] + running
-    return table
+        running, gaps = 0.0, 0
+        for i in range(-_PAD, cover.shape[1]):
+            running += steps[j + _PAD, i + _PAD]
+            if i >= 0:
+                cover[j, i] = running
+                gaps += cover[j, i] < 1 - 1e-6
+                outside[j + 1, i + 1] = outside[j, i + 1] + gaps

@@ -21,8 +21,8 @@ class Kernel:
     height: float  # K(0)
     roughness: float  # ∫ K²
     spread: float  # standard deviation along one axis
-    nodes: float  # lattice nodes a bandwidth from which it can be interpolated; a kink needs many
-    squared: tuple[str, float]  # the kernel and bandwidth that K² is a multiple of, or has the spread of
+    nodes: float  # the lattice nodes in a bandwidth that interpolation needs; a kink needs many
+    squared: tuple[str, float]  # the kernel and bandwidth that match K², in shape or else in spread
 
 
 KERNELS = {
@@ -50,7 +50,7 @@ def bell(t: np.float32) -> np.float32:
 
 @kernel
 def profile(shape: int, t: np.float32) -> np.float32:
-    """K(t) / K(0)."""
+    """K(t) / K(0) for the kernel of this shape."""
     if shape == GAUSSIAN:
         return bell(t)
     if shape == UNIFORM:
@@ -64,7 +64,7 @@ def profile(shape: int, t: np.float32) -> np.float32:
 
 @kernel
 def profile_row(shape: int, along: np.float32, scale: np.float32, across: Floats, out: Floats, count: int) -> None:
-    """The profile at t = along + scale · across. One loop a shape, so that each vectorises."""
+    """Fill out[:count] with the profile at t = along + scale · across. Each shape has its own loop, to vectorise."""
     if shape == GAUSSIAN:
         for c in range(count):
             out[c] = profile(GAUSSIAN, along + scale * across[c])

@@ -2,22 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import accumulate
 
 import numpy as np
 
 from spatialdb.compute.scratch import on_disk
-from spatialdb.geo.arrays import Floats, Ints
+from spatialdb.geo.arrays import Box, Floats, Ints
 from spatialdb.methods.density.kernels import GAUSSIAN, Kernel
 
-KM2 = 1e6
+KM2 = 1e6  # m²
 
 
 @dataclass(frozen=True)
 class Sources:
-    """Chart coordinates. A weight or bandwidth that all points share is an array of length 1.
+    """`u` and `v` are (n,) chart coordinates. `weights` and `bandwidths` are (n,), or (1,) if all points share one.
 
-    With one bandwidth, the others may be on disk.
+    If there is one bandwidth, the other arrays may be on disk. `radius` is that of the sphere, or 0 on the plane.
     """
 
     u: Floats
@@ -32,33 +31,40 @@ class Sources:
 
     @property
     def can_be_binned(self) -> bool:
+        """Whether the surface is one convolution of the points, which takes a single Gaussian on the plane."""
         return self.kernel.shape == GAUSSIAN and not self.radius and len(self.bandwidths) == 1
 
+    def columns(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """The arrays, in the order that kernels take them."""
+        return self.u, self.v, self.weights, self.bandwidths
+
+    def extent(self) -> Box:
+        """The box round the points, in chart coordinates."""
+        return self.u.min(), self.v.min(), self.u.max(), self.v.max()
+
     def load(self) -> "Sources":
-        """What a `Piece` is asked, since a worker gets one as its sources."""
+        """Stands in for `Piece.load`, since a piece reaches a worker as its sources."""
         return self
 
     def take(self, index: Ints | slice) -> "Sources":
+        """The points with these indices, in memory."""
+
         def pick(values: Floats) -> Floats:
             if len(values) < len(self):
                 return values
             return values[index] if isinstance(index, slice) else values.take(index)  # twice as fast as indexing
 
-        return replace(
-            self, u=pick(self.u), v=pick(self.v), weights=pick(self.weights), bandwidths=pick(self.bandwidths)
-        )
+        u, v, weights, bandwidths = map(pick, self.columns())
+        return Sources(u, v, weights, bandwidths, self.kernel, self.radius)
 
     @staticmethod
-    def join(parts: "list[Sources]") -> "Sources":
-        """Of one kernel."""
-        joined = np.empty((4, sum(map(len, parts))))
-        for part, stop in zip(parts, accumulate(map(len, parts)), strict=True):
-            for row, values in zip(joined, (part.u, part.v, part.weights, part.bandwidths), strict=True):
-                row[stop - len(part) : stop] = values
-        return replace(parts[0], u=joined[0], v=joined[1], weights=joined[2], bandwidths=joined[3])
+    def join(groups: "list[Sources]") -> "Sources":
+        """All the points of several groups that have the same kernel."""
+        u, v, weights, bandwidths = np.hstack([np.broadcast_arrays(*group.columns()) for group in groups])
+        return replace(groups[0], u=u, v=v, weights=weights, bandwidths=bandwidths)
 
     def classes(self) -> Iterator[tuple[Ints | slice, "Sources"]]:
-        """Groups whose bandwidths are within a factor √2, so that one lattice suits a whole group."""
+        """Yield the indices and sources of groups whose bandwidths are within a factor √2, and so suit one lattice."""
         if len(self.bandwidths) == 1:
             yield slice(None), self
             return
@@ -69,5 +75,5 @@ class Sources:
 
 
 def as_array(values: Floats | float) -> Floats:
-    """Numba compiles anew for each layout and for read-only arrays, so all kernels get this one kind."""
+    """The values as contiguous, writable doubles. Numba would compile a kernel anew for any other kind of array."""
     return values if on_disk(values) else np.require(np.atleast_1d(values), np.float64, ["C", "W"])  # type: ignore[return-value]

@@ -12,6 +12,8 @@ from spatialdb.geo.region import edges_of
 
 
 class Window:
+    """A polygon in map coordinates, to which a surface is confined."""
+
     def __init__(self, shape: shapely.Geometry) -> None:
         self.bounds: Box = shape.bounds
         self.area: float = shape.area
@@ -19,22 +21,25 @@ class Window:
         self._low, self._high = np.sort(self._edges[:, 1::2], axis=1).T.copy()
         self._band = lru_cache(maxsize=8)(self._edges_between)  # blocks come row by row
 
-    def inside(self, column: int, row: int, cells: int, size: float) -> Flags:
-        """For the square of `cells` a side that starts at this column and row."""
-        return scan(self.band(row, cells, size), column, row, cells, size)
-
     def band(self, row: int, cells: int, size: float) -> Floats:
-        """The edges that `scan` needs for these rows."""
+        """The (n, 4) edges that `scan` needs for the rows from `row` to `row + cells`."""
         return self._band(row * size, (row + cells) * size)
 
     def _edges_between(self, south: float, north: float) -> Floats:
         return self._edges[(self._high >= south) & (self._low <= north)]
 
 
-@exact_kernel
 def scan(edges: Floats, column: int, row: int, cells: int, size: float) -> Flags:
-    """Each crossing of a row flips the cells east of it."""
-    flips, crossed = np.zeros((cells, cells), np.bool_), np.zeros(cells, np.bool_)
+    """Which of the (cells, cells) cells from this column and row have their centre inside the edges."""
+    inside = np.zeros((cells, cells), np.bool_)
+    _scan(inside, np.zeros(cells, np.bool_), edges, column, row, size)
+    return inside
+
+
+@exact_kernel
+def _scan(flips: Flags, crossed: Flags, edges: Floats, column: int, row: int, size: float) -> None:
+    """The even-odd rule: each crossing of a row flips the cells east of it. A row not `crossed` is all alike."""
+    cells = len(flips)
     for e in range(len(edges)):
         if min(edges[e, 0], edges[e, 2]) > (column + cells) * size:
             continue
@@ -50,5 +55,6 @@ def scan(edges: Floats, column: int, row: int, cells: int, size: float) -> Flags
             for i in range(1, cells):
                 flips[j, i] ^= flips[j, i - 1]
         else:
-            flips[j] = flips[j, 0]
-    return flips
+            first = flips[j, 0]
+            for i in range(cells):
+                flips[j, i] = first

@@ -4,7 +4,6 @@ The surroundings of a cell are the same points smoothed twice as widely, which i
 spot is judged against its own neighbourhood, and a park shows although a far city is a thousand times denser.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +12,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from spatialdb._report import Advance, ignore_progress
-from spatialdb.compute.jit import exact_kernel, kernel
+from spatialdb.compute.jit import kernel
 from spatialdb.compute.placement import map_units
 from spatialdb.compute.threads import in_parallel, slices
 from spatialdb.geo import sphere
@@ -22,30 +21,26 @@ from spatialdb.methods.density.layers import BLOCK
 from spatialdb.methods.density.sources import KM2, Sources
 from spatialdb.methods.density.surface import Block, Canvas
 from spatialdb.methods.density.window import Window
+from spatialdb.methods.hotspots.sparse import is_sparse, points_that_matter
 
 CONTRAST = 1.6  # a lone cluster reaches 4, and the corner of an evenly filled square 1.46
 EVIDENCE = 4.5  # standard deviations of the count above what the surroundings predict
 _FEWEST_POINTS = 10
 _ONE_LOCATION = 0.9  # of its points
+_CHUNK = 1 << 20  # points
+# A run of hot cells in one row: its end columns, its highest cell's column and value, and the sum of the surroundings.
 _STRIP = np.dtype(
-    [
-        ("row", np.int64),
-        ("first", np.int64),
-        ("last", np.int64),
-        ("top", np.int64),
-        ("peak", float),
-        ("expected", float),
-    ]
+    {"names": ["row", "first", "last", "top", "peak", "expected"], "formats": [np.int64] * 4 + [float] * 2}
 )
 
 
 @dataclass(frozen=True)
 class HotSpots:
-    """Highest peak first. Each is a union of strips: runs of cells in one row."""
+    """The (spots,) hot spots of one level, highest peak first. Each is a union of strips: runs of cells in one row."""
 
     x: Floats  # of the peak
     y: Floats
-    peak: Floats
+    peak: Floats  # per km²
     n_points: Ints
     is_one_location: Flags
     area_km2: Floats
@@ -55,67 +50,77 @@ class HotSpots:
 
 
 def find_hot_spots(
-    sources: Sources,
-    wider: Sources,
-    x: Floats,
-    y: Floats,
-    size: float,
-    window: Window | None,
-    *,
-    coarsest: bool,
-    advance: Advance = ignore_progress,
-) -> HotSpots:
-    """On cells of this size. `wider` are the sources at twice the bandwidth, and `x` and `y` their places on the map.
+    sources: Sources, wider: Sources, x: Floats, y: Floats, size: float, window: Window | None,
+    *, coarsest: bool, advance: Advance = ignore_progress,
+) -> HotSpots:  # fmt: skip
+    """Find them on cells of this size. `wider` are the sources at twice the bandwidth; `x` and `y` are on the map.
 
     Above the `coarsest` level there is only the whole pattern, so there it is also enough to stand out from the
     intensity that the average point finds itself in. Otherwise one broad city would be no hot spot at any level.
     """
-    canvas = Canvas([sources, wider], size, window)
-    canvas.keys = [key for key in canvas.keys if coarsest or canvas.may_hold(key, _FEWEST_POINTS // 2)]
-    typical = _typical_intensity(canvas) if coarsest else np.inf
-    parts: list[Ints] = [np.empty(0, np.int64)]
-    for found in map_units(_strips_of, canvas.batches(), typical):
-        parts += found
-        advance(len(found) / len(canvas.keys))
-    strips = np.concatenate(parts).view(_STRIP)
+    found: list[Ints] = [np.empty(0, np.int64)]
+    if canvas := _canvas(sources, wider, size, window, coarsest, not coarsest and is_sparse(x, y, size)):
+        typical = _typical_intensity(canvas) if coarsest else np.inf
+        for by_block in map_units(_strips_of, canvas.batches(), typical):
+            found += by_block
+            advance(len(by_block) / len(canvas.keys))
+    strips = np.concatenate(found).view(_STRIP)
     strips = strips[np.lexsort((strips["first"], strips["row"]))]
     count, spot = _connect(strips, int(sphere.HALF_WIDTH / size - 0.5) if sources.radius else None)
     n_points, total, squares, at_one = _tally(strips, spot, count, x, y, sources.weights, size)
     expected = np.bincount(spot, strips["expected"], count) * size**2
-    kept = np.flatnonzero((n_points >= _FEWEST_POINTS) & (_score(total, expected, squares) >= EVIDENCE))
-    return _describe(strips, spot, kept, n_points, at_one >= _ONE_LOCATION * n_points, size)
+    is_kept = ((n_points >= _FEWEST_POINTS) & (_score(total, expected, squares) >= EVIDENCE))[spot]
+    return _describe(strips[is_kept], spot[is_kept], n_points, at_one >= _ONE_LOCATION * n_points, size)
+
+
+def _canvas(
+    sources: Sources, wider: Sources, size: float, window: Window | None, coarsest: bool, sparse: bool
+) -> Canvas | None:
+    """Both surfaces, on only the blocks that may have a part of a hot spot."""
+    if sparse:
+        chosen = points_that_matter(sources, wider, size, CONTRAST, _FEWEST_POINTS)
+        channels = [each.take(slice(None)).take(chosen) for each in (sources, wider)]  # on disk, only slices are read
+        return Canvas(channels, size, window) if len(chosen) else None
+    canvas = Canvas([sources, wider], size, window)
+    canvas.keys = [key for key in canvas.keys if coarsest or canvas.most_points(key) >= _FEWEST_POINTS // 2]
+    return canvas
 
 
 def _strips_of(blocks: list[Block], typical: float) -> list[Ints]:
-    """As plain numbers, since records are slow to join."""
-    found: list[Ints] = []
+    """The strips of each block, as plain numbers, since records are slow to join."""
+    found, strips = [], np.empty(BLOCK * BLOCK // 2, _STRIP)
     for block in blocks:
         drawn, (column, row) = block.draw(), block.key
-        strips = np.empty(0, _STRIP) if drawn is None else _hot_strips(*drawn, typical, column * BLOCK, row * BLOCK)
-        found.append(strips.view(np.int64))
+        count = _hot_strips(strips, *drawn, typical, column * BLOCK, row * BLOCK) if drawn else 0
+        found.append(strips[:count].view(np.int64).copy())
     return found
 
 
 def _moments_of(blocks: list[Block]) -> Floats:
-    values = (drawn[0][0][drawn[1]] for block in blocks if (drawn := block.draw()))
+    values = (sums[0][inside] for sums, inside in filter(None, map(Block.draw, blocks)))
     return np.sum([(0.0, 0.0), *((each.sum(), np.square(each).sum()) for each in values)], axis=0)
 
 
 def _typical_intensity(canvas: Canvas) -> float:
+    """The intensity round the average point: ∫ f² / ∫ f."""
     total, squares = sum(map_units(_moments_of, canvas.batches()), np.zeros(2))
     return squares / total if total else np.inf
 
 
 def _score(total: Floats, expected: Floats, squares: Floats) -> Floats:
-    """The signed root of the Poisson deviance, with weights scaled to their effective count."""
+    """How far each spot's weight is above the null that it is Poisson with the mean that its surroundings predict.
+
+    The statistic is the root of the deviance, with the weights scaled to their effective count, total² / squares.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
         deviance = 2 * (total * np.log(total / expected) - (total - expected)) * total / squares
         return np.where(total > expected, np.sqrt(np.abs(deviance)), 0.0)
 
 
 @kernel
-def _hot_strips(sums: Floats, inside: Flags, typical: float, column: int, row: int) -> np.ndarray:
-    strips, count = np.empty(BLOCK * BLOCK // 2, _STRIP), 0
+def _hot_strips(strips: np.ndarray, sums: Floats, inside: Flags, typical: float, column: int, row: int) -> int:
+    """Write the strips of the block that starts at this column and row, and return their number."""
+    count = 0
     for j in range(BLOCK):
         running = False
         for i in range(BLOCK):
@@ -132,28 +137,25 @@ def _hot_strips(sums: Floats, inside: Flags, typical: float, column: int, row: i
                 if value > strip["peak"]:
                     strip["peak"], strip["top"] = value, column + i
             running = hot
-    return strips[:count].copy()
+    return count
 
 
 def _cell_keys(row: Ints, column: Ints) -> Ints:
-    """They sort like the strips."""
+    """One integer for each cell. They sort by row and then by column, as the strips do."""
     return (row << 32) + column
 
 
 def _connect(strips: np.ndarray, last_column: int | None) -> tuple[int, Ints]:
-    """Label the strips that share a side. On the sphere, the last column is next to the first."""
+    """Count and label the groups of strips that share a side. On the sphere, the last column is next to the first."""
     row, first, last = strips["row"], strips["first"], strips["last"]
     starts, ends, own = _cell_keys(row, first), _cell_keys(row, last), np.arange(len(strips))
-    low, high = (
-        np.searchsorted(ends, _cell_keys(row + 1, first)),
-        np.searchsorted(starts, _cell_keys(row + 1, last), "right"),
-    )
-    counts = np.maximum(high - low, 0)
+    # The strips of the next row that a strip touches are consecutive, from `low` on.
+    low = np.searchsorted(ends, _cell_keys(row + 1, first))
+    counts = np.maximum(np.searchsorted(starts, _cell_keys(row + 1, last), "right") - low, 0)
     below = np.repeat(own, counts)
     above = np.repeat(low - np.cumsum(counts) + counts, counts) + np.arange(len(below))
-    following = _cell_keys(
-        row, last + 1 if last_column is None else np.where(last == last_column, -last_column - 1, last + 1)
-    )
+    # A strip may go on in the next block, or beyond the antimeridian.
+    following = _cell_keys(row, np.where(last == last_column, -last - 1, last + 1))
     beside = np.minimum(np.searchsorted(starts, following), len(strips) - 1)
     joined = starts[beside] == following
     links = (np.r_[below, own[joined]], np.r_[above, beside[joined]])
@@ -161,43 +163,29 @@ def _connect(strips: np.ndarray, last_column: int | None) -> tuple[int, Ints]:
 
 
 def _tally(strips: np.ndarray, spot: Ints, count: int, x: Floats, y: Floats, weights: Floats, size: float) -> Floats:
-    """For each spot: its points, their weights and squared weights, and those at any location that has most."""
-    rows, starts = np.unique(strips["row"], return_index=True)
-    index = (rows, np.r_[starts, len(strips)], strips["first"].copy(), strips["last"].copy(), spot.astype(np.int32))
+    """The (4, count) totals of each spot: points, weights, squared weights, and points at its leading location."""
+    starts, ends = _cell_keys(strips["row"], strips["first"]), _cell_keys(strips["row"], strips["last"])
 
-    def locate(part: slice) -> Ints:
-        return _owners(x[part], y[part], size, count, *index)
+    def locate(chunk: slice) -> Ints:
+        """The spot of each point, or `count` for none."""
+        cells = _cell_keys(*(np.floor(axis[chunk] / size).astype(np.int64) for axis in (y, x)))
+        strip = np.minimum(np.searchsorted(ends, cells), len(strips) - 1)
+        return np.where((starts[strip] <= cells) & (cells <= ends[strip]), spot[strip], count).astype(np.int32)
 
-    parts = slices(len(x) if len(strips) else 0, 1 << 20)
-    owners, sums, leaders = list(in_parallel(locate, parts)), np.zeros((4, count + 1)), np.zeros((count + 1, 3))
-    for part, owner in zip(parts, owners, strict=True):
-        each = weights[part] if len(weights) > 1 else np.broadcast_to(weights, owner.shape)
+    chunks = slices(len(x) if len(strips) else 0, _CHUNK)
+    owners, sums, leaders = list(in_parallel(locate, chunks)), np.zeros((4, count + 1)), np.zeros((count + 1, 3))
+    for chunk, owner in zip(chunks, owners, strict=True):
+        each = weights[chunk] if len(weights) > 1 else np.broadcast_to(weights, owner.shape)
         sums[:3] += [np.bincount(owner, each**power, count + 1) for power in range(3)]
-        _vote(leaders, owner, x[part], y[part])
-    for part, owner in zip(parts, owners, strict=True):
-        sums[3] += np.bincount(owner, (x[part] == leaders[owner, 0]) & (y[part] == leaders[owner, 1]), count + 1)
+        _vote(leaders, owner, x[chunk], y[chunk])
+    for chunk, owner in zip(chunks, owners, strict=True):
+        sums[3] += np.bincount(owner, (x[chunk] == leaders[owner, 0]) & (y[chunk] == leaders[owner, 1]), count + 1)
     return sums[:, :-1]
-
-
-@exact_kernel
-def _owners(
-    x: Floats, y: Floats, size: float, none: int, rows: Ints, starts: Ints, first: Ints, last: Ints, spot: Ints
-) -> Ints:
-    """The spot of each point. The strips of `rows[k]` are those from `starts[k]`."""
-    out = np.full(len(x), none, np.int32)
-    for p in range(len(x)):
-        column, row = math.floor(x[p] / size), math.floor(y[p] / size)
-        k = np.searchsorted(rows, row)
-        if k < len(rows) and rows[k] == row:
-            strip = starts[k] + np.searchsorted(last[starts[k] : starts[k + 1]], column)
-            if strip < starts[k + 1] and first[strip] <= column:
-                out[p] = spot[strip]
-    return out
 
 
 @kernel
 def _vote(leaders: Floats, owner: Ints, x: Floats, y: Floats) -> None:
-    """Boyer and Moore's: a location with the majority of a spot's points ends as its leader. Rows are x, y and lead."""
+    """Boyer and Moore's vote: a location with most of a spot's points ends as its leader. Rows are x, y and lead."""
     for p in range(len(owner)):
         leader = leaders[owner[p]]
         if leader[2] == 0:
@@ -205,13 +193,13 @@ def _vote(leaders: Floats, owner: Ints, x: Floats, y: Floats) -> None:
         leader[2] += 1 if leader[0] == x[p] and leader[1] == y[p] else -1
 
 
-def _describe(strips: np.ndarray, spot: Ints, kept: Ints, n_points: Floats, is_one: Flags, size: float) -> HotSpots:
-    chosen = np.isin(spot, kept)
-    strips, spot = strips[chosen], spot[chosen]
+def _describe(strips: np.ndarray, spot: Ints, n_points: Floats, is_one: Flags, size: float) -> HotSpots:
+    """Number the spots that these strips belong to by the height of their peaks, and outline them."""
     by_height = np.argsort(-strips["peak"], kind="stable")
     labels, highest = np.unique(spot[by_height], return_index=True)
     ranking = np.argsort(highest)
-    tops, spot = strips[by_height[highest[ranking]]], np.argsort(ranking)[np.searchsorted(labels, spot)]
+    tops = strips[by_height[highest[ranking]]]
+    spot = np.argsort(ranking)[np.searchsorted(labels, spot)]
     edges = np.column_stack([strips["first"], strips["row"], strips["last"] + 1, strips["row"] + 1])
     groups = np.split(edges[np.argsort(spot, kind="stable")], np.cumsum(np.bincount(spot, minlength=len(tops))))[:-1]
     shapes = shapely.simplify(np.array(list(map(_outline, groups)), object), 0)  # only drops needless vertices
@@ -229,7 +217,7 @@ def _describe(strips: np.ndarray, spot: Ints, kept: Ints, n_points: Floats, is_o
 
 
 def _outline(boxes: Ints) -> shapely.Geometry:
-    """Of connected strips, from south to north. With one to a row it is a staircase, which needs no costly union."""
+    """The union of (n, 4) connected strips, south first. With one to a row it is a staircase, and quick to draw."""
     if not (np.diff(boxes[:, 1]) == 1).all():
         return shapely.union_all(shapely.box(*boxes.T))
     up, down = boxes[:, [2, 1, 2, 3]], boxes[::-1, [0, 3, 0, 1]]

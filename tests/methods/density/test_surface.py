@@ -188,3 +188,15 @@ def test_mass_on_the_sphere_reaches_across_the_antimeridian(latitude):
 def test_merging_a_crowd_keeps_the_surface(kernel, radius):
     xy = clustered(30_000, extent=3e5) + np.array([0, 6e6])
     assert error_of_peak(xy, 4e5 if kernel == "triangular" else 5e4, 600.0, kernel=kernel, radius=radius) < 4e-3
+
+
+@pytest.mark.parametrize("size", [5.0, 10.0])
+def test_many_points_on_one_lattice_need_no_sorting(monkeypatch, size):
+    monkeypatch.setattr("spatialdb.methods.density.pieces.POINTS", 100_000)
+    monkeypatch.setattr("spatialdb.methods.density.layers.pieces_by_patch", None)
+    xy, weights = clustered(250_000) - 500, np.random.default_rng(1).uniform(0, 3, 250_000)
+    cells, values = cells_of(sources_of(xy, 60.0, weights), size)
+    some = np.r_[values.argmax(), np.random.default_rng(0).integers(len(cells), size=50)]
+    exact = oracles.intensity(cells[some], xy, 60.0, weights)
+    assert np.abs(values[some] - exact).max() < 3e-4 * exact.max()
+    assert values.sum() * size**2 / 1e6 == pytest.approx(weights.sum(), rel=2e-4)
