@@ -57,6 +57,7 @@ SPELLINGS = {
     "title that names columns.csv": "Columns: place, latitude, longitude\n" + PLAIN,
     "header again.csv": PLAIN.replace("Tøyen\n", "Tøyen\nlon,lat,date,place\n"),
     "totals.csv": PLAIN + "7.25,100.16,,Total\n",
+    "full-width digits.csv": PLAIN.replace("10.75", "１０．７５").replace("-3.5", "－３．５"),
     "stray nul.csv": PLAIN.replace("yen", "y\0en"),
     "nested point.jsonl": "\n".join(json.dumps(row | {"at": {"type": "Point"}}) for row in RECORDS),
     "short rows.csv": PLAIN.replace("place", "place,note"),
@@ -351,3 +352,22 @@ def test_what_may_be_misread_is_said(content, warning, caplog):
     read(content)
     assert warning in caplog.text
     assert bool(warning) == bool(caplog.text)
+
+
+@pytest.mark.parametrize("rows", [2, 3000])
+def test_a_row_of_totals_that_is_in_range_is_left_out_and_counted(rows):
+    lines = "".join(f"{n},{n}.5,20,3\n" for n in range(rows))
+    table, reader = read(f"site,x,y,n\n{lines}Total,{rows**2 / 2},{20 * rows},{3 * rows}\n", crs="none", weight="n")
+    assert table["weight"].to_pylist() == [3] * rows
+    assert reader.rejected() == {"the totals of the other rows": 1}
+    assert reader.kinds == {"site": "bigint"}
+
+
+def test_a_row_that_is_only_called_total_is_a_point():
+    table, _ = read("brand,lon,lat\nEsso,2.31,8.81\nShell,2.35,8.86\nTotal,2.33,8.84\n")
+    assert table["brand"].to_pylist() == ["Esso", "Shell", "Total"]
+
+
+def test_a_spreadsheet_error_among_numbers_is_a_missing_value():
+    table, _ = read("lon,lat,rate\n1,2,0.5\n1,2,#DIV/0!\n1,2,#VALUE!\n")
+    assert table["rate"].to_pylist() == [0.5, None, None]

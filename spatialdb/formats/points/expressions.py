@@ -5,6 +5,7 @@ from spatialdb.formats.vocabulary import any_of, vocabulary
 
 MISSING_MARKS = f"(?i:{any_of(vocabulary('values')['missing'])})"
 ABSENT = rf"(?i)(.*/)?\s*{any_of(vocabulary('values')['absent'])}\s*"
+TOTALS = rf"(?i) *{any_of(vocabulary('values')['totals'])} *"
 EITHER_MARK = ".,"  # as the decimal mark of a source where a lone point or comma never stands for thousands
 _SPACES = r" \x{A0}\x{202F}"
 

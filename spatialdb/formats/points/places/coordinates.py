@@ -58,7 +58,9 @@ def _degrees(column: str, decimal: str, positive: str, negative: str) -> str:
     size = f"try_cast({parts}.d as double) + {minutes} / 60 + {seconds} / 3600"
     marked = rf"regexp_matches({column}, '(?i)[°º˚:NSEW]|\d +\d')"
     angle = f"case when {marked} and {minutes} < 60 and {seconds} <= 60 then ({sign}) * ({size}) end"
-    return sql.first_of(sql.number(column, "." if decimal == "." else sql.EITHER_MARK), angle)
+    full_width = f"try_cast(translate({column}, '０１２３４５６７８９．－', '0123456789.-') as double)"
+    number = sql.number(column, "." if decimal == "." else sql.EITHER_MARK)
+    return sql.first_of(number, f"coalesce({angle}, {full_width})")
 
 
 def implied_crs(source: Source, placing: Placing, head: Head, dataset_crs: str | None) -> str:

@@ -68,15 +68,16 @@ def _survey(
     if not (crs and options.crs):
         crs = implied_crs(source, roles, head, dataset_crs)
     survey = Survey(source, reading, roles, dating, crs, *decimal_marks.choose(source, roles, options, head.rows))
-    survey.parsed = queries.parsed_rows(survey, head, keep_absences=options.keep_absences)
     _scan(survey, head, options, engine)
+    if survey.counts.get("has_totals"):  # again, without that row
+        _scan(survey, head, options, engine)
     decimal_marks.check_thousands(survey, options, engine)
     refusals.check_rows(survey, options)
     return survey
 
 
 def _scan(survey: Survey, head: Head, options: ReadOptions, engine: duckdb.DuckDBPyConnection) -> None:
-    """Fill in `counts` and `contents`. The first rows suggest each column's kind, which one scan mostly confirms."""
+    """Fill in `parsed`, `counts` and `contents`. The first rows suggest kinds, which one scan mostly confirms."""
 
     def count(rows: str, measures: dict[str | Fate, str]) -> None:
         (values,) = engine.execute(f"select {', '.join(measures.values())} from {rows}").fetchall()
@@ -85,6 +86,7 @@ def _scan(survey: Survey, head: Head, options: ReadOptions, engine: duckdb.DuckD
         refusals.check_times(survey, options)
 
     roles, source, decimal = survey.roles, survey.source, survey.decimal
+    survey.parsed = queries.parsed_rows(survey, head, keep_absences=options.keep_absences)
     dropped = (roles.x, roles.y, roles.point if roles.notation == WKT else None)  # a pair may have an address
     kept = [index for index in range(len(source.headers)) if index not in dropped]
     untyped = [index for index in kept if source.textual and index != survey.dating.time]

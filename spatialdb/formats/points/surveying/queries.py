@@ -10,9 +10,14 @@ from spatialdb.formats.points.splitting.quoting import holds_rows
 from spatialdb.formats.points.surveying.survey import REASONS, Fate, Survey
 from spatialdb.geo.crs import is_geographic
 
+_ROUNDING = 0.01  # by how much, for each row, a total may differ from the sum of what is written
+
 
 def parsed_rows(survey: Survey, head: Head, *, keep_absences: bool) -> str:
-    """The source's relation with x, y, weight, fate, usable, and the columns of `with_times`."""
+    """The source's relation with x, y, weight, fate, usable, and the columns of `with_times`.
+
+    A row of totals is left out only once `survey.counts` has shown that there is one.
+    """
     roles, source = survey.roles, survey.source
     x, y, missing = coordinates(roles, head, survey.crs, survey.decimal)
     weight = "null::double" if roles.weight is None else sql.finite(head.as_number(roles.weight, survey.decimal))
@@ -21,11 +26,11 @@ def parsed_rows(survey: Survey, head: Head, *, keep_absences: bool) -> str:
     in_degrees = is_geographic(survey.crs)
     in_range = "x between -180 and 360 and abs(y) <= 90" if in_degrees else "greatest(abs(x), abs(y)) < 1e12"
     absent = "false" if roles.status is None or keep_absences else sql.matches(head.as_text(roles.status), sql.ABSENT)
-    placed = (
-        f"case when not ({in_range}) then {Fate.OUT_OF_RANGE} when {absent} then {Fate.ABSENT} else {Fate.USABLE} end"
-    )
+    placed = f"when not ({in_range}) then {Fate.OUT_OF_RANGE} when {absent} then {Fate.ABSENT} else {Fate.USABLE}"
+    totals = _labelled_totals(survey) if survey.counts.get("has_totals") else "false"
     fate = (
-        f"case when overflow then {Fate.TOO_MANY_FIELDS} when isfinite(x) and isfinite(y) then ({placed}) "
+        f"case when overflow then {Fate.TOO_MANY_FIELDS} when {totals} then {Fate.TOTALS} "
+        f"when isfinite(x) and isfinite(y) then (case {placed} end) "
         f"when {blank} then {Fate.BLANK} when {missing} then {Fate.NO_COORDINATES} else {Fate.UNREADABLE} end"
     )
     rows = f"select *, {x} as x, {y} as y, {weight} as weight from {survey.reading.relation}"
@@ -51,6 +56,11 @@ def measures(survey: Survey, head: Head) -> dict[str | Fate, str]:
         found["srids"] = f"list(distinct {extracted(f'c{roles.point}::varchar', *SRID)})"
     if roles.weight is not None and head.types[roles.weight] == "varchar":
         found["grouped_weights"] = f"count_if(contains(c{roles.weight}, '{sql.thousands_mark(survey.decimal)}'))"
+    if source.delimiter and roles.x is not None and len(headers) > 2:
+        # The label alone could be a brand. A row that holds the sum of the others is half the sum of all.
+        labelled = f"usable and {_labelled_totals(survey)}"
+        excess = " + ".join(f"abs(sum({axis}) - 2 * sum(case when {labelled} then {axis} end))" for axis in "xy")
+        found["has_totals"] = f"count(*) > 2 and count_if({labelled}) = 1 and {excess} < {_ROUNDING} * count(*)"
     if source.delimiter and source.has_quotes:
         found["swallowed"] = f"count_if({holds_rows(len(headers), source.delimiter)})"
     if (zone := usual(headers, TITLES["utm_zone"])) is not None and roles.x is not None and not roles.degrees:
@@ -74,3 +84,8 @@ def measures(survey: Survey, head: Head) -> dict[str | Fate, str]:
     if group is not None and usual(headers, TITLES["checklist"]) is not None:
         of_usable_rows["shared_checklists"] = f"{sql.present(f'c{group}::varchar')} is not null"
     return found | {name: f"count_if(usable and {test})" for name, test in of_usable_rows.items()}
+
+
+def _labelled_totals(survey: Survey) -> str:
+    """A condition: the row's first field that is no coordinate says Total, or the like."""
+    return sql.matches(f"c{min({0, 1, 2} - {survey.roles.x, survey.roles.y})}", sql.TOTALS)

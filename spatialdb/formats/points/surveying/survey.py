@@ -12,13 +12,14 @@ from spatialdb.formats.points.dates.days import Day
 from spatialdb.formats.points.source import Reading, Source
 
 # What becomes of a row. A BLANK one is left out without a mention.
-Fate = IntEnum("Fate", "USABLE BLANK NO_COORDINATES UNREADABLE OUT_OF_RANGE TOO_MANY_FIELDS ABSENT")
+Fate = IntEnum("Fate", "USABLE BLANK NO_COORDINATES UNREADABLE OUT_OF_RANGE TOO_MANY_FIELDS ABSENT TOTALS")
 REASONS = {
     Fate.NO_COORDINATES: "no coordinates",
     Fate.UNREADABLE: "unreadable coordinates",
     Fate.OUT_OF_RANGE: "coordinates out of range",
     Fate.TOO_MANY_FIELDS: "too many fields",
     Fate.ABSENT: "recorded as absent",
+    Fate.TOTALS: "the totals of the other rows",
 }
 
 
