@@ -1,7 +1,7 @@
 """How often each claim is made when nothing is there, and when something is, on simulated points."""
 
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,60 +11,59 @@ import shapely
 import spatialdb
 from benchmarks import risk_calibration
 from benchmarks.measure import Bench
+from benchmarks.trials import FIRST_YEAR, SIDE, WITHIN_A_TRIAL, Draw, Random, load_trials, streams
 from spatialdb.geo.arrays import Floats
+from spatialdb.methods.inference.thresholds import ALPHA
 from spatialdb.simulation.patterns import Pattern
 from spatialdb.simulation.realistic import CHANGED, CHANGED_RADIUS, realistic
 
-SIDE = 20_000.0
 SQUARE = shapely.box(-SIDE / 2, -SIDE / 2, SIDE / 2, SIDE / 2)
-FIRST_YEAR = 1000
-_PAIRS = "year_to = year_from + 1 and year_from % 2 = 0"
-
-
-def load_trials(db: spatialdb.Database, name: str, trials: Iterable[Pattern], years: int) -> None:
-    """Each trial takes the next few years, so that one command analyses them all."""
-    parts = []
-    for number, trial in enumerate(trials):
-        days = np.zeros(len(trial.xy)) if trial.days is None else trial.days
-        year = np.minimum(days // 365.25, years - 1).astype(int)
-        starts = (FIRST_YEAR - 1970 + number * years + year).astype("datetime64[Y]").astype("datetime64[D]")
-        parts.append((*trial.xy.T, starts + np.minimum(days - year * 365.25, 364).astype(int)))
-    x, y, date = (np.concatenate(column) for column in zip(*parts, strict=True))
-    db.load(name, {"x": x, "y": y, "date": date}, crs="none")
 
 
 def count(db: spatialdb.Database, query: str) -> int:
+    """The number of rows that the query gives."""
     return db.sql(f"select count(*) from ({query}) as found")[0][0].as_py()
 
 
+def changes(db: spatialdb.Database, view: str, dataset: str, test: str = "true") -> int:
+    """In how many trials of two years the view has a significant change that passes the test."""
+    where = f"dataset = '{dataset}' and {WITHIN_A_TRIAL} and is_significant and {test}"
+    return count(db, f"select distinct year_from from sdb.{view} where {where}")
+
+
+def _uniform(random: Random, points: int) -> Floats:
+    return random.uniform(-SIDE / 2, SIDE / 2, (points, 2))
+
+
 def _density(bench: Bench, db: spatialdb.Database, trials: int) -> None:
-    def pairs(name: str, draw: Callable[[np.random.Generator], Pattern], number: int) -> None:
-        load_trials(db, name, map(draw, np.random.default_rng(0).spawn(number)), 2)
+    def pairs(name: str, draw: Draw, number: int) -> None:
+        load_trials(db, name, map(draw, streams(0, number)), 2)
         db.kde(name, bandwidth=700, resolution=350, region="square")
 
-    def alarms(view: str, name: str, test: str = "is_significant") -> int:
-        return count(db, f"select distinct year_from from sdb.{view} where dataset = '{name}' and {_PAIRS} and {test}")
+    def independent(random: Random) -> Pattern:
+        return Pattern(_uniform(random, 10_000), random.uniform(0, 730, 10_000))
 
-    def independent(random: np.random.Generator) -> Pattern:
-        return Pattern(random.uniform(-SIDE / 2, SIDE / 2, (10_000, 2)), random.uniform(0, 730, 10_000))
-
-    nothing: dict[str, Callable[[np.random.Generator], Pattern]] = {
+    nothing: dict[str, Draw] = {
         "realistic": lambda random: realistic(random, 10_000, SIDE, 2, change=1),
         "sixfold": lambda random: realistic(random, 10_000, SIDE, 2, change=1, growth=5),
         "independent": independent,
     }
     for name, draw in nothing.items():
         pairs(name, draw, trials)
-        share = f"select avg((abs(z) > 1.96)::int) from sdb.density_change where dataset = '{name}' and {_PAIRS}"
+        share = (
+            f"select avg((abs(z) > 1.96)::int) from sdb.density_change where dataset = '{name}' and {WITHIN_A_TRIAL}"
+        )
         notes = f"{db.sql(share)[0][0].as_py():.1%} of the area has a z beyond 1.96"
-        bench.rate(f"kde: a change, when there is none; {name}", alarms("density_change", name), trials, notes, 0.05)
-    near = f"is_significant and z > 0 and abs(x - {CHANGED[0] * SIDE}) < 1500 and abs(y - {CHANGED[1] * SIDE}) < 1500"
+        bench.rate(
+            f"kde: a change, when there is none; {name}", changes(db, "density_change", name), trials, notes, ALPHA
+        )
+    near = f"z > 0 and abs(x - {CHANGED[0] * SIDE}) < 1500 and abs(y - {CHANGED[1] * SIDE}) < 1500"
     pairs("doubled", lambda random: realistic(random, 20_000, SIDE, 2), trials // 2)
-    bench.rate("kde: the doubling is found", alarms("density_change", "doubled", near), trials // 2)
+    bench.rate("kde: the doubling is found", changes(db, "density_change", "doubled", near), trials // 2)
     for name in ("realistic", "doubled"):
         db.hotspots(name, levels=[1, 2, 3], region="square")
-    bench.rate("hotspots: a change, when there is none", alarms("hotspot_change", "realistic"), trials, most=0.05)
-    bench.rate("hotspots: the doubling is found", alarms("hotspot_change", "doubled", near), trials // 2)
+    bench.rate("hotspots: a change, when there is none", changes(db, "hotspot_change", "realistic"), trials, most=ALPHA)
+    bench.rate("hotspots: the doubling is found", changes(db, "hotspot_change", "doubled", near), trials // 2)
 
 
 def _trend(bench: Bench, db: spatialdb.Database, trials: int) -> None:
@@ -81,7 +80,7 @@ def _trend(bench: Bench, db: spatialdb.Database, trials: int) -> None:
     }
     for case, (years, growth, unusual) in cases.items():
         x, days = [], []
-        for number, random in enumerate(np.random.default_rng(1).spawn(trials)):
+        for number, random in enumerate(streams(1, trials)):
             drawn: Any = realistic(random, 2500 * years, SIDE, years, change=1, growth=growth).days
             chance = 0.7 * random.lognormal(0, unusual, years + 1)[(drawn / 365.25).astype(int)]
             days.append(drawn[random.random(len(drawn)) < chance].astype(int))
@@ -91,11 +90,11 @@ def _trend(bench: Bench, db: spatialdb.Database, trials: int) -> None:
         found = []
         for plain in (False, True):
             db.trend("counts", region="boxes", per_feature="feature_id", plain=plain)
-            found.append(count(db, "select 1 from sdb.trends where area <> 'all' and p_value < 0.05"))
-        bench.rate(f"trend: {case}", found[0], trials, f"--plain: {found[1] / trials:.0%}", None if growth else 0.05)
+            found.append(count(db, f"select 1 from sdb.trends where area <> 'all' and p_value < {ALPHA}"))
+        bench.rate(f"trend: {case}", found[0], trials, f"--plain: {found[1] / trials:.0%}", None if growth else ALPHA)
 
 
-def _thomas(random: np.random.Generator, parents: float, children: float, spread: float) -> Pattern:
+def _thomas(random: Random, parents: float, children: float, spread: float) -> Pattern:
     reach = SIDE / 2 + 4 * spread
     centres = random.uniform(-reach, reach, (random.poisson(parents * (2 * reach / SIDE) ** 2), 2))
     return Pattern(random.normal(np.repeat(centres, random.poisson(children, len(centres)), axis=0), spread))
@@ -106,48 +105,41 @@ def _access(bench: Bench, db: spatialdb.Database, trials: int) -> None:
     db.add_layer("roads", list(roads := shapely.linestrings(ends)), crs="none")
     network = shapely.multilinestrings(roads)
 
-    def seen(random: np.random.Generator, halving: float) -> Pattern:
+    def seen(random: Random, halving: float) -> Pattern:
         xy = realistic(random, 1500, SIDE, 1, change=1).xy[:, :: random.choice([-1, 1])]
         xy = (xy + random.uniform(0, SIDE, 2)) % SIDE - SIDE / 2  # the town lies anywhere among the roads
-        return Pattern(
-            xy[random.random(len(xy)) < 0.5 ** ((shapely.distance(network, shapely.points(xy)) / halving) ** 2)]
-        )
+        effort = 0.5 ** ((shapely.distance(network, shapely.points(xy)) / halving) ** 2)
+        return Pattern(xy[random.random(len(xy)) < effort])
 
     cases = {"a bias, when there is none": np.inf, "effort that halves at 300 m is found": 300.0}
     for number, (case, halving) in enumerate(cases.items()):
-        load_trials(db, f"seen{number}", (seen(each, halving) for each in np.random.default_rng(3).spawn(trials)), 1)
+        load_trials(db, f"seen{number}", (seen(each, halving) for each in streams(3, trials)), 1)
         runs = db.access(f"seen{number}", region="square", access="roads", by="year")
-        ours, plain = (sum(run.summary[key] < 0.05 for run in runs) for key in ("p_value", "ks_p_value"))
-        bench.rate(f"access: {case}", ours, trials, f"ks_p_value: {plain / trials:.0%}", None if number else 0.05)
+        ours, plain = (sum(run.summary[key] < ALPHA for run in runs) for key in ("p_value", "ks_p_value"))
+        bench.rate(f"access: {case}", ours, trials, f"ks_p_value: {plain / trials:.0%}", None if number else ALPHA)
 
 
 def _ripley(bench: Bench, db: spatialdb.Database, trials: int) -> None:
-    ring = (
-        shapely.Point(0, 0).buffer(SIDE / 2) - shapely.Point(2000, 0).buffer(SIDE / 5) - shapely.box(0, -900, SIDE, 900)
-    )
-    db.add_layer("horseshoe", ring, crs="none")
-    streams = np.random.default_rng(4).spawn(2 * trials)
-    load_trials(db, "thomas", (_thomas(each, 50, 8, 400) for each in streams), 1)
-    load_trials(db, "tighter", (_thomas(each, 200, 8, 400 >> n % 2) for n, each in enumerate(streams[:trials])), 1)
-    load_trials(db, "reports", (realistic(each, 4000, SIDE, 2, change=1) for each in streams[: trials // 2]), 2)
+    ring = shapely.Point(0, 0).buffer(SIDE / 2) - shapely.Point(2000, 0).buffer(SIDE / 5)
+    db.add_layer("horseshoe", ring - shapely.box(0, -900, SIDE, 900), crs="none")
+    randoms = streams(4, 2 * trials)
+    load_trials(db, "thomas", (_thomas(each, 50, 8, 400) for each in randoms), 1)
+    load_trials(db, "tighter", (_thomas(each, 200, 8, 400 >> n % 2) for n, each in enumerate(randoms[:trials])), 1)
+    load_trials(db, "reports", (realistic(each, 4000, SIDE, 2, change=1) for each in randoms[: trials // 2]), 2)
 
     def alarms(name: str, region: str) -> int:
         db.ripley(name, region=region, rmax=2000, steps=20, test="blocks")
-        return count(
-            db, f"select distinct year_from from sdb.k_change where dataset = '{name}' and {_PAIRS} and is_significant"
-        )
+        return changes(db, "k_change", name)
 
     for region in ("square", "horseshoe"):
-        bench.rate(
-            f"ripley: a change, when there is none; Thomas, {region}", alarms("thomas", region), trials, most=0.05
-        )
+        case = f"ripley: a change, when there is none; Thomas, {region}"
+        bench.rate(case, alarms("thomas", region), trials, most=ALPHA)
         curves = db.sql("select r, l_lower, l_upper from sdb.k_curves where dataset = 'thomas'")
         r, lower, upper = (column.to_numpy() for column in curves.columns)
         truth: Floats = np.sqrt(r**2 - np.expm1(-(r**2) / (4 * 400**2)) * SIDE**2 / (np.pi * 50))
-        bench.rate(
-            f"ripley: the band misses the true L; {region}", ((truth < lower) | (truth > upper)).sum(), len(r), most=0.1
-        )
-    bench.rate("ripley: a change, when there is none; realistic", alarms("reports", "square"), trials // 2, most=0.05)
+        misses = ((truth < lower) | (truth > upper)).sum()
+        bench.rate(f"ripley: the band misses the true L; {region}", misses, len(r), most=0.1)
+    bench.rate("ripley: a change, when there is none; realistic", alarms("reports", "square"), trials // 2, most=ALPHA)
     bench.rate("ripley: clusters half as wide are found", alarms("tighter", "square"), trials // 2)
 
 
@@ -156,92 +148,82 @@ def _second_order(bench: Bench, db: spatialdb.Database, trials: int) -> None:
         """A town on a slope, at most 1."""
         return 0.25 + 0.2 * xy[..., 0] / SIDE + 0.65 * np.exp(-np.square(xy).sum(axis=-1) / (2 * 4000**2))
 
-    def thinned(random: np.random.Generator, xy: Floats) -> Pattern:
+    def thinned(random: Random, xy: Floats) -> Pattern:
         return Pattern(xy[random.random(len(xy)) < density(xy)])
 
-    def independent(random: np.random.Generator) -> Pattern:
-        return thinned(random, random.uniform(-SIDE / 2, SIDE / 2, (1200, 2)))
+    def independent(random: Random) -> Pattern:
+        return thinned(random, _uniform(random, 1200))
 
     centres = (np.arange(100) + 0.5) * SIDE / 100 - SIDE / 2
-    grid = {
-        "width": 100,
-        "height": 100,
-        "transform": rasterio.Affine(SIDE / 100, 0, -SIDE / 2, 0, -SIDE / 100, SIDE / 2),
-    }
-    with rasterio.open(
-        path := bench.folder / "town.tif", "w", driver="GTiff", count=1, dtype="float64", **grid
-    ) as file:
+    transform = rasterio.Affine(SIDE / 100, 0, -SIDE / 2, 0, -SIDE / 100, SIDE / 2)
+    path = bench.folder / "town.tif"
+    with rasterio.open(path, "w", "GTiff", 100, 100, count=1, dtype="float64", transform=transform) as file:
         file.write(density(np.stack(np.meshgrid(centres, centres), axis=-1)), 1)
     db.add_layer("town", path, crs="none")
-    patterns: dict[str, Callable[[np.random.Generator], Pattern]] = {
+    patterns: dict[str, Draw] = {
         "trend": independent,
         "clumps": lambda random: thinned(random, _thomas(random, 1200, 1, 150).xy),
         "mixed": lambda random: Pattern(random.permutation(_thomas(random, 60, 8, 400).xy)),
         "sorted": lambda random: _thomas(random, 60, 8, 400),
     }
     for name, draw in patterns.items():
-        load_trials(db, name, map(draw, np.random.default_rng(10).spawn(trials)), 1)
+        load_trials(db, name, map(draw, streams(10, trials)), 1)
     labels = {"other": "point_id % 16 < 8", "test": "labels"}
     cases: list[tuple[str, str, dict[str, Any], float | None]] = [
         ("a trend is taken for clustering by plain K", "trend", {}, None),
-        ("the same, with the true --intensity", "trend", {"intensity": "town"}, 0.05),
-        ("the same, with --intensity 1km", "trend", {"intensity": 1000}, 0.05),
-        ("the same, with --intensity 2km", "trend", {"intensity": 2000}, 0.05),
+        ("the same, with the true --intensity", "trend", {"intensity": "town"}, ALPHA),
+        ("the same, with --intensity 1km", "trend", {"intensity": 1000}, ALPHA),
+        ("the same, with --intensity 2km", "trend", {"intensity": 2000}, ALPHA),
         ("the same, with --intensity 4km, as wide as the town", "trend", {"intensity": 4000}, None),
         ("small clumps on the trend are found, with --intensity 2km", "clumps", {"intensity": 2000}, None),
-        ("random labels in clusters are told from shuffled ones", "mixed", labels, 0.05),
+        ("random labels in clusters are told from shuffled ones", "mixed", labels, ALPHA),
         ("labels that mostly go by cluster are found", "sorted", labels, None),
     ]
     for case, name, options, most in cases:
         runs = db.ripley(name, region="square", rmax=2000, steps=20, simulations=39, **options)
-        bench.rate(f"ripley: {case}", sum(run.summary["p_value"] <= 0.05 for run in runs), trials, most=most)
+        bench.rate(f"ripley: {case}", sum(run.summary["p_value"] <= ALPHA for run in runs), trials, most=most)
     for name, options in (("clumps", {"intensity": 2000}), ("mixed", {"other": labels["other"]})):
         db.ripley(name, region="square", rmax=2000, steps=20, test="blocks", **options)
-        changed = (
-            f"select distinct year_from from sdb.k_change where dataset = '{name}' and {_PAIRS} and is_significant"
-        )
         case = f"ripley: a change, when there is none; --{next(iter(options))}"
-        bench.rate(case, count(db, changed), trials // 2, most=0.05)
+        bench.rate(case, changes(db, "k_change", name), trials // 2, most=ALPHA)
 
 
 def _scale(bench: Bench, db: spatialdb.Database, trials: int) -> None:
-    def repeated(random: np.random.Generator) -> Pattern:
-        return Pattern(
-            np.repeat(random.uniform(-SIDE / 2, SIDE / 2, (2000, 2)), random.zipf(2.2, 2000).clip(1, 500), axis=0)
-        )
+    def repeated(random: Random) -> Pattern:
+        addresses = _uniform(random, 2000)
+        return Pattern(np.repeat(addresses, random.zipf(2.2, 2000).clip(1, 500), axis=0))
 
-    cases: dict[str, Callable[[np.random.Generator], Pattern]] = {
-        "an optimum in uniform points": lambda random: Pattern(random.uniform(-SIDE / 2, SIDE / 2, (5000, 2))),
+    cases: dict[str, Draw] = {
+        "an optimum in uniform points": lambda random: Pattern(_uniform(random, 5000)),
         "an optimum in uniform addresses that repeat": repeated,
         "structure is found; realistic": lambda random: realistic(random, 3000, SIDE, 1),
     }
     for number, (case, draw) in enumerate(cases.items()):
-        load_trials(db, f"cells{number}", map(draw, np.random.default_rng(5).spawn(trials)), 1)
+        load_trials(db, f"cells{number}", map(draw, streams(5, trials)), 1)
         runs = db.scale(f"cells{number}", region="square", repeats=1)
         found = sum(not run.summary["is_noise"] if number == 2 else bool(run.summary["optimal_size"]) for run in runs)
         bench.rate(f"scale: {case}", found, trials, most=None if number == 2 else 0)
 
 
 def _hot_areas(bench: Bench, db: spatialdb.Database, trials: int) -> None:
-    def even(random: np.random.Generator, points: int, bursts: float = 0, cluster: int = 0) -> Pattern:
-        xy = random.uniform(-SIDE / 2, SIDE / 2, (points, 2))
+    def even(random: Random, points: int, bursts: float = 0, cluster: int = 0) -> Pattern:
+        xy = _uniform(random, points)
         xy = np.repeat(xy, np.where(random.random(points) < bursts, 1 + random.geometric(1 / 8, points), 1), axis=0)
         return Pattern(np.vstack([xy, random.normal(CHANGED * SIDE, 700, (cluster, 2))]))
 
     db.add_layer("disc", shapely.Point(0, 0).buffer(SIDE / 2), crs="none")
-    cases: dict[str, tuple[Callable[[np.random.Generator], Pattern], float | None]] = {
-        "a hot or cold spot in uniform points, 0.1 a cell": (lambda random: even(random, 40), 0.05),
-        "the same, 2 a cell": (lambda random: even(random, 800), 0.05),
-        "the same, 50 a cell": (lambda random: even(random, 20_000), 0.05),
+    cases: dict[str, tuple[Draw, float | None]] = {
+        "a hot or cold spot in uniform points, 0.1 a cell": (lambda random: even(random, 40), ALPHA),
+        "the same, 2 a cell": (lambda random: even(random, 800), ALPHA),
+        "the same, 50 a cell": (lambda random: even(random, 20_000), ALPHA),
         "a hot spot in uniform events with bursts, which it takes as they are": (lambda r: even(r, 800, 0.04), None),
         "a cluster of 30 among 2 a cell is found": (lambda random: even(random, 800, cluster=30), None),
     }
     for number, (case, (draw, most)) in enumerate(cases.items()):
-        load_trials(db, f"even{number}", map(draw, np.random.default_rng(6).spawn(trials)), 1)
+        load_trials(db, f"even{number}", map(draw, streams(6, trials)), 1)
         runs = db.areas(f"even{number}", region="disc", squares=1000)
-        bench.rate(
-            f"areas: {case}", sum(run.summary["hot"] + run.summary["cold"] > 0 for run in runs), trials, most=most
-        )
+        with_spots = sum(run.summary["hot"] + run.summary["cold"] > 0 for run in runs)
+        bench.rate(f"areas: {case}", with_spots, trials, most=most)
 
 
 def _area_change(bench: Bench, db: spatialdb.Database, trials: int) -> None:
@@ -253,31 +235,28 @@ def _area_change(bench: Bench, db: spatialdb.Database, trials: int) -> None:
         "the doubling is found": (20_000, 2, 0.15, 2500),
     }
     for number, (case, (points, change, growth, side)) in enumerate(cases.items()):
-        drawn = (realistic(each, points, SIDE, 2, change, growth) for each in np.random.default_rng(7).spawn(trials))
+        drawn = (realistic(each, points, SIDE, 2, change, growth) for each in streams(7, trials))
         load_trials(db, name := f"pairs{number}", drawn, 2)
         for first in range(0, 2 * trials, 40):  # in short series, since the view pairs all the years of one
             years = range(FIRST_YEAR + first, FIRST_YEAR + min(first + 40, 2 * trials))
             db.areas(name, region="square", squares=side, year=years, name=str(first))
-        found = (
-            f"select distinct year_from from sdb.area_change where dataset = '{name}' and {_PAIRS} and is_significant"
-        )
         if change == 1:
-            bench.rate(f"areas: {case}", count(db, found), trials, most=0.05)
+            bench.rate(f"areas: {case}", changes(db, "area_change", name), trials, most=ALPHA)
         else:
-            bench.rate(f"areas: {case}", count(db, f"{found} and {near}"), trials)
+            bench.rate(f"areas: {case}", changes(db, "area_change", name, near), trials)
 
 
 def _emerging(bench: Bench, db: spatialdb.Database, trials: int) -> None:
-    def steady(random: np.random.Generator, years: int = 8, growth: float = 0.0) -> tuple[Floats, Floats]:
+    def steady(random: Random, years: int = 8, growth: float = 0.0) -> tuple[Floats, Floats]:
         drawn: Any = realistic(random, 12_000, SIDE, years, change=1, growth=growth)
         return drawn.xy, drawn.days
 
-    def shuffled(random: np.random.Generator) -> tuple[Floats, Floats]:
+    def shuffled(random: Random) -> tuple[Floats, Floats]:
         drawn: Any = realistic(random, 12_000, SIDE, 8, change=4)
         week, day = np.divmod(drawn.days.astype(int), 7)
         return drawn.xy, 7 * random.permutation(week.max() + 1)[week] + day
 
-    def thinned(random: np.random.Generator, chance: Callable[[Floats, Floats], Floats]) -> tuple[Floats, Floats]:
+    def thinned(random: Random, chance: Callable[[Floats, Floats], Floats]) -> tuple[Floats, Floats]:
         xy, days = steady(random)
         kept = random.random(len(days)) < chance(xy / SIDE, days / 365.25)
         return xy[kept], days[kept]
@@ -288,7 +267,7 @@ def _emerging(bench: Bench, db: spatialdb.Database, trials: int) -> None:
     def rise(xy: Floats, years: Floats) -> Floats:
         return np.where(np.hypot(*(xy - CHANGED).T) < CHANGED_RADIUS, 0.4 + 0.6 * years / 8, 1)
 
-    cases: dict[str, Callable[[np.random.Generator], tuple[Floats, Floats]]] = {
+    cases: dict[str, Callable[[Random], tuple[Floats, Floats]]] = {
         "an outline, with whole weeks shuffled": shuffled,
         "the same, with growth of 30% a year everywhere": lambda random: steady(random, growth=0.3),
         "the same, with seasons that differ from place to place": lambda random: thinned(random, seasons),
@@ -297,7 +276,7 @@ def _emerging(bench: Bench, db: spatialdb.Database, trials: int) -> None:
     }
     at_the_rise = f"abs(x - {CHANGED[0] * SIDE}) < 1000 and abs(y - {CHANGED[1] * SIDE}) < 1000 and z > 0"
     for number, (case, draw) in enumerate(cases.items()):
-        places, dates = zip(*map(draw, np.random.default_rng(8).spawn(trials)), strict=True)
+        places, dates = zip(*map(draw, streams(8, trials)), strict=True)
         (x, y), trial = np.vstack(places).T, np.repeat(np.arange(trials), list(map(len, dates)))
         date = np.datetime64("2007-01-01") + np.concatenate(dates).astype(int)
         db.load(name := f"years{number}", {"x": x, "y": y, "date": date, "trial": trial}, crs="none")
@@ -305,19 +284,12 @@ def _emerging(bench: Bench, db: spatialdb.Database, trials: int) -> None:
         is_null = number < len(cases) - 1
         found = f"select distinct name from sdb.emerging where dataset = '{name}' and is_significant"
         hits = count(db, found if is_null else f"{found} and {at_the_rise}")
-        bench.rate(f"emerging: {case}", hits, trials, most=0.05 if is_null else None)
-    months = (
-        Pattern(r.uniform(-SIDE / 2, SIDE / 2, (3000, 2)), r.uniform(0, 365, 3000))
-        for r in np.random.default_rng(9).spawn(trials)
-    )
-    load_trials(db, "even", months, 1)
+        bench.rate(f"emerging: {case}", hits, trials, most=ALPHA if is_null else None)
+    year_each = (Pattern(_uniform(each, 3000), each.uniform(0, 365, 3000)) for each in streams(9, trials))
+    load_trials(db, "even", year_each, 1)
     runs = db.emerging("even", by="year", squares=1000)
-    bench.rate(
-        "emerging: a pattern in uniform points",
-        sum(len(run.summary["patterns"]) > 1 for run in runs),
-        trials,
-        most=0.05,
-    )
+    with_patterns = sum(len(run.summary["patterns"]) > 1 for run in runs)
+    bench.rate("emerging: a pattern in uniform points", with_patterns, trials, most=ALPHA)
 
 
 CLAIMS = [
@@ -335,6 +307,7 @@ CLAIMS = [
 
 
 def run(bench: Bench) -> None:
+    """Measure each claim in a database of its own."""
     for claim in CLAIMS:
         with spatialdb.connect(bench.folder / f"{claim.__name__}.duckdb") as db:
             db.add_layer("square", SQUARE, crs="none")
