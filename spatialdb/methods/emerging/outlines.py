@@ -92,7 +92,10 @@ def _widen(outline: Ints, direction: Ints, own_z: Floats, neighbours: Neighbours
 def _strongest(scores: Floats, areas: int) -> Floats:
     """Each area's score that is furthest from 0. `scores` has the areas' own, then perhaps their neighbourhoods'."""
     own, pooled = scores[:areas], scores[len(scores) - areas :]
-    return np.where(np.abs(pooled) > np.abs(own), pooled, own)
+    z = np.empty_like(own)
+    for area in range(areas):
+        z[area] = pooled[area] if abs(pooled[area]) > abs(own[area]) else own[area]
+    return z
 
 
 @exact_kernel

@@ -5,6 +5,8 @@ estimated by Σ_b (S_b - p_b S)² / (1 - p_b). This is the cluster-robust varian
 correction for S_b being part of S. Its ratio to the variance for independent points is the overdispersion.
 """
 
+from typing import Any
+
 import numpy as np
 
 from spatialdb.compute.jit import kernel
@@ -13,7 +15,7 @@ from spatialdb.geo.arrays import Floats
 LEAST_DISPERSION = 0.5  # reports that are as regular as a clock must not make every difference significant
 
 
-def block_variance(block_sum: Floats, whole_sum: Floats, share: Floats) -> Floats:
+def block_variance(block_sum: Any, whole_sum: Any, share: Any) -> Any:
     """Each block's term of the variance, for arrays that broadcast. Kernels call it compiled, on numbers."""
     return (block_sum - share * whole_sum) ** 2 / (1 - share)
 
