@@ -6,6 +6,8 @@ from typer.core import TyperCommand, TyperGroup
 
 
 class _WithoutTypes:
+    """Typer shows a type such as TEXT beside each parameter, unless `display_type_rich` gives None."""
+
     def get_params(self, context: Any) -> list[Any]:
         parameters = super().get_params(context)  # type: ignore[misc]
         for each in parameters:

@@ -15,6 +15,7 @@ from spatialdb._errors import counted, listed
 from spatialdb._records import Comparison, Loaded, Refreshed, Run
 from spatialdb.analyses import ANALYSES
 from spatialdb.cli.terminal import harmless, tell
+from spatialdb.findings.report import headline_table
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -25,13 +26,15 @@ if TYPE_CHECKING:
 
 Format = Literal["table", "csv", "json"]
 _MOST_ROWS, _WIDEST_CELL = 1000, 200
-_MOST_LISTED, _LAST_LISTED = 20, 12  # runs
-_WORDS = re.compile(r"[^\W\d]{2} [^\W\d]")
-_MOST_TOLD = 20  # lines
+_WIDEST_LINE = 110  # characters of prose
+_MOST_LISTED, _LAST_LISTED = 20, 12  # of more runs than the first, only the last so many are listed
+_MOST_TOLD = 20  # lines of findings after a table of runs
+_WORDS = re.compile(r"[^\W\d]{2} [^\W\d]")  # two in a row, as in "4km N of Oslo", which is no number
 
 
 def say(text: str) -> None:
-    width = min(shutil.get_terminal_size().columns, 110) if sys.stdout.isatty() else sys.maxsize
+    """Print prose, wrapped if a person is reading it."""
+    width = min(shutil.get_terminal_size().columns, _WIDEST_LINE) if sys.stdout.isatty() else sys.maxsize
     for paragraph in harmless(text).split("\n"):
         keep = paragraph.startswith("  ")  # a row of a table
         print(paragraph if keep else textwrap.fill(paragraph, width, break_long_words=False, break_on_hyphens=False))
@@ -41,25 +44,22 @@ def print_json(value: Any) -> None:
     print(json.dumps(formats.tables.plain(value), indent=2))
 
 
-def print_rows(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Numbers to the right. Nothing is wrapped, so that a row can be copied or searched for."""
+def print_rows(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
+    """Print a table, with numbers to the right. Nothing is wrapped, so that a row can be copied or searched for."""
+    texts = [[_cell(value) for value in row] for row in (header, *rows)]
+    columns = [_aligned(title, cells) for title, *cells in zip(*texts, strict=True)]
+    for line in zip(*columns, strict=True):
+        print("  ".join(line).rstrip())
+
+
+def _aligned(title: str, cells: list[str]) -> list[str]:
+    """A column's title, a rule and its cells, all of one width on the screen."""
     from rich.cells import cell_len
 
-    rows = list(rows)
-    cells = [[_cell(value) for value in row] for row in (header, *rows)]
-    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
-    numeric = [
-        all(not text or (text.lstrip("+-<")[:1].isdigit() and not _WORDS.search(text)) for text in column[1:])
-        for column in zip(*cells, strict=True)
-    ]
-    cells.insert(1, ["─" * width for width in widths])
-    for row in cells:
-        gaps = [" " * (width - cell_len(text)) for text, width in zip(row, widths, strict=True)]
-        print(
-            "  ".join(
-                gap + text if right else text + gap for text, gap, right in zip(row, gaps, numeric, strict=True)
-            ).rstrip()
-        )
+    width = max(map(cell_len, [title, *cells]))
+    is_numeric = all(text.lstrip("+-<")[:1].isdigit() and not _WORDS.search(text) for text in cells if text)
+    pad = str.rjust if is_numeric else str.ljust
+    return [pad(text, width + len(text) - cell_len(text)) for text in (title, "─" * width, *cells)]
 
 
 def _cell(value: Any) -> str:
@@ -82,9 +82,7 @@ def print_table(table: "pa.Table", format: Format = "table") -> None:
         sys.stdout.flush()
         formats.tables.write_csv(sys.stdout.buffer, [table])
     elif table.num_columns:
-        print_rows(
-            table.column_names, (list(row.values()) for row in formats.tables.records(table.slice(0, _MOST_ROWS)))
-        )
+        print_rows(table.column_names, (row.values() for row in formats.tables.records(table[:_MOST_ROWS])))
         if table.num_rows > _MOST_ROWS:
             tell(f"The first {_MOST_ROWS:,} of {table.num_rows:,} rows. --format csv or json prints them all.")
 
@@ -100,6 +98,7 @@ def print_loaded(loaded: Loaded, verb: str) -> None:
 
 
 def print_new_runs(runs: list[Run], as_json: bool) -> None:
+    """A table of the runs that a command stored, and their findings as far as they fit on a screen."""
     if as_json:
         print_json([dataclasses.asdict(run) for run in runs])
         return
@@ -114,17 +113,10 @@ def print_new_runs(runs: list[Run], as_json: bool) -> None:
             f"{earlier[0].period} to {earlier[-1].period}, have {counted(points, 'point')}. "
             f"`spatialdb runs {runs[0].dataset}` lists them all.\n"
         )
-    headlines = [ANALYSES[run.analysis].report.headline(run) for run in runs]
-    figures = list({name: None for headline in headlines for name in headline})
-    print_rows(
-        ["run", "period", "version", "points", *figures],
-        (
-            [r.run_id, r.period, r.version, f"{r.n_points:,}", *map(h.get, figures)]
-            for r, h in zip(runs, headlines, strict=True)
-        ),
-    )
+    rows = [[run.run_id, run.period, run.version, f"{run.n_points:,}"] for run in runs]
+    _print_with_headlines(["run", "period", "version", "points"], rows, runs)
     told = [words for run in runs if (words := ANALYSES[run.analysis].report.words(run))]
-    fits = len(told) <= 1 or sum(2 + words.count("\n") + len(words) // 110 for words in told) <= _MOST_TOLD
+    fits = len(told) <= 1 or sum(2 + words.count("\n") + len(words) // _WIDEST_LINE for words in told) <= _MOST_TOLD
     for words in told if fits else told[-1:]:
         say("\n" + words)
     if not fits:
@@ -132,35 +124,31 @@ def print_new_runs(runs: list[Run], as_json: bool) -> None:
 
 
 def _print_series(runs: list[Run]) -> None:
-    """One row for each, with the figures of its last period."""
+    """One row for each series of a split, with the figures of its last period."""
     series: dict[str, list[Run]] = {}
     for run in runs:
         series.setdefault(run.name, []).append(run)
     largest = sorted(series, key=lambda name: -sum(run.n_points for run in series[name]))[:_MOST_LISTED]
     shown = [own for name, own in series.items() if name in largest]
-    headlines = [ANALYSES[runs[0].analysis].report.headline(own[-1]) for own in shown]
-    figures = list({name: None for headline in headlines for name in headline})
     some = f", of which these {len(shown)} have the most points" if len(shown) < len(series) else ""
     last = " The figures are those of each one's last period." if len(runs) > len(series) else ""
     say(f"Stored {counted(len(runs), 'run')} in {len(series):,} series{some}.{last}\n")
-
-    def span(first: Any, last: Any, between: str) -> str:
-        return str(first) if first == last else f"{first}{between}{last}"
-
-    print_rows(
-        ["name", "runs", "periods", "points", *figures],
-        (
-            [
-                own[0].name,
-                span(own[0].run_id, own[-1].run_id, "-"),
-                span(own[0].period, own[-1].period, " to "),
-                f"{sum(run.n_points for run in own):,}",
-                *map(headline.get, figures),
-            ]
-            for own, headline in zip(shown, headlines, strict=True)
-        ),
-    )
+    rows = []
+    for own in shown:
+        ids, periods = _span(own[0].run_id, "-", own[-1].run_id), _span(own[0].period, " to ", own[-1].period)
+        rows.append([own[0].name, ids, periods, f"{sum(run.n_points for run in own):,}"])
+    _print_with_headlines(["name", "runs", "periods", "points"], rows, [own[-1] for own in shown])
     say("\n`spatialdb show RUN` describes a run, and `compare --name NAME` takes one series.")
+
+
+def _span(first: object, between: str, last: object) -> str:
+    return str(first) if first == last else f"{first}{between}{last}"
+
+
+def _print_with_headlines(header: list[str], rows: Sequence[Sequence[Any]], runs: list[Run]) -> None:
+    """Each row goes on with the main figures of its run."""
+    titles, figures = headline_table([ANALYSES[run.analysis].report.headline(run) for run in runs])
+    print_rows(header + titles, ([*row, *own] for row, own in zip(rows, figures, strict=True)))
 
 
 def print_refreshed(done: Refreshed, *, dry_run: bool, as_json: bool) -> None:
@@ -178,22 +166,19 @@ def print_refreshed(done: Refreshed, *, dry_run: bool, as_json: bool) -> None:
         return
     count = sum(len(periods) for own in series.values() for periods in own.values())
     say(f"{'Would compute' if dry_run else 'Stored'} {counted(count, 'run')} in {len(series):,} series.\n")
-    rows = ([*key, *(periods and listed(periods) for periods in own.values())] for key, own in series.items())
-    print_rows(["analysis", "dataset", "name", "stale", "new"], ([cell or None for cell in row] for row in rows))
+    rows = ([*key, *(listed(periods) if periods else "" for periods in own.values())] for key, own in series.items())
+    print_rows(["analysis", "dataset", "name", "stale", "new"], rows)
 
 
 def print_run(run: Run) -> None:
+    """All that `show` says of a run."""
     report = ANALYSES[run.analysis].report
     state = "current" if run.is_current else "superseded"
     say(
         f"Run {run.run_id}: {run.analysis} of {run.dataset}, period {run.period}, series {run.name}, version "
         f"{run.version} ({state})\n"
     )
-    given = ", ".join(
-        f"{key}={_cell(value)}"
-        for key, value in run.parameters.items()
-        if value not in (None, []) and value is not False
-    )
+    given = {key: value for key, value in run.parameters.items() if value not in (None, []) and value is not False}
     made = (
         f"{run.created_at.replace(tzinfo=datetime.UTC):%Y-%m-%d %H:%M %Z}, in {run.seconds:.2f} s on {run.device}, "
         f"by spatialdb {run.software_version}"
@@ -202,7 +187,7 @@ def print_run(run: Run) -> None:
         "points": f"{run.n_points:,}",
         **report.headline(run),
         "crs": geo.crs.label(run.crs),
-        "parameters": given,
+        "parameters": ", ".join(f"{key}={_cell(value)}" for key, value in given.items()),
         "made": made,
     }
     for name, text in facts.items():
@@ -221,10 +206,11 @@ def print_comparison(comparison: Comparison, as_json: bool) -> None:
         print_json(runs | {"text": comparison.text, "summary": comparison.summary, "table": rows})
         return
     say(comparison.text + "\n")
-    places = ("x", "y", "lon", "lat")
-    shown = (
-        [findings.wording.number(v) if isinstance(v, float) and k not in places else v for k, v in row.items()]
-        for row in rows
-    )
     if rows:
-        print_rows(comparison.table.column_names, shown)
+        print_rows(comparison.table.column_names, ([_rounded(*cell) for cell in row.items()] for row in rows))
+
+
+def _rounded(column: str, value: Any) -> Any:
+    """Coordinates keep their digits."""
+    is_measure = isinstance(value, float) and column not in ("x", "y", "lon", "lat")
+    return findings.wording.number(value) if is_measure else value

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from spatialdb._errors import SpatialdbError
+from spatialdb._records import Run
 from spatialdb.cli import printing
 from spatialdb.cli.context import AsFormat, Dataset, Json, Level, Runs, database
 from spatialdb.cli.terminal import tell
@@ -58,23 +59,15 @@ def runs(
         printing.print_json([dataclasses.asdict(run) for run in found])
         return
     header = ["run", "analysis", "dataset", "name", "period", "version", "points", "made (UTC)", "state"]
-    rows = (
-        [
-            r.run_id,
-            r.analysis,
-            r.dataset,
-            r.name,
-            r.period,
-            r.version,
-            f"{r.n_points:,}",
-            f"{r.created_at:%Y-%m-%d %H:%M}",
-            "stale" if r.is_stale else "current" if r.is_current else "superseded",
-        ]
-        for r in found
-    )
-    printing.print_rows(header, rows)
+    printing.print_rows(header, map(_row_of_runs, found))
     if any(run.is_stale for run in found):
         tell("The points or the region of a stale run have changed since. To bring all up to date: spatialdb refresh")
+
+
+def _row_of_runs(run: Run) -> list[object]:
+    state = "current" if run.is_current else "superseded"
+    identity = [run.run_id, run.analysis, run.dataset, run.name, run.period, run.version]
+    return [*identity, f"{run.n_points:,}", f"{run.created_at:%Y-%m-%d %H:%M}", "stale" if run.is_stale else state]
 
 
 @commands.command()
@@ -114,7 +107,8 @@ def show(context: typer.Context, run: Runs, as_json: Json = False) -> None:
         printing.print_json([dataclasses.asdict(each) for each in found])
         return
     for number, each in enumerate(found):
-        print("\n" * bool(number), end="")
+        if number:
+            print()
         printing.print_run(each)
 
 

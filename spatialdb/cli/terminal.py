@@ -10,20 +10,26 @@ from typing import Any
 from spatialdb._report import Advance, Reporter
 
 _QUIET_SECONDS = 10  # between progress lines in a log
+_COLOURS = {"Error": 31, "Warning": 33}  # ANSI red and yellow
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")  # with those that reverse text
 
 
 def harmless(text: str) -> str:
-    """Users' text cannot move the cursor or recolour the terminal."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", lambda found: ascii(found[0])[1:-1], text)
+    """The text with its control characters escaped, so that it cannot move the cursor or recolour the terminal."""
+    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def tell(message: str, kind: str | None = None) -> None:
-    colour = {"Error": "31", "Warning": "33"}.get(kind or "") if sys.stderr.isatty() else None
-    prefix = f"\x1b[{colour}m{kind}:\x1b[0m " if colour else f"{kind}: " if kind else ""
+    """Write a line to standard error, after its `kind`, such as Error, if it has one."""
+    prefix = f"{kind}: " if kind else ""
+    if kind in _COLOURS and sys.stderr.isatty():
+        prefix = f"\x1b[{_COLOURS[kind]}m{kind}:\x1b[0m "
     print(prefix + harmless(message), file=sys.stderr)
 
 
 class TerminalReporter(Reporter):
+    """Shows progress as bars on a terminal, and as an occasional line in a log."""
+
     def __init__(self) -> None:
         self._bars: Any = None
         self._last_line = time.monotonic()
@@ -75,9 +81,10 @@ class TerminalReporter(Reporter):
             done += amount
             now = time.monotonic()
             first = first or (now, done)  # the pace is taken from here, since the first unit may have had to compile
-            if total and first[1] < done < total and now - first[0] > 1 and now - self._last_line > _QUIET_SECONDS:
-                left = (total - done) * (now - first[0]) / (done - first[1])
-                if left > 2:
+            seconds, timed = now - first[0], done - first[1]
+            if total and timed > 0 and seconds > 1 and now - self._last_line > _QUIET_SECONDS:
+                left = (total - done) * seconds / timed
+                if left > 2:  # seconds
                     self._last_line = now
                     tell(f"{label}: {done / total:.0%}, about {left:,.0f} s left")
 

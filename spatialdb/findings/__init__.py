@@ -1,4 +1,9 @@
-"""What the analyses found, as typed records, and the one place where it is put into words."""
+"""What the analyses found, as typed records, each of which is put into words once for every reader.
+
+`summary` has the figures that a run stores. A `report.Report` turns them, or two runs, into `finding.Finding`s. The
+kinds that several analyses or the HTML report use are in `places`, `changes` and `trends`; a kind that only one
+analysis knows is in its report.py.
+"""
 
 from typing import TYPE_CHECKING
 

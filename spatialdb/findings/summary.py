@@ -3,6 +3,7 @@
 The stored keys are public and releases have added some, so a field that an earlier release lacked has a default.
 """
 
+from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, model_serializer, model_validator
@@ -35,6 +36,11 @@ class Place(Record):
     y: float | None = None
     name: str | None = None  # from the gazetteer, such as "district 11, 4km N of Cicero"
 
+    @classmethod
+    def of(cls, stored: Mapping[str, Any], prefix: str = "") -> Self:
+        """From the keys lon, lat, x, y and place of a table's row, or from those keys after a prefix such as peak_."""
+        return cls(**{field: stored.get(prefix + key) for field, key in _PLACE_KEYS.items()})
+
 
 class Located(Record):
     """A record with one place, which is stored flat: as PREFIX_lon, PREFIX_lat, PREFIX_x, PREFIX_y and PREFIX_place."""
@@ -45,8 +51,8 @@ class Located(Record):
     @model_validator(mode="before")
     @classmethod
     def _gather_place(cls, stored: dict[str, Any]) -> dict[str, Any]:
-        place = {field: stored.get(f"{cls.prefix}_{key}") for field, key in _PLACE_KEYS.items()}
-        return stored | {"place": place} if any(value is not None for value in place.values()) else stored
+        place = Place.of(stored, f"{cls.prefix}_")
+        return stored if place == Place() else stored | {"place": place}
 
     @model_serializer(mode="wrap")
     def _flatten_place(self, dump: Any) -> dict[str, Any]:

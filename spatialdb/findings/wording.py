@@ -1,50 +1,80 @@
-"""Numbers, places and periods as the reports write them."""
+"""Numbers, places and periods as the findings write them."""
 
+import calendar
 import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from spatialdb._errors import listed
 from spatialdb._records import Run
+from spatialdb.findings.summary import Place
 from spatialdb.geo.arrays import Floats
-from spatialdb.geo.crs import LONLAT, PLANE
+from spatialdb.geo.crs import LONLAT
 from spatialdb.geo.frame import SPHERE, Frame, centre, choose_frame, probes
 from spatialdb.geo.lengths import format_length
+from spatialdb.methods.time.periods import ALL
+
+MOST_NAMED = 3  # places in one sentence
+_LONGEST_NAME = 30  # characters of a series' name in a label
+_BY_A_TOWN = re.compile(r"near |\d.* of ")  # a stored name such as "near Oslo" or "4km N of Oslo"
 
 
 def number(value: float | None, digits: int = 3) -> str:
+    """To so many significant digits, but a large number in full. Empty for None and NaN."""
     if value is None or math.isnan(value):
         return ""
     return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:.{digits}g}"
 
 
+def km2(area: float, digits: int = 3) -> str:
+    return f"{number(area, digits)} km²"
+
+
 def size(count: float) -> str:
-    """Of bytes."""
+    """A count of bytes, in MB or GB."""
     return f"{number(count / 1e9, 2)} GB" if count >= 1e9 else f"{count / 1e6:.0f} MB"
 
 
 def signed_length(metres: float) -> str:
-    return "+-"[int(metres < 0)] + format_length(abs(metres))
+    return ("-" if metres < 0 else "+") + format_length(abs(metres))
 
 
-def place(summary: dict[str, Any], prefix: str) -> str:
-    x, y, lon, lat = (summary.get(f"{prefix}_{axis}") for axis in ("x", "y", "lon", "lat"))
-    if lon is not None and lat is not None:
-        text = f"{abs(lat):.3f}°{'NS'[lat < 0]} {abs(lon):.3f}°{'EW'[lon < 0]}"
-    else:
-        text = "" if x is None else f"{x:g}, {y:g}"
-    return ", ".join(filter(None, [text, summary.get(f"{prefix}_place")]))
+def moves(rose: float, fell: float, extent: Callable[[Any], str]) -> str:
+    """Such as "rose in 2 places and fell in 1 place", where `extent` words an amount. A zero is left out."""
+    return " and ".join(f"{verb} {extent(amount)}" for verb, amount in (("rose", rose), ("fell", fell)) if amount)
 
 
-def coordinates(frame: Frame, x: Floats, y: Floats) -> dict[str, Any]:
-    """The columns that say best where places in a frame are."""
-    if frame.crs == PLANE:
-        return {"x": x, "y": y}
-    lon, lat = frame.lonlat(x, y)
-    return {"lon": lon.round(5), "lat": lat.round(5)}
+def coordinates(place: Place) -> str:
+    if place.lon is None or place.lat is None:
+        return "" if place.x is None else f"{place.x:g}, {place.y:g}"
+    return f"{abs(place.lat):.3f}°{'S' if place.lat < 0 else 'N'} {abs(place.lon):.3f}°{'W' if place.lon < 0 else 'E'}"
 
 
-def names(places: list[str | None]) -> dict[str, Any]:
-    """The column of places in words, if any has some."""
-    return {"place": places} if any(places) else {}
+def position(place: Place | None) -> str:
+    """Its coordinates, and its name if it has one."""
+    return ", ".join(filter(None, [coordinates(place), place.name])) if place else ""
+
+
+def place(stored: dict[str, Any], prefix: str) -> str:
+    """The `position` that a summary's keys with this prefix give."""
+    return position(Place.of(stored, f"{prefix}_"))
+
+
+def located(place: Place) -> str:
+    """Its name, or else its coordinates, with the preposition that they need."""
+    if not place.name:
+        return f"at {coordinates(place)}"
+    return place.name if _BY_A_TOWN.match(place.name) else f"in {place.name}"
+
+
+def some_places(places: Sequence[Place]) -> str:
+    """The first few that differ, each with its preposition."""
+    named = list(dict.fromkeys(map(located, places)))[:MOST_NAMED]
+    return "; ".join(named) if any(", " in each for each in named) else listed(named)
 
 
 def map_coordinates(crs: str, x: Floats, y: Floats) -> tuple[Frame, Floats, Floats]:
@@ -57,17 +87,47 @@ def map_coordinates(crs: str, x: Floats, y: Floats) -> tuple[Frame, Floats, Floa
 
 
 def period(run: Run, among: list[Run]) -> str:
-    """Enough to tell the run from the others."""
-    text = "All points" if run.period == "all" else run.period
+    """A label for the run, with as much as it takes to tell it from the others."""
+    text = "All points" if run.period == ALL.name else run.period
     if any(other.name != run.name for other in among):
-        text = run.name[:30] if run.period == "all" else f"{run.name[:30]}, {text}"
+        name = run.name[:_LONGEST_NAME]
+        text = name if run.period == ALL.name else f"{name}, {text}"
     alike = [other for other in among if (other.name, other.period) == (run.name, run.period)]
     return text if len(alike) == 1 else f"{text} (run {run.run_id})"
 
 
-def totals(before: Run, after: Run) -> str:
-    growth = after.n_points / before.n_points - 1
-    return (
-        f"{after.dataset} went from {before.n_points:,} points in {before.period} to {after.n_points:,} in "
-        f"{after.period} ({growth:+.0%})."
-    )
+def during(run: Run) -> str:
+    """Such as " in 2019", or nothing for a run of all time."""
+    return "" if run.period == ALL.name else f" in {run.period}"
+
+
+def the_points(run: Run) -> str:
+    """The subject of a sentence about the run."""
+    return "The points" if run.period == ALL.name else f"In {run.period} the points"
+
+
+def interval_name(first_day: str, interval: str) -> str:
+    """2019 for a year and 2019-07 for a month. A week goes by its first day."""
+    unit: Any = {"year": "Y", "month": "M"}.get(interval, "D")
+    return str(np.datetime64(first_day, unit))
+
+
+@dataclass(frozen=True)
+class Span:
+    """The intervals that a trend runs through."""
+
+    interval: str  # day, week, month or year
+    first: str  # the first day of the first, as an ISO date
+    last: str  # the first day of the last
+
+    def words(self) -> str:
+        """To follow "from"."""
+        first, last = (interval_name(day, self.interval) for day in (self.first, self.last))
+        return f"the week of {first} to that of {last}" if self.interval == "week" else f"{first} to {last}"
+
+    def plainly(self) -> str:
+        """Such as "Month by month from May 2019 to June 2020"."""
+        ends = [interval_name(day, self.interval) for day in (self.first, self.last)]
+        if self.interval == "month":
+            ends = [f"{calendar.month_name[int(end[-2:])]} {interval_name(end, 'year')}" for end in ends]
+        return f"{self.interval.capitalize()} by {self.interval} from {ends[0]} to {ends[1]}"

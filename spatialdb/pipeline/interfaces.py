@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from spatialdb._errors import NotFound, SpatialdbError, choices
-from spatialdb._records import Comparison, Run
+from spatialdb._records import Run
+from spatialdb.findings.report import Report as Report
 from spatialdb.pipeline.options import Options
 
 if TYPE_CHECKING:
@@ -38,36 +39,6 @@ class Computation(ABC, Generic[OwnOptions]):
     @abstractmethod
     def compute(self, study: Study) -> None:
         """Fill in one `study.run(sample)` for each of `study.wanted`."""
-
-
-class Report(ABC):
-    """report.py: stored runs in words."""
-
-    views: ClassVar[tuple[str, ...]]  # the main one first
-    change_views: ClassVar[tuple[str, ...]] = ()
-    large_views: ClassVar[tuple[str, ...]] = ()  # never read for all runs at once
-    outlines: ClassVar[str | None] = None  # a view whose polygons the server offers and the viewer draws
-    has_levels: ClassVar[bool] = False
-
-    @abstractmethod
-    def headline(self, run: Run) -> dict[str, str]:
-        """The run's main figures, by name."""
-
-    def words(self, run: Run) -> str | None:
-        """The findings that need a sentence."""
-        return None
-
-    @abstractmethod
-    def compare(self, session: Session, before: Run, after: Run, level: int | None) -> Comparison:
-        """The level is None unless it `has_levels`."""
-
-    def check_level(self, session: Session, run: Run, level: int | None) -> None:  # noqa: B027
-        """Refuse a level that the run has not."""
-
-    def queries(self, run: Run) -> dict[str, str]:
-        """For each of its views, the SQL that returns the run's rows."""
-        schema = "sdb" if run.is_current else "sdb_history"
-        return {view: f"select * from {schema}.{view} where run_id = {run.run_id}" for view in self.views}
 
 
 @dataclass(frozen=True)

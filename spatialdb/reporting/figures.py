@@ -2,6 +2,7 @@
 
 import base64
 import io
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,13 +10,14 @@ from typing import Any
 from PIL import Image
 
 from spatialdb._errors import DatabaseAway, DatabaseBusy, SpatialdbError
-from spatialdb._records import Comparison, Run
+from spatialdb._records import Run
 from spatialdb.analyses import ANALYSES
 from spatialdb.drawing.canvas import save
 from spatialdb.findings import wording
+from spatialdb.findings.report import headline_table
 from spatialdb.formats.engine import literal
 from spatialdb.pipeline.interfaces import Asked
-from spatialdb.reporting.findings import Findings
+from spatialdb.reporting.findings import Answer
 from spatialdb.reporting.series import Series
 from spatialdb.store.database import Session, Store
 
@@ -48,21 +50,21 @@ class Section:
     rows: list[list[str]] = field(default_factory=list)
 
 
-def main_sections(store: Store, findings: Findings, main: dict[str, Series]) -> list[Section]:
+def main_sections(store: Store, answer: Answer, main: dict[str, Series]) -> list[Section]:
+    """The figures that the answer rests on. One that cannot be drawn is left out."""
     sections = []
-    if run := findings.latest:
+    if run := answer.latest:
         title = "Where the points are" if run.period == "all" else f"Where the points were in {run.period}"
         sections.append(Section(title, _queries(run), _CAPTIONS["kde"], _picture_of(store, run)))
-    if findings.comparison:
-        sections.append(_change(store, findings.comparison))
+    if answer.change:
+        sections.append(_change(store, answer.change.before, answer.change.after))
     for analysis, title in (("emerging", "Steady gains and losses"), ("trend", "How many, over time")):
         for run in main.get(analysis, ()):
             sections.append(Section(title, _queries(run), _CAPTIONS[analysis], _picture_of(store, run)))
     return [section for section in sections if section.picture]
 
 
-def _change(store: Store, comparison: Comparison) -> Section:
-    before, after = comparison.before, comparison.after
+def _change(store: Store, before: Run, after: Run) -> Section:
     keys = {"analysis": after.analysis, "dataset": after.dataset, "name": after.name}
     keys |= {"period_from": before.period, "period_to": after.period}
     where = " and ".join(f"{key} = {literal(value)}" for key, value in keys.items())
@@ -76,14 +78,11 @@ def _change(store: Store, comparison: Comparison) -> Section:
 
 
 def other_sections(store: Store, others: list[Series], stale: set[int]) -> list[Section]:
-    """The largest of each analysis are drawn first."""
-    by_size = sorted(others, key=lambda series: -sum(run.n_points for run in series))
-    ranks = [sum(each[0].analysis == own[0].analysis for each in by_size[:at]) for at, own in enumerate(by_size)]
-    drawn = [series for _, series in sorted(zip(ranks, by_size, strict=True), key=lambda pair: pair[0])][:_MOST_DRAWN]
-    sections = []
+    """A section for each series that the answer does not rest on. `stale` has the ids of runs that are out of date."""
+    sections, drawn = [], _worth_drawing(others)
     for series in others:
         section, run = table_of(series, stale), series[-1]
-        section.picture = _picture_of(store, run) if any(series is each for each in drawn) else None
+        section.picture = _picture_of(store, run) if run.run_id in drawn else None
         section.words = (ANALYSES[run.analysis].report.words(run) or "").split("\n")
         given = [f"{key} {run.parameters[key]}" for key in ("region", "where", "cases") if run.parameters.get(key)]
         section.caption = f"With {'; '.join(given)}." if given else ""
@@ -91,16 +90,21 @@ def other_sections(store: Store, others: list[Series], stale: set[int]) -> list[
     return sections
 
 
+def _worth_drawing(others: list[Series]) -> list[int]:
+    """The ids of the last runs of the largest series of each analysis, then of the second largest, and so on."""
+    seen, ranks = Counter[str](), {}
+    for *_, last in sorted(others, key=lambda series: -sum(run.n_points for run in series)):
+        ranks[last.run_id] = seen[last.analysis]
+        seen[last.analysis] += 1
+    return sorted(ranks, key=ranks.__getitem__)[:_MOST_DRAWN]
+
+
 def table_of(series: Series, stale: set[int]) -> Section:
-    """A row for each run."""
+    """A section with the headline of each run as a row."""
     last, analysis = series[-1], ANALYSES[series[-1].analysis]
-    headlines = [analysis.report.headline(run) for run in series]
-    names = list({name: None for headline in headlines for name in headline})
-    rows = [
-        [wording.period(run, series) + " (out of date)" * (run.run_id in stale), f"{run.n_points:,}"]
-        + [headline.get(name, "") for name in names]
-        for run, headline in zip(series, headlines, strict=True)
-    ]
+    names, figures = headline_table([analysis.report.headline(run) for run in series])
+    labels = [wording.period(run, series) + (" (out of date)" if run.run_id in stale else "") for run in series]
+    rows = [[label, f"{run.n_points:,}", *own] for label, run, own in zip(labels, series, figures, strict=True)]
     title = analysis.options.title + ("" if last.name == "default" else f": {last.name}")
     return Section(title, _queries(last), columns=["period", "points", *names], rows=rows)
 

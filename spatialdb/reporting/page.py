@@ -22,6 +22,7 @@ POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; base-uri
 
 
 def write(store: Store, dataset: str, path: Path, region: str | None, where: str | None) -> None:
+    """Run the analyses that the report needs and the database lacks, and write the page."""
     if path.suffix.lower() not in (".html", ".htm"):
         raise SpatialdbError(
             f"A report's name must end in .html, and {path.name} does not. A browser prints it as PDF."
@@ -35,7 +36,7 @@ def write(store: Store, dataset: str, path: Path, region: str | None, where: str
 
 
 def of_stored(store: Store, run: Run) -> str:
-    """On the points that the run was selected from. Nothing is computed or stored."""
+    """The HTML of a report on the points that the run was selected from. Nothing is computed or stored."""
     region, where = run.parameters["region"], run.parameters["where"]
     return _page(store, Subject(survey(store, run.dataset, region, where), region, where))
 
@@ -47,19 +48,21 @@ def _page(store: Store, subject: Subject) -> str:
     checked = reruns.marked(store, ANALYSES, [run for series in every for run in series])
     stale = {run.run_id for run in checked if run.is_stale}
     with store.report.progress("Writing the report"):
-        findings = find(store, facts, main)
-        maps = figures.main_sections(store, findings, main)
+        with store.reading() as session:
+            answer = find(session, facts, main)
+        maps = figures.main_sections(store, answer, main)
         others = figures.other_sections(store, [s for s in every if s is not main.get(s[0].analysis)], stale)
-    years = list(facts.years)
-    span = "" if not years else f" in {years[0]}" if len(years) == 1 else f" from {years[0]} to {years[-1]}"
+    extent = counted(facts.points, "point")
+    if years := list(facts.years):
+        extent += f" in {years[0]}" if len(years) == 1 else f" from {years[0]} to {years[-1]}"
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
     return templates.get_template("page.html").render(
         subject=subject,
         dataset=facts.dataset.name,
-        extent=counted(facts.points, "point") + span,
-        findings=findings,
+        extent=extent,
+        answer=answer,
         is_out_of_date=any(run.run_id in stale for series in main.values() for run in series),
         maps=maps,
         caveats=list(caveats(subject)),

@@ -9,7 +9,10 @@ import numpy as np
 
 from spatialdb._report import Recorder
 from spatialdb.compute.threads import slices
+from spatialdb.findings.finding import Coverage
 from spatialdb.geo.arrays import Floats, Ints
+from spatialdb.methods.time.coverage import THIN_FOR_COMPARISON, is_partial_year
+from spatialdb.methods.time.precision import DAY, from_moments
 from spatialdb.pipeline.options import Options
 from spatialdb.pipeline.selection import select
 from spatialdb.pipeline.series import each_series
@@ -19,12 +22,15 @@ from spatialdb.store.database import Store
 from spatialdb.store.points import datasets, extraction
 from spatialdb.store.points.datasets import Dataset
 
-_SAMPLE = 2_000_000
-_THIN = 0.2  # of the fullest year's points
-_SLACK = 31  # days that a full year may lack at either end
+_SAMPLE = 2_000_000  # points, among which repeats are counted
+_SCRAMBLE_X, _SCRAMBLE_Y = 7919.317, 6007.713  # arbitrary; they turn a place into a fraction that is as good as random
+_TOWERING_SHARE, _TOWERING_FACTOR = 0.02, 20  # one day towers with this share of all, and this many times the median
+_FEW_DAYS = 10
 
 
 class _Undated(Options):
+    """Selects points as an analysis would."""
+
     command: ClassVar[str] = "report"
     by_year: ClassVar[bool] = False
     needs: ClassVar[tuple[str, ...]] = ()
@@ -42,7 +48,7 @@ class _Dated(_Undated):
 class Survey:
     dataset: Dataset
     points: int
-    outside: int  # the region
+    outside: int  # points outside the region
     left_out: Counter[str]  # rows of its files, by reason
     strays: int
     repeated: float = 0.0  # the share of the points at a place that another has
@@ -50,7 +56,7 @@ class Survey:
     in_bursts: float = 0.0  # the share that repeat another's place and day
     vague: int = 0  # points with a year or month but no day
     fullest_day: tuple[str, int] | None = None  # if it towers over the others
-    years: dict[int, int] = field(default_factory=dict)
+    years: dict[int, int] = field(default_factory=dict)  # the points of each, in order of time
     first: np.datetime64 | None = None
     last: np.datetime64 | None = None
 
@@ -60,20 +66,32 @@ class Survey:
 
     @property
     def busy_years(self) -> list[int]:
-        """A long record begins with a trickle, in which an import of old records may stand alone."""
-        busy = [year for year, count in self.years.items() if count >= _THIN * max(self.years.values())]
-        alone = {year for year, later in pairwise(busy) if any(year < thin < later - 2 for thin in self.years)}
-        return [year for year in busy if year > max(alone, default=0)] if len(busy) > 2 * len(alone) + 1 else busy
+        """The years that are not thin, less any early one that is cut off from the next by years of a trickle.
+
+        A long record begins thinly, and there an import of old records may stand alone. If the busy years are
+        mostly like that, the record is just patchy, and all are kept.
+        """
+        least = THIN_FOR_COMPARISON * max(self.years.values(), default=0)
+        busy = [year for year, count in self.years.items() if count >= least]
+        alone = [year for year, later in pairwise(busy) if any(year < thin < later - 2 for thin in self.years)]
+        if not alone or len(busy) <= 2 * len(alone) + 1:
+            return busy
+        return [year for year in busy if year > alone[-1]]
+
+    @property
+    def coverage(self) -> Coverage:
+        partial = set(filter(self.is_partial, self.years))
+        return Coverage({year: self.years[year] for year in self.busy_years if year not in partial}, partial)
 
     def is_partial(self, year: int) -> bool:
-        """Whether the record begins or ends well inside it."""
+        """Whether the record begins or ends well inside it. Vague dates cannot tell."""
         if self.first is None or self.last is None or self.vague > self.points / 2 or self.first == self.last:
             return False
-        start, end = np.datetime64(f"{year:04}-01-01"), np.datetime64(f"{year:04}-12-31")
-        return bool(self.first > start + _SLACK or self.last < end - _SLACK)
+        return is_partial_year(year, self.first, self.last)
 
 
 def survey(store: Store, name: str, region: str | None, where: str | None) -> Survey:
+    """Read the dataset's points that are in the region and meet the condition, and describe them."""
     quiet = Recorder(store.report)  # the analyses say it all again
     with store.reading() as session:
         dataset = datasets.require(session, name)
@@ -92,41 +110,42 @@ def survey(store: Store, name: str, region: str | None, where: str | None) -> Su
 
 
 def _count(found: Survey, points: Columns) -> None:
-    """Repeats are counted at a share of the places, picked by their own digits, so that memory stays small."""
-    moments, kept = Counter[int](), []
+    """Fill in the repeats and the dates. To keep memory small, repeats are counted at only a share of the places."""
+    by_moment, kept = Counter[int](), []
     for part in slices(found.points, 1 << 21):
         x, y = points["x"][part], points["y"][part]
-        own = points["moments"][part] if "moments" in points else np.full(len(x), np.nan)
-        moments.update(
-            dict(
-                zip(
-                    *(each.tolist() for each in np.unique(own[own == own].astype(int), return_counts=True)), strict=True
-                )
-            )
-        )
-        chosen = (x * 7919.317 + y * 6007.713) % 1 < _SAMPLE / found.points
-        kept.append(np.stack([own[chosen], y[chosen], x[chosen]]))
-    sample = np.hstack(kept)
-    if sample.size:
-        when, *place = sample[:, np.lexsort(sample)]
-        again = (np.diff(place) == 0).all(axis=0)
-        sizes = np.diff(np.flatnonzero(np.r_[True, ~again, True]))
-        found.repeated, found.busiest = (
-            sizes[sizes > 1].sum() / len(when),
-            int(sizes.max()) * (len(when) == found.points),
-        )
-        found.in_bursts = float((again & (np.diff(when) == 0) & (when[1:] % 3 == 0)).sum() / len(when))
-    if moments:
-        _count_dates(found, np.array(sorted(moments)), np.array([moments[key] for key in sorted(moments)]))
+        moments = points["moments"][part] if "moments" in points else np.full(len(x), np.nan)
+        distinct, counts = np.unique(moments[~np.isnan(moments)].astype(int), return_counts=True)
+        by_moment.update(dict(zip(distinct.tolist(), counts.tolist(), strict=True)))
+        chosen = (x * _SCRAMBLE_X + y * _SCRAMBLE_Y) % 1 < _SAMPLE / found.points  # all of a place's points, or none
+        kept.append(np.stack([moments[chosen], y[chosen], x[chosen]]))
+    if (sample := np.hstack(kept)).size:
+        _count_repeats(found, sample)
+    if by_moment:
+        _count_dates(found, *np.array(sorted(by_moment.items())).T)
 
 
-def _count_dates(found: Survey, moments: Ints, counts: Floats) -> None:
-    days = (moments // 3).astype("datetime64[D]")
-    years, which = np.unique(days.astype("datetime64[Y]").astype(int) + 1970, return_inverse=True)
-    found.years = dict(zip(years.tolist(), np.bincount(which, counts).astype(int).tolist(), strict=True))
-    exact = np.where(moments % 3 == 0, counts, 0)
-    if len(days) > 10 and exact.max() > max(0.02 * found.points, 20 * np.median(counts)):
+def _count_repeats(found: Survey, sample: Floats) -> None:
+    """`sample` is (3, n): each point's moment or NaN, its y and its x."""
+    moments, *place = sample[:, np.lexsort(sample)]
+    same_place = (np.diff(place) == 0).all(axis=0)  # as the point before
+    sizes = np.diff(np.flatnonzero(np.r_[True, ~same_place, True]))
+    found.repeated = sizes[sizes > 1].sum() / len(moments)
+    found.busiest = int(sizes.max()) if len(moments) == found.points else 0
+    repeats = moments[1:][same_place & (np.diff(moments) == 0)].astype(int)
+    found.in_bursts = np.count_nonzero(from_moments(repeats)[1] == DAY) / len(moments)
+
+
+def _count_dates(found: Survey, moments: Ints, counts: Ints) -> None:
+    """`moments` is (n,), distinct and in order, and `counts` has the points of each."""
+    day_numbers, precision = from_moments(moments)
+    days, exact = day_numbers.astype("datetime64[D]"), np.where(precision == DAY, counts, 0)
+    years, year_of = np.unique(days.astype("datetime64[Y]").astype(int) + 1970, return_inverse=True)
+    found.years = dict(zip(years.tolist(), np.bincount(year_of, counts).astype(int).tolist(), strict=True))
+    if len(days) > _FEW_DAYS and exact.max() > max(
+        _TOWERING_SHARE * found.points, _TOWERING_FACTOR * np.median(counts)
+    ):
         found.fullest_day = str(days[exact.argmax()]), int(exact.max())
     found.first, found.last = days[0], days[-1]
-    # One date for a whole year stands for that year.
-    found.vague = int(counts.sum() if len(days) == len(years) > 1 else counts[moments % 3 > 0].sum())
+    one_date_a_year = len(days) == len(years) > 1  # which then stands for the whole year
+    found.vague = int(counts.sum() if one_date_a_year else counts.sum() - exact.sum())

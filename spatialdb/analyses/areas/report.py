@@ -1,22 +1,26 @@
-"""Runs of `areas` in words."""
+"""What runs of `areas` found."""
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from spatialdb._errors import counted
-from spatialdb._records import Comparison, Run
+from spatialdb._records import Run
+from spatialdb.analyses.areas.summary import AreasSummary
 from spatialdb.findings import wording
+from spatialdb.findings.changes import AreaChange, BurstCaveat, TotalChange
+from spatialdb.findings.finding import Finding, OfRun
+from spatialdb.findings.report import Changes, Report
 from spatialdb.geo.crs import LONLAT, PLANE
+from spatialdb.methods.inference.thresholds import ALPHA
 from spatialdb.pipeline.gazetteer import Gazetteer
-from spatialdb.pipeline.interfaces import Report
 from spatialdb.pipeline.reading.pairing import cannot_pair
 from spatialdb.store.database import Session
 from spatialdb.store.results import runs as stored
-from spatialdb.surfaces.stored import caveat
-from spatialdb.zones.naming import is_of_polygons, where
+from spatialdb.zones.naming import is_of_polygons
 
 UNITS = {"count": "points", "intensity": "points per km²", "rate": "points per 1,000 of the population"}
 _LISTED = 5  # rises, and as many falls
+_MEASURES = ("count_from", "count_to", "difference", "log_ratio", "z", "is_significant")
 
 
 class AreasReport(Report):
@@ -25,66 +29,71 @@ class AreasReport(Report):
     large_views = ("area_counts",)
 
     def headline(self, run: Run) -> dict[str, str]:
-        summary = run.summary
+        summary = AreasSummary.of(run)
         return {
-            f"{summary['noun']}s": f"{summary['areas']:,}",
-            "hot": f"{summary['hot']:,}",
-            "cold": f"{summary['cold']:,}",
-            "highest": wording.number(summary["highest"]),
-            "at": summary["highest_area"][:30] if is_of_polygons(run) else wording.place(summary, "highest"),
+            f"{summary.noun}s": f"{summary.areas:,}",
+            "hot": f"{summary.hot:,}",
+            "cold": f"{summary.cold:,}",
+            "highest": wording.number(summary.highest),
+            "at": summary.highest_area[:30] if is_of_polygons(run) else wording.position(summary.place),
         }
 
-    def words(self, run: Run) -> str:
-        summary, noun = run.summary, run.summary["noun"]
-        if not summary["tested"]:
-            found = f"no {noun} can be a hot or a cold spot, since none has both neighbours and others to differ from."
-        else:
-            hot, cold = (
-                f"{n:,} {'is' if n == 1 else 'are'}" if n else "none is" for n in (summary["hot"], summary["cold"])
-            )
-            tested = counted(summary["tested"], noun)
-            found = f"of {tested} tested, {hot} hot and {cold} cold, at a false discovery rate of 5%."
-        unit = UNITS[summary["measure"]]
-        highest = f"{wording.number(summary['highest'])} {unit.replace('points', 'point', summary['highest'] == 1)}"
-        place = where(run, summary, "highest", summary["highest_area"])
-        return f"{wording.period(run, [run])}: {found} The highest has {highest}: {place}."
+    def findings(self, run: Run) -> list[Finding]:
+        return [HotAndCold(run, AreasSummary.of(run))]
 
-    def compare(self, session: Session, before: Run, after: Run, level: int | None) -> Comparison:
-        rows, noun = changes(session, before, after), after.summary["noun"]
+    def changes(self, session: Session, before: Run, after: Run, level: int | None) -> Changes:
+        rows = changes(session, before, after)
         significant, tested = rows.filter(rows["is_significant"]), len(rows) - rows["z"].null_count
-        rose, fell = (significant.filter(test(significant["z"], 0)) for test in (pc.greater, pc.less))
-        summary = {"tested": tested, "rose": len(rose), "fell": len(fell), "is_significant": len(significant) > 0}
-        searched = f"the {counted(tested, noun)} with enough points to test"
-        if len(significant):
-            moves = [f"{verb} in {len(some):,}" for verb, some in (("rose", rose), ("fell", fell)) if len(some)]
-            finding = f"The pattern changed. The share of the points {' and '.join(moves)}, of {searched}."
-        else:
-            finding = (
-                f"No share of the points changed by more than chance would explain, in {searched}."
-                if tested
-                else f"No {noun} has enough points to test for a change; larger ones would pool more."
+        rises, falls = significant.filter(pc.field("z") > 0), significant.filter(pc.field("z") < 0)
+        change = AreaChange(before, after, tested, len(rises), len(falls), noun=AreasSummary.of(after).noun)
+        if not change.is_significant:
+            rises = rows.filter(pc.field("difference") > 0).sort_by([("difference", "descending")])
+            falls = rows.filter(pc.field("difference") < 0).sort_by("difference")
+        table = _with_places(session, after, pa.concat_tables([rises[:_LISTED], falls[:_LISTED]]))
+        findings = [change, BurstCaveat(before, after), TotalChange(before, after)]
+        summary = {"tested": tested, "rose": change.rose, "fell": change.fell, "is_significant": len(significant) > 0}
+        caption = f"The {'clearest' if change.is_significant else 'largest'} rises and falls:"
+        return Changes(findings, summary, table, caption if len(table) else "")
+
+
+class HotAndCold(OfRun[AreasSummary]):
+    """How many areas are hot or cold spots by Gi*, and which is the highest."""
+
+    @property
+    def is_significant(self) -> bool | None:
+        return bool(self.summary.hot or self.summary.cold) if self.summary.tested else None
+
+    def words(self) -> str:
+        summary, attribute = self.summary, self.run.parameters["per_feature"]
+        found = (
+            f"no {summary.noun} can be a hot or a cold spot, since none has both neighbours and others to differ from"
+        )
+        if summary.tested:
+            hot, cold = (
+                {0: "none is", 1: "1 is"}.get(count, f"{count:,} are") for count in (summary.hot, summary.cold)
             )
-            rose, fell = (
-                rows.filter(test(rows["difference"], 0)).sort_by([("difference", order)])
-                for test, order in ((pc.greater, "descending"), (pc.less, "ascending"))
-            )
-        place = [] if after.crs == PLANE or is_of_polygons(after) else ["lon", "lat"]
-        columns = ["area", *place, "count_from", "count_to", "difference", "log_ratio", "z", "is_significant"]
-        table = pa.concat_tables([rose[:_LISTED], fell[:_LISTED]]).select(columns)
-        for name in place:
-            table = table.set_column(columns.index(name), name, pc.round(table[name], 5))
-        if place and len(table):
-            gazetteer = Gazetteer.of_run(session, after)
-            x, y = gazetteer.frame.project(table["lon"].to_numpy(), table["lat"].to_numpy(), LONLAT)
-            for name, values in wording.names(gazetteer.names(x, y)).items():
-                table = table.append_column(name, pa.array(values, pa.string()))
-        lines = [finding + caveat(before, after), wording.totals(before, after)]
-        lines += [f"The {'clearest' if len(significant) else 'largest'} rises and falls:"] * bool(len(table))
-        return Comparison(before, after, "\n".join(lines), summary, table)
+            tested = counted(summary.tested, summary.noun)
+            found = f"of {tested} tested, {hot} hot and {cold} cold, at a false discovery rate of {ALPHA:.0%}"
+        unit = UNITS[summary.measure].replace("points", "point" if summary.highest == 1 else "points")
+        place = f"{attribute} {summary.highest_area}" if attribute else wording.position(summary.place)
+        highest = f"The highest has {wording.number(summary.highest)} {unit}: {place}."
+        return f"{wording.period(self.run, [self.run])}: {found}. {highest}"
+
+
+def _with_places(session: Session, run: Run, rows: pa.Table) -> pa.Table:
+    """The columns that a comparison shows. A polygon has a name, but a cell on Earth needs its place."""
+    if run.crs == PLANE or is_of_polygons(run):
+        return rows.select(["area", *_MEASURES])
+    lon, lat = pc.round(rows["lon"], 5), pc.round(rows["lat"], 5)
+    table = pa.table({"area": rows["area"], "lon": lon, "lat": lat} | {name: rows[name] for name in _MEASURES})
+    gazetteer = Gazetteer.of_run(session, run)
+    names = gazetteer.names(*gazetteer.frame.project(lon.to_numpy(), lat.to_numpy(), LONLAT))
+    return table.append_column("place", pa.array(names)) if any(names) else table
 
 
 def changes(session: Session, before: Run, after: Run) -> pa.Table:
     """The rows of the change view, the strongest evidence first."""
-    if before.summary["layout"] != after.summary["layout"]:
-        raise cannot_pair(before, after, "choice of areas", before.summary["layout"], after.summary["layout"])
+    first, second = (AreasSummary.of(run).layout for run in (before, after))
+    if first != second:
+        raise cannot_pair(before, after, "choice of areas", first, second)
     return stored.change_rows(session, "area_change", before, after, "abs(z) desc nulls last, area")

@@ -1,30 +1,31 @@
-"""Runs of `lgcp` in words."""
+"""What runs of `lgcp` found."""
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from spatialdb._errors import SpatialdbError
-from spatialdb._records import Comparison, Run
+from spatialdb._records import Run
 from spatialdb.analyses.lgcp import tables
+from spatialdb.analyses.lgcp.summary import Estimate, FittedModel, LgcpSummary
 from spatialdb.findings import wording
+from spatialdb.findings.changes import TotalChange
+from spatialdb.findings.finding import Finding, OfPair, OfRun
+from spatialdb.findings.report import Changes, Report
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.lengths import format_length
 from spatialdb.geo.tiles import Tiles
 from spatialdb.methods.inference.thresholds import bonferroni
-from spatialdb.pipeline.interfaces import Report
 from spatialdb.pipeline.reading.pairing import cannot_pair
 from spatialdb.store.database import Session
 from spatialdb.store.results import runs as stored
 
-_CRITERIA = {
-    "dic": ("DIC", -1),
-    "waic": ("WAIC", -1),
-    "lpml": ("LPML", 1),
-    "log_marginal_likelihood": ("log marginal likelihood", 1),
-}
+_CRITERIA = {"dic": "DIC", "waic": "WAIC", "lpml": "LPML", "log_marginal_likelihood": "log marginal likelihood"}
+_LOWER_IS_BETTER = ("dic", "waic")
+_CLEAR_GAIN = 4  # in WAIC
 
 
 class LgcpReport(Report):
@@ -33,85 +34,112 @@ class LgcpReport(Report):
     large_views = ("model_cells",)
 
     def headline(self, run: Run) -> dict[str, str]:
-        return {"models": ", ".join(_models(run)), "mesh": describe_mesh(run)}
+        return {"models": ", ".join(_model_names(run)), "mesh": describe_mesh(run)}
 
-    def words(self, run: Run) -> str:
-        def cell(name: str, estimate: dict[str, float] | None) -> str:
-            write: Any = format_length if name == "range" else wording.number
-            return "{} ({} to {})".format(*(write(estimate[q]) for q in ("q50", "q025", "q975"))) if estimate else ""
+    def findings(self, run: Run) -> list[Finding]:
+        return [Posterior(run, LgcpSummary.of(run))]
 
-        models, estimates = _models(run), estimates_of(run)
-        rows = [["" if run.period == "all" else run.period, *models]]
-        rows += [[name, *(cell(name, each.get(model)) for model in models)] for name, each in estimates.items()]
-        rows += [[title, *(f"{model[key]:,.1f}" for model in models.values())] for key, (title, _) in _CRITERIA.items()]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = [
-            "Posterior medians, with 95% intervals:",
-            *("  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows),
-            "",
-        ]
+    def changes(self, session: Session, before: Run, after: Run, level: int | None) -> Changes:
+        rows = stored.change_rows(session, "model_change", before, after, "model, parameter")
+        if not len(rows):
+            described = (
+                f"{'/'.join(_model_names(run))} with {', '.join(estimates_of(run))}" for run in (before, after)
+            )
+            raise cannot_pair(before, after, "model, covariates, offset, field or standardising", *described)
+        threshold = bonferroni(len(rows))
+        changed = [f"{row['parameter']} ({row['model']})" for row in rows.to_pylist() if abs(row["z"]) > threshold]
+        findings = [ParameterChange(before, after, changed), TotalChange(before, after)]
+        table = rows.select(["model", "parameter", "mean_from", "mean_to", "difference", "z"])
+        return Changes(findings, {"changed": changed}, table)
+
+
+class Posterior(OfRun[LgcpSummary]):
+    """The estimates of each model, which model is preferred, and how to read the parameters."""
+
+    def words(self) -> str:
+        models, given = self.summary.models, self.run.parameters
+        lines = ["Posterior medians, with 95% intervals:", *self._table(), ""]
         if len(models) == 2:
             lines.append(_preference(models["naive"], models["vse"]))
-        for name, zeta in zetas_of(estimates).items():
-            layer = name.partition(":")[2] or run.parameters["access"]
-            middle, near, far = (
-                format_length(1000 * math.sqrt(2 * math.log(2) / zeta["vse"][q])) for q in ("q50", "q975", "q025")
-            )
+        for name, by_model in zetas_of(self.summary.estimates).items():
+            layer, zeta = name.partition(":")[2] or given["access"], by_model["vse"]
+            middle, near, far = map(_half_distance, (zeta.q50, zeta.q975, zeta.q025))
             lines.append(f"Under vse, effort halves at {middle} from {layer} ({near} to {far}).")
-        if baselines := run.summary.get("baselines"):
+        if baselines := self.summary.baselines:
             lines.append(f"A class's parameter is the log of its intensity over that of {' or '.join(baselines)}.")
-        if offset := run.parameters.get("offset"):
+        if offset := given.get("offset"):
             lines.append(f"The intercept and the maps are for each unit of {offset}.")
         return "\n".join(lines).rstrip()
 
-    def compare(self, session: Session, before: Run, after: Run, level: int | None) -> Comparison:
-        rows = stored.change_rows(session, "model_change", before, after, "model, parameter")
-        if not len(rows):
-            described = (f"{'/'.join(_models(run))} with {', '.join(estimates_of(run))}" for run in (before, after))
-            raise cannot_pair(before, after, "model, covariates, offset, field or standardising", *described)
-        least = bonferroni(len(rows))
-        moved = [f"{row['parameter']} ({row['model']})" for row in rows.to_pylist() if abs(row["z"]) > least]
-        finding = (
-            f"Changed by more than chance would explain among so many parameters: {', '.join(moved)}."
-            if moved
-            else "No parameter changed by more than chance would explain."
-        )
-        table = rows.select(["model", "parameter", "mean_from", "mean_to", "difference", "z"])
-        return Comparison(before, after, f"{finding}\n{wording.totals(before, after)}", {"changed": moved}, table)
+    def _table(self) -> list[str]:
+        models = dict(sorted(self.summary.models.items()))
+        rows = [[self.run.period if wording.during(self.run) else "", *models]]
+        for name, by_model in self.summary.estimates.items():
+            rows.append([name, *(_interval(by_model[model]) if model in by_model else "" for model in models)])
+        for field, title in _CRITERIA.items():
+            rows.append([title, *(f"{getattr(model, field):,.1f}" for model in models.values())])
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        return ["  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
-def _models(run: Run) -> dict[str, Any]:
-    return dict(sorted(run.summary["models"].items()))
+def _interval(estimate: Estimate) -> str:
+    write = format_length if estimate.name == "range" else wording.number
+    return f"{write(estimate.q50)} ({write(estimate.q025)} to {write(estimate.q975)})"
+
+
+def _half_distance(zeta: float) -> str:
+    """Effort at d km is exp(-zeta d² / 2), which is a half at d = sqrt(2 ln 2 / zeta)."""
+    return format_length(1000 * math.sqrt(2 * math.log(2) / zeta))
+
+
+def _preference(naive: FittedModel, vse: FittedModel) -> str:
+    gain = abs(naive.waic - vse.waic)
+    if gain < _CLEAR_GAIN:
+        return f"Neither model is clearly better: their WAIC differs by {gain:.1f}. The naive one is simpler."
+    best, other = sorted([naive, vse], key=lambda model: model.waic)
+    against = []
+    for field, title in _CRITERIA.items():
+        lead = getattr(best, field) - getattr(other, field)
+        if lead > 0 if field in _LOWER_IS_BETTER else lead < 0:
+            against.append(title)
+    name = "varying-effort model (vse)" if best is vse else "naive model"
+    others = f"but not by {' or '.join(against)}" if against else "and the other criteria agree"
+    return f"The {name} is preferred: its WAIC is lower by {gain:,.1f}, {others}."
+
+
+@dataclass(frozen=True)
+class ParameterChange(OfPair):
+    changed: list[str]  # such as "range (vse)"
+
+    @property
+    def is_significant(self) -> bool:
+        return bool(self.changed)
+
+    def words(self) -> str:
+        if not self.changed:
+            return "No parameter changed by more than chance would explain."
+        return f"Changed by more than chance would explain among so many parameters: {', '.join(self.changed)}."
+
+
+def _model_names(run: Run) -> list[str]:
+    return sorted(LgcpSummary.of(run).models)
 
 
 def estimates_of(run: Run) -> dict[str, dict[str, Any]]:
-    """By parameter, then by model."""
-    found: dict[str, dict[str, Any]] = {}
-    for name, model in _models(run).items():
-        for parameter in model["parameters"]:
-            found.setdefault(parameter["name"], {})[name] = parameter
-    return found
+    """`LgcpSummary.estimates`, with each estimate as a dict."""
+    estimates = LgcpSummary.of(run).estimates
+    return {name: {model: dict(each) for model, each in by_model.items()} for name, by_model in estimates.items()}
 
 
 def zetas_of(estimates: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of effort: `zeta`, or a `zeta:LAYER` for each layer if there are several."""
     return {name: each for name, each in estimates.items() if name.partition(":")[0] == "zeta"}
 
 
-def _preference(naive: dict[str, float], vse: dict[str, float]) -> str:
-    gain = naive["waic"] - vse["waic"]
-    if abs(gain) < 4:
-        return f"Neither model is clearly better: their WAIC differs by {abs(gain):.1f}. The naive one is simpler."
-    against = [title for key, (title, sign) in _CRITERIA.items() if sign * (vse[key] - naive[key]) * gain < 0]
-    others = f"but not by {' or '.join(against)}" if against else "and the other criteria agree"
-    return (
-        f"The {'varying-effort model (vse)' if gain > 0 else 'naive model'} is preferred: its WAIC is lower by "
-        f"{abs(gain):,.1f}, {others}."
-    )
-
-
 def model_maps(session: Session, run: Run, column: str) -> dict[str, Tiles]:
-    size, by_model = run.summary["resolution"] / Frame(run.crs).unit, {}
-    for model in _models(run):
+    """One column of the run's cells as a map, for each model."""
+    size, by_model = LgcpSummary.of(run).resolution / Frame(run.crs).unit, {}
+    for model in _model_names(run):
         found = stored.numbers(session, tables.model_cells, run, ("x", "y", column), model=model)
         across, up = (np.floor(found[axis] / size).astype(int) for axis in "xy")
         by_model[model] = Tiles.of_cells(across, up, found[column])
@@ -119,13 +147,13 @@ def model_maps(session: Session, run: Run, column: str) -> dict[str, Tiles]:
 
 
 def only_run(runs: list[Run]) -> Run:
+    """Refuses more than one."""
     if len(runs) > 1:
-        raise SpatialdbError(
-            f"This takes one run. Pick one of: {', '.join(f'{run.run_id} ({run.period})' for run in runs)}."
-        )
+        names = ", ".join(f"{run.run_id} ({run.period})" for run in runs)
+        raise SpatialdbError(f"This takes one run. Pick one of: {names}.")
     return runs[0]
 
 
 def describe_mesh(run: Run) -> str:
-    edge, nodes = run.summary["mesh_edge"], run.summary["mesh_nodes"]
-    return f"{nodes:,} nodes, edge {format_length(edge)}" if edge else "no field"
+    summary = LgcpSummary.of(run)
+    return f"{summary.mesh_nodes:,} nodes, edge {format_length(summary.mesh_edge)}" if summary.mesh_edge else "no field"

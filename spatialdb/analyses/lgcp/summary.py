@@ -33,3 +33,12 @@ class LgcpSummary(Summary):
     mesh_nodes: int | None
     covariates: dict[str, dict[str, float]]  # the `centre` and `scale` that each was standardised by
     baselines: Sequence[str] = ()  # for each --category, the class that the others are set against
+
+    @property
+    def estimates(self) -> dict[str, dict[str, Estimate]]:
+        """By parameter, and then by model."""
+        found: dict[str, dict[str, Estimate]] = {}
+        for name, model in sorted(self.models.items()):
+            for estimate in model.parameters:
+                found.setdefault(estimate.name, {})[name] = estimate
+        return found

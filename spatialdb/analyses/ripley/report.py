@@ -1,4 +1,4 @@
-"""Runs of `ripley` in words."""
+"""What runs of `ripley` found."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,64 +6,24 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from spatialdb._records import Comparison, Run
+from spatialdb._records import Run
 from spatialdb.analyses.ripley import tables
+from spatialdb.analyses.ripley.summary import RipleySummary
 from spatialdb.findings import wording
+from spatialdb.findings.changes import TotalChange
+from spatialdb.findings.finding import Finding, OfPair, OfRun
+from spatialdb.findings.report import Changes, Report
 from spatialdb.geo.lengths import format_length, round_length
+from spatialdb.methods.inference.thresholds import ALPHA
 from spatialdb.methods.ripley.inference import stretches
-from spatialdb.pipeline.interfaces import Report
 from spatialdb.pipeline.reading.pairing import cannot_pair
 from spatialdb.store.database import Session
 from spatialdb.store.results import runs as stored
 
-_UNTESTED = ", by a band that is too narrow to be a test (--test blocks is one)"
-
-
-@dataclass(frozen=True)
-class _Phrases:
-    given: str
-    neighbours: str = "neighbours"
-    near: str = "cluster"
-    apart: str = "keep apart"
-    chance: str = "random ones"
-
-    @staticmethod
-    def of(run: Run) -> "_Phrases":
-        given = f", allowing for {trend}," if (trend := trend_of(run)) else ""
-        if (other := run.parameters.get("other")) is None:
-            return _Phrases(given)
-        others, neighbours = f"the {run.summary['n_other']:,} with {other}", f"neighbours with {other}"
-        if run.parameters["test"] == "labels":
-            against = f"{given.rstrip(',')}, set against {others},"
-            near, apart = (
-                "lie nearer to those than shuffled labels give",
-                "lie further from those than shuffled labels give",
-            )
-            return _Phrases(against, neighbours, near, apart, "shuffled labels")
-        return _Phrases(
-            given, neighbours, f"lie near {others}", f"keep away from {others}", f"ones that ignore {others}"
-        )
-
-
-def trend_of(run: Run) -> str | None:
-    if isinstance(intensity := run.parameters.get("intensity"), float | int):
-        return f"their trend at a bandwidth of {format_length(intensity)}"
-    return intensity and f"the intensity of {intensity}"
-
-
-def _next_question(run: Run) -> str:
-    """Real points are never uniform, so clustering at every distance says little."""
-    rmax, spans = run.summary["rmax"], run.summary["clustered"]
-    if trend_of(run) or run.parameters["test"] == "labels" or not spans:
-        return ""
-    if run.parameters.get("other") is not None:
-        return " Two sets that only follow the same towns do so too; --test labels asks whether they differ."
-    if spans[-1][1] < 0.999 * rmax or spans[-1][0] > 0.1 * rmax:
-        return ""
-    return (
-        f" An uneven density alone gives that. To ask whether they cluster beyond it, add --intensity "
-        f"{format_length(round_length(rmax / 4))}, or a raster such as population."
-    )
+_DEFAULT_SIMULATIONS = 199
+_LISTED = 9  # evenly spaced distances in a comparison's table
+_MOST_STRETCHES = 3  # in one sentence
+Stretches = list[tuple[float, float]]  # the first and last r of each, in metres
 
 
 class RipleyReport(Report):
@@ -71,86 +31,172 @@ class RipleyReport(Report):
     change_views = ("k_change",)
 
     def headline(self, run: Run) -> dict[str, str]:
-        summary = run.summary
+        summary = RipleySummary.of(run)
         figures = {
-            "rmax": format_length(summary["rmax"]),
-            "highest L - r": wording.signed_length(summary["peak_excess"]),
-            "at r": format_length(summary["peak_r"]),
+            "rmax": format_length(summary.rmax),
+            "highest L - r": wording.signed_length(summary.peak_excess),
+            "at r": format_length(summary.peak_r),
         }
-        figures |= {"others": f"{summary['n_other']:,}"} if "n_other" in summary else {}
-        figures |= {"pairs": "all" if summary["exact"] else "in aggregate"} if "exact" in summary else {}
-        return figures | ({} if summary["p_value"] is None else {"p": wording.number(summary["p_value"], 2)})
+        if summary.n_other is not None:
+            figures["others"] = f"{summary.n_other:,}"
+        if summary.exact is not None:
+            figures["pairs"] = "all" if summary.exact else "in aggregate"
+        if summary.p_value is not None:
+            figures["p"] = wording.number(summary.p_value, 2)
+        return figures
 
-    def words(self, run: Run) -> str:
-        summary, said = run.summary, _Phrases.of(run)
-        subject = ("The points" if run.period == "all" else f"In {run.period} the points") + said.given
-        strongest = f"most strongly at {format_length(summary['peak_r'])}"
-        if "clustered" not in summary:
-            if summary["peak_excess"] <= 0:
-                return (
-                    f"{subject} have fewer {said.neighbours} than random ones at every distance. This was not tested."
-                )
-            return f"{subject} have more {said.neighbours} than random ones, {strongest}. This was not tested."
-        p_value, simulations = summary["p_value"], run.parameters["simulations"] or 199
-        basis = "by blocks" if run.parameters["test"] == "blocks" else f"{simulations:,} simulations"
-        evidence = _UNTESTED if p_value is None else f" (p = {p_value:.2g} over all distances, {basis})"
-        findings = []
-        if summary["clustered"]:
-            # Shuffled labels do not give L = r, so its peak says nothing of them.
-            inside = any(first <= summary["peak_r"] <= last for first, last in summary["clustered"])
-            inside &= run.parameters["test"] != "labels"
-            findings.append(f"{said.near} {_distances(summary['clustered'])}" + (f", {strongest}" if inside else ""))
-        if summary["dispersed"]:
-            findings.append(f"{said.apart} {_distances(summary['dispersed'])}")
-        if findings and (p_value is None or p_value <= 0.05):
-            return f"{subject} {'; they '.join(findings)}{evidence}.{_next_question(run)}"
-        hint = f" They seem to {findings[0]}, but among so many distances that can be chance." if findings else ""
-        return f"{subject} cannot be told from {said.chance} up to {format_length(summary['rmax'])}{evidence}.{hint}"
+    def findings(self, run: Run) -> list[Finding]:
+        return [Clustering(run, RipleySummary.of(run))]
 
-    def compare(self, session: Session, before: Run, after: Run, level: int | None) -> Comparison:
+    def changes(self, session: Session, before: Run, after: Run, level: int | None) -> Changes:
         _check_pair(session, before, after)
         first, second = curve_of(session, before), curve_of(session, after)
         r, difference = first["r"], second["l"] - first["l"]
-        largest = int(np.abs(difference).argmax())
-        summary: dict[str, Any] = {"largest_difference": difference[largest].item(), "at_r": r[largest].item()}
-        text = (
-            f"{wording.totals(before, after)} L changed most at {format_length(r[largest])}, by "
-            f"{wording.signed_length(difference[largest])}, towards "
-            f"{'more' if difference[largest] > 0 else 'less'} clustering."
-        )
-        flags = stored.change_rows(session, "k_change", before, after, "r")["is_significant"]
-        if flags.null_count:
-            summary["is_significant"] = None
-            finding = "Whether the clustering changed is not known. To test it, run both periods with --test blocks."
-        else:
-            moved = {"more": flags.to_numpy() & (difference > 0), "less": flags.to_numpy() & (difference < 0)}
-            summary |= {f"{word}_clustered": stretches(r, each) for word, each in moved.items()}
-            found = [f"{word} clustered {_distances(stretches(r, each))}" for word, each in moved.items() if each.any()]
-            summary["is_significant"] = bool(found)
-            finding = (
-                f"The clustering changed: the points are {' and '.join(found)}."
-                if found
-                else "The clustering did not change by more than chance would explain, at any distance."
-            )
-        text = f"{finding}\n{text}"
-        shown = np.union1d(np.linspace(0, len(r) - 1, 9).round().astype(int), [largest])
+        at = int(np.abs(difference).argmax())
+        largest = LargestChange(before, after, r[at].item(), difference[at].item())
+        summary: dict[str, Any] = {"largest_difference": largest.difference, "at_r": largest.r}
+        flags, moved = stored.change_rows(session, "k_change", before, after, "r")["is_significant"], {}
+        if not flags.null_count:
+            sides = {"more": difference > 0, "less": difference < 0}
+            moved = {word: stretches(r, flags.to_numpy() & side) for word, side in sides.items()}
+            summary |= {f"{word}_clustered": spans for word, spans in moved.items()}
+        change = ClusteringChange(before, after, moved)
+        summary["is_significant"] = change.is_significant
+        shown = np.union1d(np.linspace(0, len(r) - 1, _LISTED).round().astype(int), [at])
         columns = {"r": r, "l_from": first["l"], "l_to": second["l"], "difference": difference}
-        verdicts = {"verdict_from": first["verdict"], "verdict_to": second["verdict"]}
-        table = pa.table({name: values[shown] for name, values in (columns | verdicts).items()})
-        return Comparison(
-            before, after, f"{text}\n{self.words(before)}\n{self.words(after)}\nLengths in metres:", summary, table
+        columns |= {"verdict_from": first["verdict"], "verdict_to": second["verdict"]}
+        table = pa.table({name: values[shown] for name, values in columns.items()})
+        findings = [change, largest, *self.findings(before), *self.findings(after)]
+        return Changes(findings, summary, table, "Lengths in metres:")
+
+
+@dataclass(frozen=True)
+class _Phrases:
+    """The words that differ between one set of points, two sets, and two sets with shuffled labels."""
+
+    subject: str
+    neighbours: str = "neighbours"
+    near: str = "cluster"
+    apart: str = "keep apart"
+    null: str = "random ones"
+
+
+class Clustering(OfRun[RipleySummary]):
+    """The distances at which the points have more or fewer neighbours than the null model gives."""
+
+    @property
+    def is_significant(self) -> bool | None:
+        summary = self.summary
+        if summary.p_value is None:
+            return None
+        return summary.p_value <= ALPHA and bool(summary.clustered or summary.dispersed)
+
+    def words(self) -> str:
+        summary, said = self.summary, self._phrases()
+        strongest = f"most strongly at {format_length(summary.peak_r)}"
+        if summary.clustered is None:
+            found = f"more {said.neighbours} than random ones, {strongest}"
+            if summary.peak_excess <= 0:
+                found = f"fewer {said.neighbours} than random ones at every distance"
+            return f"{said.subject} have {found}. This was not tested."
+        claims = []
+        if summary.clustered:
+            claims.append(f"{said.near} {_distances(summary.clustered)}")
+            has_peak = any(first <= summary.peak_r <= last for first, last in summary.clustered)
+            if has_peak and self.run.parameters["test"] != "labels":  # shuffled labels do not give L = r
+                claims[0] += f", {strongest}"
+        if summary.dispersed:
+            claims.append(f"{said.apart} {_distances(summary.dispersed)}")
+        if claims and self.is_significant is not False:
+            return f"{said.subject} {'; they '.join(claims)}{self._evidence()}.{self._next_question()}"
+        text = f"{said.subject} cannot be told from {said.null} up to {format_length(summary.rmax)}{self._evidence()}."
+        if claims:
+            text += f" They seem to {claims[0]}, but among so many distances that can be chance."
+        return text
+
+    def _phrases(self) -> _Phrases:
+        subject, other = wording.the_points(self.run), self.run.parameters.get("other")
+        if trend := trend_of(self.run):
+            subject += f", allowing for {trend},"
+        if other is None:
+            return _Phrases(subject)
+        others, neighbours = f"the {self.summary.n_other:,} with {other}", f"neighbours with {other}"
+        if self.run.parameters["test"] == "labels":
+            near, apart = (f"lie {side} those than shuffled labels give" for side in ("nearer to", "further from"))
+            return _Phrases(f"{subject.rstrip(',')}, set against {others},", neighbours, near, apart, "shuffled labels")
+        near, apart = f"lie near {others}", f"keep away from {others}"
+        return _Phrases(subject, neighbours, near, apart, f"ones that ignore {others}")
+
+    def _evidence(self) -> str:
+        if self.summary.p_value is None:
+            return ", by a band that is too narrow to be a test (--test blocks is one)"
+        simulations = self.run.parameters["simulations"] or _DEFAULT_SIMULATIONS
+        basis = "by blocks" if self.run.parameters["test"] == "blocks" else f"{simulations:,} simulations"
+        return f" (p = {self.summary.p_value:.2g} over all distances, {basis})"
+
+    def _next_question(self) -> str:
+        """Real points are never uniform, so clustering at every distance says little."""
+        rmax, spans = self.summary.rmax, self.summary.clustered
+        if trend_of(self.run) or self.run.parameters["test"] == "labels" or not spans:
+            return ""
+        if self.run.parameters.get("other") is not None:
+            return " Two sets that only follow the same towns do so too; --test labels asks whether they differ."
+        at_every_distance = spans[-1][0] <= 0.1 * rmax and spans[-1][1] >= 0.999 * rmax
+        if not at_every_distance:
+            return ""
+        return (
+            " An uneven density alone gives that. To ask whether they cluster beyond it, add --intensity "
+            f"{format_length(round_length(rmax / 4))}, or a raster such as population."
         )
 
 
-def _distances(spans: list[Any]) -> str:
-    longest = sorted(sorted(spans, key=lambda span: span[0] - span[1])[:3])
-    parts = [
+@dataclass(frozen=True)
+class ClusteringChange(OfPair):
+    moved: dict[str, Stretches]  # where the points are significantly "more" and "less" clustered; empty if untested
+
+    @property
+    def is_significant(self) -> bool | None:
+        return any(self.moved.values()) if self.moved else None
+
+    def words(self) -> str:
+        if self.is_significant is None:
+            return "Whether the clustering changed is not known. To test it, run both periods with --test blocks."
+        if not self.is_significant:
+            return "The clustering did not change by more than chance would explain, at any distance."
+        found = " and ".join(f"{word} clustered {_distances(spans)}" for word, spans in self.moved.items() if spans)
+        return f"The clustering changed: the points are {found}."
+
+
+@dataclass(frozen=True)
+class LargestChange(TotalChange):
+    r: float  # metres
+    difference: float  # of L there
+
+    def words(self) -> str:
+        return (
+            f"{super().words()} L changed most at {format_length(self.r)}, by "
+            f"{wording.signed_length(self.difference)}, towards {'more' if self.difference > 0 else 'less'} clustering."
+        )
+
+
+def _distances(spans: Stretches) -> str:
+    """The longest few stretches, in order of distance."""
+    longest = sorted(sorted(spans, key=lambda span: span[0] - span[1])[:_MOST_STRETCHES])
+    text = ", ".join(
         f"at {format_length(a)}" if a == b else f"from {format_length(a)} to {format_length(b)}" for a, b in longest
-    ]
-    return ", ".join(parts) + (" and in shorter stretches" if len(spans) > 3 else "")
+    )
+    return f"{text} and in shorter stretches" if len(spans) > _MOST_STRETCHES else text
+
+
+def trend_of(run: Run) -> str | None:
+    """What --intensity made the run allow for, in words, if it was given."""
+    if isinstance(intensity := run.parameters.get("intensity"), float | int):
+        return f"their trend at a bandwidth of {format_length(intensity)}"
+    return intensity and f"the intensity of {intensity}"
 
 
 def curve_of(session: Session, run: Run) -> dict[str, np.ndarray]:
+    """The columns of the run's curve, each (steps,), with NaN for null."""
     rows = stored.results(session, tables.k_curves, run, "r")
     names = ("r", "l", "l_lower", "l_upper", "g")
     numbers = {name: np.array([getattr(row, name) for row in rows], float) for name in names}
@@ -162,7 +208,5 @@ def _check_pair(session: Session, before: Run, after: Run) -> None:
     if first.kind != second.kind:
         raise cannot_pair(before, after, "kind of K", first.kind or "plain", second.kind or "plain")
     for setting in ("rmax", "steps", "correction"):
-        if getattr(first, setting) != getattr(second, setting):
-            raise cannot_pair(
-                before, after, f"--{setting}", str(getattr(first, setting)), str(getattr(second, setting))
-            )
+        if (earlier := getattr(first, setting)) != (later := getattr(second, setting)):
+            raise cannot_pair(before, after, f"--{setting}", str(earlier), str(later))

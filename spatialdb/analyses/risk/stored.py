@@ -10,7 +10,6 @@ import numpy as np
 from spatialdb._records import Run
 from spatialdb.analyses.risk import tables
 from spatialdb.geo.arrays import Flags, Floats, Ints
-from spatialdb.geo.tiles import TILE
 from spatialdb.methods.risk.scores import Cells, Scales, change_z
 from spatialdb.store.database import Session
 from spatialdb.store.results import runs
@@ -18,17 +17,18 @@ from spatialdb.surfaces import stored as surfaces
 from spatialdb.surfaces import tiles
 
 WIDEST = math.log(8)  # of the log risks that maps tell apart
+_KEYS_A_ROW = 2**32
 Setting = Any  # a row of sdb_store.risks
 
 
 @dataclass(frozen=True)
 class Strip:
-    """Some rows of tiles of a risk, or of a change, where the value is the difference."""
+    """Some rows of tiles, of one period's risk or of the change between two."""
 
-    tile_x: Ints
+    tile_x: Ints  # (tiles,)
     tile_y: Ints
     cells: Sequence[Cells]  # of each period
-    values: Floats
+    values: Floats  # (tiles, TILE, TILE), like the next two: the log risk, or its difference
     z: Floats
     significant: Flags
 
@@ -37,27 +37,27 @@ def setting_of(session: Session, run: Run) -> Setting:
     return runs.results(session, tables.risks, run)[0]
 
 
-def scales_of(setting: Setting) -> Scales:
-    return Scales(setting.case_scale, setting.background_scale, setting.case_share, setting.thinnest)
-
-
 def paired_settings(session: Session, before: Run, after: Run) -> list[Setting]:
+    """The row of each run, once it is sure that they can be compared."""
     first, second = (setting_of(session, run) for run in (before, after))
     surfaces.check_alike(before, after, [(first, second)])
     return [first, second]
 
 
 def cells_of(channels: Floats, setting: Setting) -> Cells:
-    """From the background, its variances, the cases and theirs, which are 0 if they have none."""
-    background, variance, cases, for_change = channels
-    return Cells(cases, background, variance, np.where(for_change > 0, for_change, variance), scales_of(setting))
+    """`channels` is (4, ...): the background, its variance, the cases, and their variance, or 0 if they have none."""
+    background, variance, cases, case_variance = channels
+    scales = Scales(setting.case_scale, setting.background_scale, setting.case_share, setting.thinnest)
+    return Cells(cases, background, variance, np.where(case_variance > 0, case_variance, variance), scales)
 
 
 def scored(cells: Sequence[Cells], settings: Sequence[Setting]) -> tuple[Floats, Floats, Flags]:
     """The log risk of one period or the difference of two, its z, and where it is significant."""
-    values, z = cells[-1].log_risk, cells[0].z if len(cells) == 1 else change_z(*cells)
-    significant = np.abs(z) >= min(setting.z_threshold for setting in settings)
-    return values if len(cells) == 1 else values - cells[0].log_risk, z, significant
+    if len(cells) == 1:
+        values, z = cells[0].log_risk, cells[0].z
+    else:
+        values, z = cells[1].log_risk - cells[0].log_risk, change_z(*cells)
+    return values, z, np.abs(z) >= min(setting.z_threshold for setting in settings)
 
 
 def shown(cells: Sequence[Cells]) -> Floats:
@@ -71,20 +71,22 @@ def strips(
 ) -> Iterator[Strip]:
     """Of one run, or of the change between two, on the tiles that both have."""
     for rows in tiles.strips(session, [run.run_id for run in chosen], tables.BACKGROUND, tiles_each):
-        keys, channels = [], []
-        for run in chosen:
-            sides = [
-                tiles.read_tiles(session, run.run_id, level, rows, with_variance=True)
-                for level in (tables.BACKGROUND, tables.CASES)
-            ]
-            keys.append((sides[0].tile_y.astype(np.int64) << 32) + sides[0].tile_x + 2**31)
-            none = np.zeros((len(sides[0]), TILE, TILE), np.float32)
-            channels.append(
-                np.stack([none if v is None else v for each in sides for v in (each.values, each.variances)])
-            )
-        common = np.intersect1d(keys[0], keys[-1])
+        read = [_read(session, run, rows) for run in chosen]
+        common = np.intersect1d(read[0][0], read[-1][0])
         cells = [
-            cells_of(values[:, np.isin(own, common)], setting)
-            for own, values, setting in zip(keys, channels, settings, strict=True)
+            cells_of(channels[:, np.isin(keys, common)], setting)
+            for (keys, channels), setting in zip(read, settings, strict=True)
         ]
-        yield Strip((common & 2**32 - 1) - 2**31, common >> 32, cells, *scored(cells, settings))
+        tile_y, shifted_x = np.divmod(common, _KEYS_A_ROW)
+        yield Strip(shifted_x - _KEYS_A_ROW // 2, tile_y, cells, *scored(cells, settings))
+
+
+def _read(session: Session, run: Run, rows: Any) -> tuple[Ints, Floats]:
+    """A key for each tile of the rows, which sorts by y and then x, and its channels as (4, tiles, TILE, TILE)."""
+    background, cases = (
+        tiles.read_tiles(session, run.run_id, level, rows, with_variance=True)
+        for level in (tables.BACKGROUND, tables.CASES)
+    )
+    keys = background.tile_y.astype(np.int64) * _KEYS_A_ROW + background.tile_x + _KEYS_A_ROW // 2
+    channels = background.values, background.variances, cases.values, cases.variances
+    return keys, np.stack([np.zeros_like(background.values) if each is None else each for each in channels])

@@ -1,7 +1,5 @@
 """What a run of `trend` stores in its summary."""
 
-from datetime import date
-
 from spatialdb.findings.summary import Summary
 
 
@@ -11,8 +9,8 @@ class TrendSummary(Summary):
     is_significant: bool | None = None  # None if seasons were not allowed for; early releases did not store it
     n_intervals: int
     mean_count: float  # per interval
-    first: date  # the first day of the first interval
-    last: date  # the first day of the last
+    first: str  # the first day of the first interval, as an ISO date
+    last: str  # the first day of the last
     areas: int  # polygons with a trend of their own
     rising: int  # those of them that rose significantly
     falling: int
