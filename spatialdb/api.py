@@ -22,12 +22,12 @@ if TYPE_CHECKING:  # at run time, each of these modules loads when it is first u
 
     import spatialdb.formats.layers
     import spatialdb.pipeline.execution
+    import spatialdb.pipeline.freshness
     import spatialdb.pipeline.loading
     import spatialdb.pipeline.reading.plotting
     import spatialdb.pipeline.reading.results
     import spatialdb.pipeline.reading.snapshot
     import spatialdb.pipeline.refreshing
-    import spatialdb.pipeline.reruns
     import spatialdb.reporting.page
     import spatialdb.store.admin
     import spatialdb.store.attributes
@@ -210,7 +210,7 @@ class Database:
     lgcp = _method_for(analyses.Lgcp)
 
     def _analyse(self, dataset: str, options: Options) -> list[Run]:
-        return pipeline.execution.run(self._store, dataset, ANALYSES[options.command].computation(options))
+        return pipeline.execution.run(self._store, ANALYSES, pipeline.execution.Request(dataset, options))
 
     def compare(
         self,
@@ -239,7 +239,7 @@ class Database:
     ) -> list[Run]:
         """Every version of every run, oldest first, or with `current` only the newest versions.
 
-        `check` reads the points of the current ones again, and sets `is_stale` where they have changed.
+        `check` sets `is_stale` on the current ones: whether their points or layers have changed since.
         """
         if analysis is not None:
             ANALYSES.require(analysis)
@@ -247,11 +247,11 @@ class Database:
             found = store.results.runs.listing(session, dataset, analysis, current=current)
         if not (check and found):
             return found
-        return pipeline.reruns.marked(self._store, ANALYSES, found)
+        return pipeline.freshness.marked(self._store, ANALYSES, found)
 
     def rerun(self, runs: _Runs) -> list[Run]:
-        """Compute runs of one command again, from their stored parameters and today's points."""
-        return pipeline.reruns.rerun(self._store, ANALYSES, self.show(runs))
+        """Compute runs of one command again, from their stored parameters and settings, and today's points."""
+        return pipeline.refreshing.rerun(self._store, ANALYSES, self.show(runs))
 
     def refresh(self, dataset: str | None = None, *, dry_run: bool = False) -> Refreshed:
         """Bring every series up to date. One that fails is listed in `failures`, and does not stop the others."""

@@ -13,9 +13,7 @@ from spatialdb.store.results.drafts import Draft
 
 # Each command is forked from a process that has done the imports, which would be most of its time.
 _PROCESSES = multiprocessing.get_context("forkserver")
-_PARTS = (
-    "cli.app store.duckdb.backend store.postgis.backend pipeline.loading pipeline.execution analyses.kde.compute"
-)
+_PARTS = "cli.app store.duckdb.backend store.postgis.backend pipeline.loading pipeline.execution analyses.kde.compute"
 _PROCESSES.set_forkserver_preload(["pytest", "alembic.command", *(f"spatialdb.{part}" for part in _PARTS.split())])
 
 

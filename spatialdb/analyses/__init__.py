@@ -11,7 +11,7 @@ from spatialdb.analyses.ripley.options import Ripley
 from spatialdb.analyses.risk.options import Risk
 from spatialdb.analyses.scale.options import Scale
 from spatialdb.analyses.trend.options import Trend
-from spatialdb.pipeline.registry import Registry
+from spatialdb.pipeline.registry import Analysis, Registry
 
 __all__ = [
     "ANALYSES",
@@ -28,4 +28,16 @@ __all__ = [
     "Trend",
 ]
 
-ANALYSES = Registry(Kde, Hotspots, Risk, PointDensity, Trend, Areas, Emerging, Ripley, Scale, Access, Lgcp)
+ANALYSES = Registry(
+    Analysis(Kde, "KdeComputation", "KdeReport", "KdeFigures", "SurfaceMaps", "SurfaceExport"),
+    Analysis(Hotspots, "HotspotsComputation", "HotspotsReport", "HotspotsFigures", "SurfaceMaps", "HotspotsExport"),
+    Analysis(Risk, "RiskComputation", "RiskReport", "RiskFigures", "RiskMaps", "RiskExport"),
+    Analysis(PointDensity, "PointDensityComputation", "PointDensityReport", "PointDensityFigures", "PointDensityMaps"),
+    Analysis(Trend, "TrendComputation", "TrendReport", "TrendFigures"),
+    Analysis(Areas, "AreasComputation", "AreasReport", "AreasFigures", "AreasMaps", "AreasExport"),
+    Analysis(Emerging, "EmergingComputation", "EmergingReport", "EmergingFigures", "EmergingMaps", "EmergingExport"),
+    Analysis(Ripley, "RipleyComputation", "RipleyReport", "RipleyFigures"),
+    Analysis(Scale, "ScaleComputation", "ScaleReport", "ScaleFigures"),
+    Analysis(Access, "AccessComputation", "AccessReport", "AccessFigures"),
+    Analysis(Lgcp, "LgcpComputation", "LgcpReport", "LgcpFigures", "LgcpMaps", "LgcpExport"),
+)

@@ -7,7 +7,9 @@ import shapely
 
 from spatialdb._errors import SpatialdbError
 from spatialdb.compute.threads import in_parallel, slices
+from spatialdb.effort.options import Effort
 from spatialdb.geo.arrays import Floats
+from spatialdb.geo.frame import Frame
 from spatialdb.geo.quadrature import Quadrature
 from spatialdb.geo.region import check_crs, densified
 from spatialdb.geo.roads import Roads
@@ -15,29 +17,42 @@ from spatialdb.pipeline.raster_map import RasterMap
 from spatialdb.pipeline.study import Study
 from spatialdb.store.layers import Content
 
+DistanceMap = Callable[[Floats, Floats], Floats]  # from x and y, each (n,) in the study's frame, to metres
 
-def distance_map(
-    study: Study, layer: Content, unit: str | None, grid: Quadrature
-) -> Callable[[Floats, Floats], Floats]:
-    """Metres to the nearest road of a layer."""
-    frame = study.frame
-    if layer.kind == "raster":
-        raster = RasterMap(study, layer, grid)
-        values, cell = raster(grid.x, grid.y), np.sqrt(grid.area_each * len(grid.x) / raster.cells_hit) * 1000
-        if values.min() < 0 or not np.ptp(values):
-            raise SpatialdbError(
-                f"The layer {layer.name} is {'negative in places' if values.min() < 0 else 'constant'}, so it "
-                "is no map of distances."
-            )
-        if unit is None and values.max() < cell / 2:
-            raise SpatialdbError(
-                f"The distances in {layer.name} reach only {values.max():.3g}, which looks like km. Give "
-                "--access-unit km, or m."
-            )
-        return lambda x, y: raster(x, y) * (1000 if unit == "km" else 1)
+
+def distance_maps(study: Study, options: Effort, grid: Quadrature) -> list[DistanceMap]:
+    """One for each layer of --access. They are checked at the grid's places, which fill the region."""
+    layers = [study.inputs[each] for each in options.roads]
+    if options.access_unit and all(layer.kind != "raster" for layer in layers):
+        study.report.warn(
+            f"--access-unit has no effect: {layers[0].name} holds lines, and distances to them are measured."
+        )
+    maps = []
+    for layer in layers:
+        if layer.kind == "raster":
+            maps.append(_from_raster(RasterMap(study, layer, grid), options.access_unit, grid))
+        else:
+            maps.append(_from_lines(layer, study.frame, grid))
+    return maps
+
+
+def _from_raster(raster: RasterMap, unit: str | None, grid: Quadrature) -> DistanceMap:
+    values = raster(grid.x, grid.y)
+    if values.min() < 0 or not np.ptp(values):
+        problem = "negative in places" if values.min() < 0 else "constant"
+        raise SpatialdbError(f"The layer {raster.name} is {problem}, so it is no map of distances.")
+    cell_metres = np.sqrt(grid.area_each * len(grid.x) / raster.cells_hit) * 1000
+    if unit is None and values.max() < cell_metres / 2:
+        raise SpatialdbError(
+            f"The distances in {raster.name} reach only {values.max():.3g}, which looks like km. Give "
+            "--access-unit km, or m."
+        )
+    metres_per_unit = 1000 if unit == "km" else 1
+    return lambda x, y: raster(x, y) * metres_per_unit
+
+
+def _from_lines(layer: Content, frame: Frame, grid: Quadrature) -> DistanceMap:
     check_crs(layer.name, layer.crs, frame.crs)
-    if unit and all(each.kind != "raster" for each in study.layers["access"]):
-        study.report.warn(f"--access-unit has no effect: {layer.name} holds lines, and distances to them are measured.")
     lines = layer.data if layer.crs == frame.crs else densified(layer.data, layer.crs)
     roads = Roads(shapely.transform(lines, lambda xy: np.column_stack(frame.project(xy[:, 0], xy[:, 1], layer.crs))))
     west, south, east, north = grid.x.min(), grid.y.min(), grid.x.max(), grid.y.max()

@@ -12,8 +12,11 @@ from spatialdb.pipeline.study import Study
 LARGE = 1e9  # bytes
 
 
-def check_room(study: Study, needed: float, cure: str) -> None:
-    """A result waits in the temporary folder until it is stored, so a disk that has both needs twice the room."""
+def check_disk_space(study: Study, needed: float, cure: str) -> None:
+    """`needed` is in bytes, and `cure` says how to need less.
+
+    A result waits in the temporary folder until it is stored, so a disk that has both folders needs twice as much.
+    """
     if needed < LARGE:
         return
     folders = [Path(tempfile.gettempdir()), *filter(None, [study.folder])]

@@ -1,6 +1,6 @@
 """The one way that every analysis runs: select, extract, compute, store."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,22 +10,42 @@ from spatialdb._records import Run
 from spatialdb._report import Reporter
 from spatialdb._version import VERSION
 from spatialdb.compute.jit import on_first_compilation
+from spatialdb.pipeline import freshness
 from spatialdb.pipeline.devices import placement_for
-from spatialdb.pipeline.interfaces import Computation
-from spatialdb.pipeline.projection import frame_for, frame_of
+from spatialdb.pipeline.interfaces import Computation, Settings
+from spatialdb.pipeline.options import Options
+from spatialdb.pipeline.projection import check_bare_lengths, frame_for, frame_of
+from spatialdb.pipeline.registry import Registry
 from spatialdb.pipeline.selection import Selection, select
-from spatialdb.pipeline.series import Series, each_series
+from spatialdb.pipeline.series import Series, each_series, series_name
 from spatialdb.pipeline.split_notes import SplitNotes, some_of
-from spatialdb.pipeline.strays import find_bulk
-from spatialdb.pipeline.study import Sample, Study, sample_of
-from spatialdb.pipeline.units import check_bare_lengths
-from spatialdb.store.database import Store
+from spatialdb.pipeline.strays import find_strays
+from spatialdb.pipeline.study import Sample, Samples, Study
+from spatialdb.store.database import Session, Store
+from spatialdb.store.results import runs
 from spatialdb.store.results.drafts import Batch, Draft
 from spatialdb.store.results.pending import save_or_keep
 from spatialdb.store.results.spool import Spool
 
-Part = Mapping[str | None, set[str]]  # the periods that are wanted, by the value of the split or by None
-_OTHER = "other "  # before a period, where the two sets are in one mapping
+
+@dataclass(frozen=True)
+class Continuation:
+    """What `rerun` or `refresh` asks of one series."""
+
+    periods: set[str]
+    reference_run: Run | None  # whose projection and settings the new runs keep to
+    other_periods: set[str] = field(default_factory=set)  # to compute too, should the projection have to change
+
+
+@dataclass(frozen=True)
+class Request:
+    """One command on one dataset."""
+
+    dataset: str
+    options: Options
+    only: Mapping[str | None, Continuation] | None = None  # by the value of the split, or by None; else all is wanted
+    # If given, it is told of each series that fails, by its value, and the others go on.
+    on_failure: Callable[[str | None, SpatialdbError], None] | None = None
 
 
 class NothingToAnalyse(SpatialdbError):
@@ -36,126 +56,184 @@ class NothingToAnalyse(SpatialdbError):
         self.reason = reason  # of the first
 
 
-def run(store: Store, dataset: str, computation: Computation[Any], part: Part | None = None) -> list[Run]:
-    """The database is held while reading and while storing, not in between."""
+def run(store: Store, analyses: Registry, request: Request) -> list[Run]:
+    """Compute and store the runs. The database is held while reading and while storing, not in between."""
     with closing(Spool()) as spool:
-        return save_or_keep(store, compute(store, dataset, computation, spool, part))
+        return save_or_keep(store, compute(store, analyses, request, spool))
 
 
-def compute(store: Store, dataset: str, computation: Computation[Any], spool: Spool, part: Part | None) -> Batch:
-    report, options = store.report, computation.options
-    values = None if part is None else [value for value in part if value is not None]
+def compute(store: Store, analyses: Registry, request: Request, spool: Spool) -> Batch:
+    """Compute the runs, whose results wait in the spool."""
+    report, options = store.report, request.options
+    values = None if request.only is None else [value for value in request.only if value is not None]
     with placement_for(options, report) as placement:
+        advice = freshness.advice_for(store, analyses, request.dataset, options)
         with store.reading() as session:
-            layers = computation.read_layers(session)
-            selection = select(session, dataset, options, values)
+            state = freshness.state_of(session, request.dataset, options)
+            selection = select(session, request.dataset, options, values)
+            execution = _Execution(store, request, analyses[options.command].computation, selection, advice, spool)
+            execution.look_up_series(session)
         with on_first_compilation(lambda: report.note("Compiling kernels. They are kept, so later runs start faster.")):
-            drafts = _Command(store, selection, computation, layers, spool, part).drafts()
+            drafts = execution.drafts()
     for draft in drafts:
         draft.row["device"] = "cuda" if placement.gpus else "cpu"
-        draft.summary.update({"gpus": sorted(placement.gpus)} if placement.gpus else {})
-    return Batch(drafts)
+        if placement.gpus:
+            draft.summary["gpus"] = sorted(placement.gpus)
+    return Batch(drafts, state=state if request.only is None else None)
 
 
 @dataclass
-class _Command:
+class _Execution:
+    """Takes each series of a selection from its points to the drafts of its runs."""
+
     store: Store
+    request: Request
+    computation: type[Computation[Any, Any]]
     selection: Selection
-    computation: Computation[Any]
-    layers: dict[str, Any]
+    advice: list[Run]
     spool: Spool
-    part: Part | None
-    passed_over: list[list[str]] = field(default_factory=list)  # the series, period and fingerprint of each
+    _earlier: dict[str | None, Settings] = field(default_factory=dict)  # by the value of the split
+    _skipped: list[list[str]] = field(default_factory=list)  # the series, period and fingerprint of each
+
+    def look_up_series(self, session: Session) -> None:
+        """Reads the settings to keep to, and refuses early what `runs.save` would refuse late."""
+        options, split = self.request.options, self.selection.points.query.split
+        if self.request.only is None:
+            names = [series_name(options.name, value) for value in split.texts] if split else [options.name]
+            current = runs.listing(session, self.selection.dataset.name, options.command, current=True)
+            runs.check_series(current, names, options.split)
+            return
+        references = {value: each.reference_run for value, each in self.request.only.items() if each.reference_run}
+        stored = runs.settings_of(session, list(references.values()))
+        for value, reference in references.items():
+            if settings := stored.get(reference.run_id):
+                self._earlier[value] = self.computation.restore(session, reference, settings)
 
     def drafts(self) -> list[Draft]:
-        drafts = self._every_series()
-        if self.passed_over:  # so that `refresh` does not take them for new
-            drafts[-1].summary["skipped"] = self.passed_over
+        drafts = self._drafts_of_whole() if self.request.options.split is None else self._drafts_of_split()
+        if drafts and self._skipped:  # so that `refresh` does not take them for new
+            drafts[-1].summary["skipped"] = self._skipped
         return drafts
 
-    def _every_series(self) -> list[Draft]:
-        report, options = self.store.report, self.computation.options
-        every = each_series(self.selection, options, report, self.part)
-        if options.split is None:
-            with report.progress("Preparing points"):
-                (series,) = every
-            return self._drafts_of(series, report)
-        notes, drafts, left_out = SplitNotes(report), [], {}
-        for series in every:
+    def _drafts_of_whole(self) -> list[Draft]:
+        with self.store.report.progress("Preparing points"):
+            (series,) = each_series(self.selection, self.store.report)
+        try:
+            return self._drafts_of(series, self.store.report)
+        except NothingToAnalyse as nothing:
+            if not self.request.on_failure:
+                raise
+            self.request.on_failure(None, nothing)
+            return []
+
+    def _drafts_of_split(self) -> list[Draft]:
+        request, report = self.request, self.store.report
+        notes, drafts = SplitNotes(report), []
+        too_thin: dict[str, str] = {}  # the reason, by value
+        not_seen = set(request.only or ())
+        for series in each_series(self.selection, report, request.only):
             notes.value = series.value or ""
+            not_seen.discard(series.value)
             try:
                 drafts += self._drafts_of(series, notes)
-            except NothingToAnalyse as nothing:
-                left_out[notes.value] = nothing.reason
             except SpatialdbError as error:
-                raise type(error)(f"For the {options.split} {series.value}: {error}") from None
+                if request.on_failure:
+                    request.on_failure(series.value, error)
+                elif isinstance(error, NothingToAnalyse):
+                    too_thin[notes.value] = error.reason
+                else:
+                    raise type(error)(f"For the {request.options.split} {series.value}: {error}") from None
         notes.tell()
-        done = {draft.summary["split_value"] for draft in drafts}
-        if gone := sorted(map(str, (self.part.keys() if self.part else set()) - done - left_out.keys())):
-            raise SpatialdbError(f"{self.selection.dataset.name} no longer has any such points of {some_of(gone)}.")
-        if left_out:
-            text = f"{counted(len(left_out), 'value')} of {options.split}, {some_of(list(left_out))}"
-            reason = next(iter(left_out.values()))
+        if not_seen:
+            gone = some_of(sorted(map(str, not_seen)))
+            raise SpatialdbError(f"{self.selection.dataset.name} no longer has any such points of {gone}.")
+        if too_thin:
+            text = f"{counted(len(too_thin), 'value')} of {request.options.split}, {some_of(list(too_thin))}"
+            reason = next(iter(too_thin.values()))
             if not drafts:
                 raise NothingToAnalyse(f"Nothing to analyse in any of the {text}: {reason}.", reason)
             report.warn(f"Skipped {text}: {reason}.")
         return drafts
 
     def _drafts_of(self, series: Series, report: Reporter) -> list[Draft]:
-        name, options = self.selection.dataset.name, self.computation.options
-        only = self.part[series.value] if self.part else None
-        if gone := sorted((only or set()) - series.periods.keys()):
-            raise SpatialdbError(f"{name} no longer has any such points in {', '.join(gone)}.")
+        name, options = self.selection.dataset.name, self.request.options
         with report.progress("Preparing points"):
-            study = self._study(series, only, report)
-        digests = {sample.period: sample.fingerprint for sample in study.wanted}
+            computation, samples = self._prepared(series, report)
+        fingerprints = {each.period.name: samples.drafts[each].row["input_fingerprint"] for each in samples.wanted}
         if second := options.other_points:
-            for sample in study.samples:
-                with study.run(sample):
+            for sample in samples:
+                with samples.run(sample):
                     if sample.other is None:
                         raise TooFewPoints(f"it has no {second.noun}")
-        if study.wanted:
-            self.computation.compute(study)
-        reasons = [f"{listed(periods)}: {reason}." for reason, periods in study.skipped.items()]
-        skipped = [period for periods in study.skipped.values() for period in periods if period in digests]
-        self.passed_over += [[series.name, period, digests[period]] for period in skipped]
-        if not study.wanted:
+        settings = computation.compute(samples) if samples.wanted else None
+        skipped = [period for periods in samples.skipped.values() for period in periods if period in fingerprints]
+        self._skipped += [[series.name, period, fingerprints[period]] for period in skipped]
+        reasons = [f"{listed(periods)}: {reason}." for reason, periods in samples.skipped.items()]
+        if not samples.wanted:
             told = " ".join(f"Period {reason}" for reason in reasons)
-            raise NothingToAnalyse(f"Nothing to analyse in {name}. {told}", next(iter(study.skipped), ""))
+            raise NothingToAnalyse(f"Nothing to analyse in {name}. {told}", next(iter(samples.skipped), ""))
         for reason in reasons:
             report.warn(f"Skipped {reason}")
-        for draft in study.drafts.values():
-            draft.summary.update({} if series.value is None else {"split_value": series.value})
-        return [study.drafts[sample] for sample in study.wanted]
+        drafts = [samples.drafts[sample] for sample in samples.wanted]
+        for draft in drafts:
+            draft.row["settings"] = settings.model_dump(mode="json") if settings else {}
+            if series.value is not None:
+                draft.summary["split_value"] = series.value
+        return drafts
 
-    def _study(self, series: Series, only: set[str] | None, report: Reporter) -> Study:
-        selection, options = self.selection, self.computation.options
-        crs, region = selection.dataset.crs, selection.region
-        digests = {period: series.fingerprint(period, region) for period in series.periods}
-        pairs = {period: series.other_period(period) for period in series.periods}
-        groups = series.periods | {_OTHER + other: series.others[other] for other in pairs.values() if other}
+    def _prepared(self, series: Series, report: Reporter) -> tuple[Computation[Any, Any], Samples]:
+        """Find the strays, choose the frame, project the points, and open a draft for each period."""
+        selection, options, crs = self.selection, self.request.options, self.selection.dataset.crs
+        wanted = self.request.only[series.value] if self.request.only else None
+        only, earlier = wanted.periods if wanted else None, self._earlier.get(series.value)
+        if gone := sorted((only or set()) - {period.name for period in series.periods}):
+            raise SpatialdbError(f"{selection.dataset.name} no longer has any such points in {', '.join(gone)}.")
+        fingerprints = {period: series.fingerprint(period, selection) for period in series.periods}
+        against = {period: series.other_period(period) for period in series.periods}
+        other_periods = list(dict.fromkeys(filter(None, against.values())))
+        sets = [*series.periods.values(), *(series.others[period] for period in other_periods)]
         series.periods, series.others = {}, {}  # so that each copy that projecting makes frees its original
-        bulk = find_bulk(groups, crs, options, report)
-        like = self.computation.like
-        frame = frame_of(like) if like else frame_for(selection, groups, bulk, options, report)
-        check_bare_lengths(options, bulk, frame, report)
-        made: dict[str, Sample] = {
-            key: sample_of(
-                key.removeprefix(_OTHER), groups.pop(key), crs, frame, digests.get(key, ""), bulk.strays[key]
-            )
-            for key in list(groups)
-        }
-        for period, other in pairs.items():
-            made[period].other = made[_OTHER + other] if other else None
-        shared = {
-            "analysis": options.command,
-            "dataset": selection.dataset.name,
-            "name": series.name,
-            "period_kind": selection.query.by,
-            "crs": frame.crs,
-            "unit": frame.unit,
-            "parameters": options.model_dump(mode="json") | {"by": selection.query.by},
-            "software_version": VERSION,
-        }
-        samples, folder = [made[period] for period in pairs], self.store.backend.folder
-        return Study(samples, frame, region, bulk, self.layers, report, shared, self.spool, only, folder)
+
+        strays = find_strays(sets, crs, options, report)
+        earlier_frame = frame_of(wanted.reference_run) if wanted and wanted.reference_run else None
+        frame = frame_for(selection, sets, strays, earlier_frame, report)
+        if wanted and earlier_frame not in (None, frame):
+            only, earlier = wanted.periods | wanted.other_periods, None
+        check_bare_lengths(options, strays, frame, report)
+        projected = [
+            Sample.projected(period, sets.pop(0), crs, frame, indices)
+            for period, indices in zip([*against, *other_periods], strays.indices, strict=True)
+        ]
+
+        others = {sample.period: sample for sample in projected[len(against) :]}
+        box, drafts = strays.box_round_others(frame), {}
+        for sample in projected[: len(against)]:
+            if other_period := against[sample.period]:
+                sample.other = others[other_period]
+            row = {
+                "analysis": options.command,
+                "dataset": selection.dataset.name,
+                "name": series.name,
+                "period": sample.period.name,
+                "period_kind": sample.period.kind,
+                "year": sample.period.year,
+                "crs": frame.crs,
+                "unit": frame.unit,
+                "parameters": options.model_dump(mode="json") | {"by": sample.period.kind},
+                "summary": {"strays": len(sample.strays), "bulk": box} if box else {},
+                "input_fingerprint": fingerprints[sample.period],
+                "seconds": 0.0,
+                "software_version": VERSION,
+            }
+            drafts[sample] = Draft(row, self.spool)
+        study = Study(
+            frame=frame,
+            region=selection.region,
+            places=strays.other_places(frame),
+            inputs=selection.inputs,
+            place_names=selection.inputs.get(options.place_names),
+            advice=[run for run in self.advice if freshness.value_of(run) == series.value],
+            report=report,
+            folder=self.store.backend.folder,
+        )
+        return self.computation(options, study, earlier), Samples(drafts, only)

@@ -11,42 +11,49 @@ from spatialdb._report import Reporter
 from spatialdb.compute.scratch import DiskArray, Scratch
 from spatialdb.compute.threads import in_parallel, slices
 from spatialdb.geo.crs import label, transform
-from spatialdb.pipeline.selection import Selection
+from spatialdb.geo.region import Region
+from spatialdb.methods.time.periods import Period
+from spatialdb.pipeline.selection import Extract
 from spatialdb.store.backend import Columns
 from spatialdb.store.points.extraction import UNDATED
 from spatialdb.store.points.splits import NO_VALUE
 
-Periods = dict[str, Columns]
+Periods = dict[Period, Columns]
+_TESTED_AT_ONCE = 1 << 19
 
 
-def sifted(selection: Selection, crs: str, report: Reporter) -> dict[int, Periods]:
-    """By the number of their value, which is 0 without a split. Takes the chunks out, to free their memory."""
+def grouped(extract: Extract, region: Region | None, crs: str, report: Reporter) -> dict[int, Periods]:
+    """The usable points in `crs`, by the number of their value, which is 0 without a split, and by period.
+
+    Takes the chunks out of the extract, to free their memory.
+    """
     groups: dict[int, Any] = {}
     left = Counter[str]()
-    if not selection.matching:
-        raise SpatialdbError(_nothing_matches(selection))
-    scratch = Scratch() if selection.streamed else None
-    while selection.chunks:
-        chunk = selection.chunks.pop(0)
-        chunk = {name: kept.read() for name, kept in chunk.items()} if scratch else chunk
-        chunk = _in_crs(_sift(chunk, selection, left), selection.dataset.crs, crs)
-        for value, own in _grouped(chunk, "value"):
-            for key, points in _grouped(own, "period"):
-                kept = groups.setdefault(value, {}).setdefault(_period_name(key, selection.query.by), {})
+    if not extract.matching:
+        raise SpatialdbError(_nothing_matches(extract))
+    scratch = Scratch() if extract.streamed else None
+    while extract.chunks:
+        chunk = extract.chunks.pop(0)
+        if scratch:
+            chunk = {name: kept.read() for name, kept in chunk.items()}
+        chunk = _in_crs(_usable(chunk, extract.dataset.crs, region, left), extract.dataset.crs, crs)
+        for value, own in _by_column(chunk, "value"):
+            for key, points in _by_column(own, "period"):
+                kept = groups.setdefault(value, {}).setdefault(Period.from_key(key, extract.query.by), {})
                 for name, values in points.items():
                     if scratch:
                         kept.setdefault(name, DiskArray(scratch)).append(values)
                     else:
                         kept[name] = values
-    _account_for(selection, left, report)
+    _account_for(extract, region, left, report)
     return {value: dict(sorted(periods.items())) for value, periods in groups.items()}
 
 
-def _sift(columns: Columns, selection: Selection, left: Counter[str]) -> Columns:
-    """`left` counts the points that are left after each step."""
-    if region := selection.region:
-        x, y, crs = columns["x"], columns["y"], selection.dataset.crs
-        parts = in_parallel(lambda part: region.covers(x[part], y[part], crs), slices(len(x), 1 << 19))
+def _usable(columns: Columns, crs: str, region: Region | None, left: Counter[str]) -> Columns:
+    """The points that are in the region and have a weight and a period. `left` counts those left after each test."""
+    if region:
+        x, y = columns["x"], columns["y"]
+        parts = in_parallel(lambda part: region.covers(x[part], y[part], crs), slices(len(x), _TESTED_AT_ONCE))
         columns = _take(columns, np.concatenate([np.empty(0, bool), *parts]))
     left["inside"] += len(columns["x"])
     if "weight" in columns:
@@ -57,7 +64,8 @@ def _sift(columns: Columns, selection: Selection, left: Counter[str]) -> Columns
     if "period" in columns:
         columns = _take(columns, columns["period"] != UNDATED)
     left["dated"] += len(columns["x"])
-    left["no value"] += int((columns["value"] == NO_VALUE).sum()) if "value" in columns else 0
+    if "value" in columns:
+        left["no value"] += int((columns["value"] == NO_VALUE).sum())
     return columns
 
 
@@ -68,15 +76,16 @@ def _in_crs(columns: Columns, source: str, target: str) -> Columns:
     return columns | {"x": x, "y": y}
 
 
-def _account_for(selection: Selection, left: Counter[str], report: Reporter) -> None:
-    region, by, nouns = selection.region, selection.query.by, selection.points.noun
+def _account_for(extract: Extract, region: Region | None, left: Counter[str], report: Reporter) -> None:
+    """Tells the user of the points that were left out, and refuses to go on if none remain."""
+    by, nouns = extract.query.by, extract.noun
     noun = nouns.removesuffix("s")
     if region and not left["inside"]:
         raise SpatialdbError(
-            f"None of the {selection.matching:,} selected {nouns} lies in {region.name}. Check the CRS of both, "
+            f"None of the {extract.matching:,} selected {nouns} lies in {region.name}. Check the CRS of both, "
             "and that x and y are not swapped."
         )
-    if region and (outside := selection.matching - left["inside"]):
+    if region and (outside := extract.matching - left["inside"]):
         report.note(f"Left out {counted(outside, noun)} outside {region.name}.")
     if not left["weighted"]:
         raise SpatialdbError(f"None of the selected {nouns} has a weight. Use --unweighted.")
@@ -88,33 +97,38 @@ def _account_for(selection: Selection, left: Counter[str], report: Reporter) -> 
         )
     if undated := left["weighted"] - left["dated"]:
         report.note(f"Left out {counted(undated, noun)} whose {by} is not known.")
-    if split := selection.query.split:
+    if split := extract.query.split:
         if left["no value"] == left["dated"]:
             raise SpatialdbError(f"--split: none of the selected {nouns} has a value of {split.column}.")
         if left["no value"]:
             report.note(f"No series has the {counted(left['no value'], noun)} whose {split.column} is empty.")
 
 
-def _nothing_matches(selection: Selection) -> str:
-    query, name = selection.query, selection.dataset.name
+def _nothing_matches(extract: Extract) -> str:
+    query, name = extract.query, extract.dataset.name
     years = " or ".join(map(str, query.years))
-    if query.years and not set(query.years) & set(selection.years):
-        known = f"Its years run from {selection.years[0]} to {selection.years[-1]}." if selection.years else ""
+    if query.years and not set(query.years) & set(extract.years):
+        known = f"Its years run from {extract.years[0]} to {extract.years[-1]}." if extract.years else ""
         return f"{name} has no points in {years}. {known}"
-    tests = " and ".join(text if holds else f"not ({text})" for _, text, holds in query.conditions)
-    filters = (f" in {years}" if years else "") + (f" where {tests}" if tests else "")
-    of_values = f" with these values of {query.split.column}" if query.split and query.split.alone else ""
-    return f"{name} has no {selection.points.noun}{of_values}{filters}."
+    wanted = f"{name} has no {extract.noun}"
+    if query.split and query.split.alone:
+        wanted += f" with these values of {query.split.column}"
+    if years:
+        wanted += f" in {years}"
+    if tests := [text if holds else f"not ({text})" for _, text, holds in query.conditions]:
+        wanted += f" where {' and '.join(tests)}"
+    return f"{wanted}."
 
 
 def _take(columns: Columns, which: np.ndarray) -> Columns:
+    """`which` is a mask or indices. A mask that keeps all makes no copy."""
     if which.dtype == bool and which.all():
         return columns
     return {name: values[which] for name, values in columns.items()}
 
 
-def _grouped(columns: Columns, key: str) -> Iterator[tuple[int, Columns]]:
-    """By a column of whole numbers, which is taken out. Without it, all are of the group 0."""
+def _by_column(columns: Columns, key: str) -> Iterator[tuple[int, Columns]]:
+    """Groups the points by a column of whole numbers, which is taken out. Without it, all are of the group 0."""
     if not len(columns["x"]):
         return
     keys = columns.pop(key, np.zeros(1, int))
@@ -130,14 +144,8 @@ def _grouped(columns: Columns, key: str) -> Iterator[tuple[int, Columns]]:
         yield first + int(offset), _take(columns, which)
 
 
-def _period_name(key: int, by: str) -> str:
-    if by == "all":
-        return by
-    return f"{key:04}" if by == "year" else f"{key // 100:04}-{'W' if by == 'week' else ''}{key % 100:02}"
-
-
 def distinct(columns: Columns) -> Columns:
-    """A location keeps its earliest point, and the mean of its weights."""
+    """One point for each location: its earliest, with the mean of the location's weights."""
     keys = ("point_id", "days", "rough_days", "moments", "y", "x")
     order = np.lexsort([columns[name] for name in keys if name in columns])
     x, y = columns["x"][order], columns["y"][order]

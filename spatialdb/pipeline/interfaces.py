@@ -1,4 +1,4 @@
-"""The parts of an analysis. Each is one subclass in the file of the analysis's folder that its docstring names."""
+"""The classes that an analysis implements. Each docstring names the file of its folder that has the subclass."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+
+from pydantic import BaseModel, ConfigDict
 
 from spatialdb._errors import NotFound, SpatialdbError, choices
 from spatialdb._records import Run
@@ -18,27 +20,42 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from spatialdb.drawing.web_map import Map, MapChoice, Measure
-    from spatialdb.pipeline.study import Study
+    from spatialdb.pipeline.study import Samples, Study
     from spatialdb.store.database import Session
     from spatialdb.store.results.cache import ResultCache
 
+
+class Settings(BaseModel):
+    """What an analysis left to the data, such as a bandwidth.
+
+    It is decided once for a series and stored with each run. `rerun` and `refresh` hand it back, so that what they
+    compute pairs with the runs that are there.
+    """
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
 OwnOptions = TypeVar("OwnOptions", bound=Options)
+OwnSettings = TypeVar("OwnSettings", bound=Settings)
 
 
-class Computation(ABC, Generic[OwnOptions]):
-    """compute.py: samples in, result tables out."""
+class Computation(ABC, Generic[OwnOptions, OwnSettings]):
+    """compute.py: the samples of one series in, result tables out. The database is not held meanwhile."""
 
-    def __init__(self, options: OwnOptions, like: Run | None = None) -> None:
-        """`like` is an earlier run of the series. What is left to the data must be as in that, so that they pair."""
-        self.options, self.like = options, like
+    settings: type[OwnSettings]  # needed only by an analysis that leaves something to the data
 
-    def read_layers(self, session: Session) -> dict[str, Any]:
-        """What `compute` needs from the database beside the points and the region. It is let go before that."""
-        return {}
+    def __init__(self, options: OwnOptions, study: Study, earlier: OwnSettings | None) -> None:
+        """`earlier` has the settings to keep to, if the series has any."""
+        self.options, self.study, self.earlier = options, study, earlier
 
     @abstractmethod
-    def compute(self, study: Study) -> None:
-        """Fill in one `study.run(sample)` for each of `study.wanted`."""
+    def compute(self, samples: Samples) -> OwnSettings | None:
+        """Fill in `samples.run(sample)` for each of `samples.wanted`, and return the settings that they share."""
+
+    @classmethod
+    def restore(cls, session: Session, run: Run, stored: dict[str, Any]) -> OwnSettings:
+        """The settings of a run, from the JSON that was stored with it."""
+        return cls.settings.model_validate(stored)
 
 
 @dataclass(frozen=True)

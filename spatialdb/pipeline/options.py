@@ -8,9 +8,12 @@ from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError
 
 from spatialdb._errors import SpatialdbError, choices
 from spatialdb.pipeline.fields import Years, option
+from spatialdb.pipeline.inputs import Input, PlaceNames
 
 
 class Condition(NamedTuple):
+    """A test in SQL that the points must pass."""
+
     option: str  # that gave it
     text: str
     holds: bool = True  # False takes the points where it is false or null
@@ -28,6 +31,7 @@ class PointSet:
 
 
 def given(option: str, text: str | None, *, holds: bool = True) -> tuple[Condition, ...]:
+    """The condition of an option, or none if the option was not given."""
     return () if text is None else (Condition(option, text, holds),)
 
 
@@ -41,7 +45,8 @@ class Options(BaseModel):
     by_year: ClassVar[bool] = True  # the default for dated points
     works_on_sphere: ClassVar[bool] = False  # for points that no flat map can hold
     geodesic: ClassVar[bool] = False  # whether it takes longitude and latitude as they are, with no projection
-    needs: ClassVar[tuple[str, ...]] = ("weight",)  # beside x and y: the `extras` of `store.extraction.Query`
+    needs: ClassVar[tuple[str, ...]] = ("weight",)  # beside x and y: the `extras` of `extraction.Query`
+    names_places: ClassVar[bool] = False  # see `place_names`
     runs_on_cluster: ClassVar[bool] = True
     runs_on_gpu: ClassVar[bool] = False
     # How it treats strays, in words; None if they make no difference to it.
@@ -73,11 +78,27 @@ class Options(BaseModel):
 
     @property
     def points(self) -> PointSet:
+        """The set of points that is analysed."""
         return PointSet(given("where", self.where))
 
     @property
     def other_points(self) -> PointSet | None:
         """A second set, which the first is set against. Each sample then has the `other` of its period."""
+        return None
+
+    @property
+    def inputs(self) -> list[Input[Any]]:
+        """All that the analysis reads beside its points and region. It finds their values in `Study.inputs`."""
+        return [self.place_names] if self.place_names else []
+
+    @property
+    def place_names(self) -> PlaceNames | None:
+        """The input by which its results say which of the region's polygons a place is in."""
+        return PlaceNames(self.region) if self.names_places and self.region is not None else None
+
+    @property
+    def consults(self) -> str | None:
+        """Another analysis, whose up-to-date runs of the same points it would like in `Study.advice`."""
         return None
 
     @property
@@ -87,7 +108,7 @@ class Options(BaseModel):
 
     @classmethod
     def parse(cls, options: dict[str, Any]) -> Self:
-        """What a user gave."""
+        """Check and convert the options that a user gave."""
         parsed = cls._validated(options)
         parsed._bare_lengths = {
             name: float(value)
@@ -98,7 +119,7 @@ class Options(BaseModel):
 
     @classmethod
     def as_stored(cls, parameters: dict[str, Any]) -> Self:
-        """A run's, from any release."""
+        """The options of a stored run, from any release."""
         return cls._validated(cls.before_they_existed | parameters)
 
     @classmethod
@@ -107,17 +128,15 @@ class Options(BaseModel):
             return cls(**options)
         except ValidationError as error:
             first = error.errors()[0]
-            field = str(first["loc"][0]) if first["loc"] else None
-            if first["type"] == "extra_forbidden":
-                message = f"{cls.command} has no such option. {choices(field or '', cls.model_fields)}"
-            elif first["type"] == "missing":
-                example = (cls.__doc__ or "").partition("Example: ")[2].strip()
-                message = f"{cls.command} needs this option, as in: {example}"
-            elif first["type"] == "string_pattern_mismatch":
-                message = "give 1 to 100 characters on one line."
-            else:
-                message = (
-                    first["msg"].removeprefix("Value error, ").replace("Input should", f"{first['input']!r} should")
-                    + "."
-                )
-            raise SpatialdbError(f"--{field.replace('_', '-')}: {message}" if field else message) from None
+        field = str(first["loc"][0]) if first["loc"] else None
+        if first["type"] == "extra_forbidden":
+            message = f"{cls.command} has no such option. {choices(field or '', cls.model_fields)}"
+        elif first["type"] == "missing":
+            example = (cls.__doc__ or "").partition("Example: ")[2].strip()
+            message = f"{cls.command} needs this option, as in: {example}"
+        elif first["type"] == "string_pattern_mismatch":
+            message = "give 1 to 100 characters on one line."
+        else:
+            message = first["msg"].removeprefix("Value error, ") + "."
+            message = message.replace("Input should", f"{first['input']!r} should")
+        raise SpatialdbError(f"--{field.replace('_', '-')}: {message}" if field else message)

@@ -1,9 +1,10 @@
-"""Brings series up to date: a new version for each stale period, a first for each new one, and nothing else."""
+"""Continues stored series: `rerun` computes chosen runs again, and `refresh` those that are stale or missing."""
 
+import datetime
 import json
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,8 +12,9 @@ import pyarrow as pa
 
 from spatialdb._errors import DatabaseAway, DatabaseBusy, SpatialdbError, listed
 from spatialdb._records import Refreshed, Run
-from spatialdb.pipeline import execution, reruns
-from spatialdb.pipeline.options import Options
+from spatialdb.pipeline import execution
+from spatialdb.pipeline.execution import Continuation, Request
+from spatialdb.pipeline.freshness import Command, Fingerprinter, Fingerprints, commands_of, options_of, value_of
 from spatialdb.pipeline.registry import Registry
 from spatialdb.pipeline.series import series_name
 from spatialdb.store.database import Store
@@ -23,26 +25,23 @@ from spatialdb.store.results.spool import Spool
 _WORK = pa.schema([(name, pa.string()) for name in ("analysis", "dataset", "name", "period", "reason")])
 
 
-@dataclass
-class _Command:
-    """The current runs that one command would make."""
-
-    options: Options
-    runs: list[Run]  # oldest first
-    state: str | None = None  # of its datasets, before they were read
-
-    @property
-    def dataset(self) -> str:
-        return self.runs[0].dataset
-
-    @property
-    def key(self) -> str:
-        return checks.digest(self.options.command, json.dumps(self.options.model_dump(mode="json"), sort_keys=True))
-
-    @property
-    def mark(self) -> str | None:
-        current = {(run.name, run.period): run.run_id for run in self.runs}
-        return self.state and checks.digest(self.state, sorted(current.values()))
+def rerun(store: Store, analyses: Registry, chosen: list[Run]) -> list[Run]:
+    """The next version of each run, from its stored parameters and settings, and today's points."""
+    if len({(run.analysis, run.dataset, json.dumps(run.parameters, sort_keys=True)) for run in chosen}) > 1:
+        raise SpatialdbError("These runs were made by different commands. Rerun those of one command at a time.")
+    dataset, options = chosen[0].dataset, options_of(analyses, chosen[0])
+    with store.reading() as session:
+        current = runs.listing(session, dataset, options.command, current=True)
+    # If the command was repeated since, its later settings are those that the other periods have.
+    successors = {(run.name, run.period): run for run in current if options_of(analyses, run) == options}
+    by_value = defaultdict(list)
+    for run in chosen:
+        by_value[value_of(run)].append(successors.get((run.name, run.period), run))
+    only = {
+        value: Continuation({run.period for run in own}, max(own, key=lambda run: run.run_id))
+        for value, own in by_value.items()
+    }
+    return execution.run(store, analyses, Request(dataset, options, only))
 
 
 @dataclass(frozen=True)
@@ -50,13 +49,21 @@ class _Task:
     """The work on one series."""
 
     name: str
-    value: str | None  # of the split
-    reasons: dict[str, str]  # by period
-    like: Run | None
+    reasons: dict[str, str]  # by period: new, stale or gone
+    current: list[Run]  # oldest first
+
+    def periods(self, *reasons: str) -> list[str]:
+        return [period for period, reason in self.reasons.items() if reason in reasons]
+
+    def continuation(self) -> Continuation:
+        unchanged = {run.period for run in self.current} - self.reasons.keys()
+        return Continuation(set(self.periods("new", "stale")), self.current[-1] if self.current else None, unchanged)
 
 
 @dataclass
 class Refresh:
+    """Gives each stale period a new version and each new period a first, and does nothing else."""
+
     store: Store
     analyses: Registry
     dry_run: bool = False
@@ -66,112 +73,97 @@ class Refresh:
     _failures: list[str] = field(default_factory=list)
 
     def run(self, dataset: str | None, chosen: Callable[[Run], bool] = lambda _: True) -> Refreshed:
-        """Each series is stored by itself, so one that fails takes no other along."""
+        """Of one dataset or of all, the commands whose latest run is `chosen`. A series that fails stops no other."""
         with self.store.reading() as session:
             every = runs.listing(session, dataset, None, current=False) if session.has_schema or dataset else []
-            commands = self._commands([run for run in every if run.is_current])
-            states: dict[tuple[str, ...], str | None] = {}
-            for command in commands:
-                second = command.options.other_points
-                read = (command.dataset, *([second.dataset] if second and second.dataset else []))
-                command.state = states[read] = states[read] if read in states else checks.state_of(session, read)
-            known = {name: checks.known(session, name) for name in {command.dataset for command in commands}}
-        planner = _Planner(every, commands)
-        found: dict[Hashable, reruns.Fingerprints] = {}
-        marks: dict[str, dict[str, str]] = defaultdict(dict)
+            commands = commands_of(session, self.analyses, [run for run in every if run.is_current])
+        planner, fingerprinter = _Planner(every, commands), Fingerprinter(self.store)
+        marks: dict[tuple[str, str], str] = {}
         for command in commands:
-            if not chosen(command.runs[-1]) or command.mark == known[command.dataset].get(command.key, ""):
+            if command.is_known_fresh or not chosen(command.runs[-1]):
                 continue
-            failures, key = len(self._failures), reruns.selection_key(command.dataset, command.options)
-            with self._noting_failure(command, command.options.name):
-                if key not in found:
-                    with self.store.report.progress(f"Checking the points of {command.dataset}"):
-                        found[key] = reruns.fingerprints(self.store, command.dataset, command.options)
-                for task in planner.tasks(command, found[key]):
-                    with self._noting_failure(command, task.name):
-                        self._do(command, task)
-            if command.mark and failures == len(self._failures) and not self.dry_run:
-                marks[command.dataset][command.key] = command.mark
-        for name, own in marks.items():
+            failures, tasks = len(self._failures), {}
+            try:
+                tasks = dict(planner.tasks(command, fingerprinter.of(command)))
+                self._do(command, tasks)
+            except (DatabaseAway, DatabaseBusy):
+                raise
+            except (SpatialdbError, MemoryError) as error:
+                self._failures.append(f"{_title(command, command.options.name)}: {str(error) or 'Out of memory.'}")
+            is_fresh = failures == len(self._failures) and not any(task.periods("gone") for task in tasks.values())
+            if is_fresh and command.mark and not self.dry_run:
+                marks[command.dataset, command.key] = command.mark
+        if marks:
             with self.store.writing() as session:
-                checks.remember(session, name, own)
+                checks.remember(session, marks)
         return Refreshed(pa.Table.from_pylist(self._work, _WORK), self._stored, self._failures)
 
-    def _commands(self, current: list[Run]) -> list[_Command]:
-        """The latest first."""
-        found: dict[tuple[str, str], _Command] = {}
-        for run in current:
-            command = _Command(reruns.options_of(self.analyses, run), [run])
-            if (first := found.setdefault((run.dataset, command.key), command)) is not command:
-                first.runs.append(run)
-        return sorted(found.values(), key=lambda command: -command.runs[-1].run_id)
-
-    def _do(self, command: _Command, task: _Task) -> None:
-        options, series = command.options, {"analysis": command.options.command, "dataset": command.dataset}
-        self._work += [series | {"name": task.name, "period": p, "reason": why} for p, why in task.reasons.items()]
-        title = _title(command, task.name)
-        if gone := [period for period, reason in task.reasons.items() if reason == "gone"]:
-            self.store.report.warn(f"{title} has no points in {listed(gone)} any more. `drop run` removes their runs.")
-        if self.dry_run or not (periods := task.reasons.keys() - set(gone)):
+    def _do(self, command: Command, tasks: dict[str | None, _Task]) -> None:
+        """All the series of a command are read once and stored once."""
+        for task in tasks.values():
+            series = {"analysis": command.options.command, "dataset": command.dataset, "name": task.name}
+            self._work += [series | {"period": period, "reason": reason} for period, reason in task.reasons.items()]
+            if gone := task.periods("gone"):
+                self.store.report.warn(
+                    f"{_title(command, task.name)} has no points in {listed(gone)} any more. "
+                    "`drop run` removes their runs."
+                )
+        only = {value: task.continuation() for value, task in tasks.items() if task.periods("new", "stale")}
+        if self.dry_run or not only:
             return
-        computation = self.analyses[options.command].computation(options.model_copy(update=self.placement), task.like)
+
+        def on_failure(value: str | None, error: SpatialdbError) -> None:
+            task, title = tasks[value], _title(command, tasks[value].name)
+            if isinstance(error, execution.NothingToAnalyse) and not task.periods("stale"):
+                self.store.report.note(f"{title} has no run yet for {listed(task.periods('new'))}: {error.reason}.")
+            else:
+                self._failures.append(f"{title}: {error}")
+
+        request = Request(command.dataset, command.options.model_copy(update=self.placement), only, on_failure)
         with closing(Spool()) as spool:
-            try:
-                batch = execution.compute(self.store, command.dataset, computation, spool, {task.value: periods})
-            except execution.NothingToAnalyse as nothing:
-                self.store.report.note(f"{title} has no run yet for {listed(sorted(periods))}: {nothing.reason}.")
-                if "stale" in task.reasons.values():
-                    raise
-                return
+            batch = execution.compute(self.store, self.analyses, request, spool)
             batch.only_if_new = True
-            stored = save_or_keep(self.store, batch)
+            stored = save_or_keep(self.store, batch) if batch.drafts else []
         self._stored += stored
         command.runs += stored
 
-    @contextmanager
-    def _noting_failure(self, command: _Command, name: str) -> Iterator[None]:
-        try:
-            yield
-        except (DatabaseAway, DatabaseBusy):
-            raise
-        except (SpatialdbError, MemoryError) as error:
-            self._failures.append(f"{_title(command, name)}: {str(error) or 'It ran out of memory.'}")
 
-
-def _title(command: _Command, name: str) -> str:
-    return f"{command.options.command} of {command.dataset}" + ("" if name == "default" else f" ({name})")
+def _title(command: Command, name: str) -> str:
+    title = f"{command.options.command} of {command.dataset}"
+    return title if name == "default" else f"{title} ({name})"
 
 
 class _Planner:
     """Several commands may have made the periods of one series. The latest that took all years adds the new ones."""
 
-    def __init__(self, every: list[Run], commands: list[_Command]) -> None:
+    def __init__(self, every: list[Run], commands: list[Command]) -> None:
         self._taken = {(run.analysis, run.dataset, run.name, run.period) for run in every}
-        self._skipped = {
-            (run.analysis, run.dataset, *entry) for run in every for entry in run.summary.get("skipped", ())
-        }
-        self._adders: dict[Hashable, _Command] = {}
+        # The fingerprints of periods that had too few points, each with the time when it was taken.
+        self._skipped: dict[Hashable, list[tuple[str, datetime.datetime]]] = defaultdict(list)
+        for run in every:
+            for name, period, fingerprint in run.summary.get("skipped", ()):
+                self._skipped[run.analysis, run.dataset, name, period].append((fingerprint, run.created_at))
+        self._adders: dict[Hashable, Command] = {}
         for command in commands:
-            for run in command.runs if not command.options.year else ():
-                self._adders.setdefault((run.analysis, run.dataset, run.name, command.options.by), command)
+            if not command.options.year:
+                for run in command.runs:
+                    self._adders.setdefault((run.analysis, run.dataset, run.name, command.options.by), command)
 
-    def tasks(self, command: _Command, now: reruns.Fingerprints) -> Iterator[_Task]:
-        options, own = command.options, defaultdict(list)
+    def tasks(self, command: Command, today: Fingerprints) -> Iterator[tuple[str | None, _Task]]:
+        """For each value of the split that needs any work."""
+        options = command.options
+        current: dict[str | None, list[Run]] = {value: [] for value in today.by_value}
         for run in command.runs:
-            own[reruns.value_of(run)].append(run)
-        for value in {**now, **own}:
-            name, periods = series_name(options.name, value), now.get(value, {})
+            current.setdefault(value_of(run), []).append(run)
+        for value, own in current.items():
+            name, periods = series_name(options.name, value), today.by_value.get(value, {})
             series = (options.command, command.dataset, name)
-            reasons = {
-                run.period: "stale" if run.period in periods else "gone"
-                for run in own.get(value, ())
-                if reruns.is_stale(run, now)
-            }
-            if options.year or self._adders.setdefault((*series, options.by), command) is command:
-                for period, digests in periods.items():
-                    was_skipped = any((*series, period, digest) in self._skipped for digest in digests)
-                    if not was_skipped and (*series, period) not in self._taken:
-                        self._taken.add((*series, period))
-                        reasons[period] = "new"
+            reasons = {run.period: "stale" if run.period in periods else "gone" for run in own if today.is_stale(run)}
+            adds_periods = options.year or self._adders.setdefault((*series, options.by), command) is command
+            for period in periods if adds_periods else ():
+                was_skipped = any(today.match(value, period, *each) for each in self._skipped[*series, period])
+                if not was_skipped and (*series, period) not in self._taken:
+                    self._taken.add((*series, period))
+                    reasons[period] = "new"
             if reasons:
-                yield _Task(name, value, dict(sorted(reasons.items())), own[value][-1] if value in own else None)
+                yield value, _Task(name, dict(sorted(reasons.items())), own)

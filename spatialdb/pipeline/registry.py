@@ -1,69 +1,72 @@
-"""Finds the parts of each analysis. Only its options are imported at the start; the rest load on demand, here."""
+"""The list of analyses, through which the rest of the package knows them."""
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
-from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any, TypeVar
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 from spatialdb._errors import NotFound, choices
-from spatialdb._records import Run
 from spatialdb.pipeline.interfaces import Computation, Export, Figures, Maps, Report
 from spatialdb.pipeline.options import Options
 
 if TYPE_CHECKING:
     import sqlalchemy as sa
 
-Part = TypeVar("Part")
 
-
+@dataclass
 class Analysis:
-    def __init__(self, options: type[Options]) -> None:
-        self.options = options
-        self._package = options.__module__.rpartition(".")[0]
-        self.folder = self._package.rpartition(".")[2]
+    """An analysis's options, and the names of its classes in the files beside them. Those load when first used."""
 
-    def computation(self, options: Options, like: Run | None = None) -> Computation[Any]:
-        return self._part("compute", Computation)(options, like)  # type: ignore[type-abstract]
+    options: type[Options]
+    computation_class: str
+    report_class: str
+    figures_class: str
+    maps_class: str | None = None
+    export_class: str | None = None
+
+    @property
+    def folder(self) -> str:
+        """Under analyses/, and under sql/."""
+        return self.options.__module__.split(".")[-2]
+
+    @cached_property
+    def computation(self) -> type[Computation[Any, Any]]:
+        return getattr(self._module("compute"), self.computation_class)
 
     @cached_property
     def report(self) -> Report:
-        return self._part("report", Report)()  # type: ignore[type-abstract]
+        return getattr(self._module("report"), self.report_class)()
 
     @cached_property
     def figures(self) -> Figures:
-        return self._part("figure", Figures)()  # type: ignore[type-abstract]
+        return getattr(self._module("figure"), self.figures_class)()
 
     @cached_property
     def maps(self) -> Maps:
-        return self._part("map", Maps)()
+        return getattr(self._module("map"), self.maps_class)() if self.maps_class else Maps()
 
     @cached_property
     def export(self) -> Export:
-        return self._part("export", Export)()
+        return getattr(self._module("export"), self.export_class)() if self.export_class else Export()
 
     @cached_property
     def tables(self) -> list[sa.Table]:
-        members = vars(import_module(f"{self._package}.tables")).values()
-        return [member for member in members if type(member).__name__ == "Table"]
+        """All in its tables.py."""
+        return [member for member in vars(self._module("tables")).values() if type(member).__name__ == "Table"]
 
-    def _part(self, file: str, base: type[Part]) -> type[Part]:
-        """The last subclass that the file defines. Without the file, the base serves, unless it is abstract."""
-        name = f"{self._package}.{file}"
-        if not inspect.isabstract(base) and find_spec(name) is None:
-            return base
-        classes = [member for member in vars(import_module(name)).values() if isinstance(member, type)]
-        return [each for each in classes if each.__module__ == name and issubclass(each, base)][-1]
+    def _module(self, file: str) -> ModuleType:
+        return import_module(f"..{file}", self.options.__module__)
 
 
 class Registry(Mapping[str, Analysis]):
     """By command. An analysis comes after those whose views it builds on."""
 
-    def __init__(self, *options: type[Options]) -> None:
-        self._analyses = {each.command: Analysis(each) for each in options}
+    def __init__(self, *analyses: Analysis) -> None:
+        self._analyses = {each.options.command: each for each in analyses}
 
     def __getitem__(self, command: str) -> Analysis:
         return self._analyses[command]

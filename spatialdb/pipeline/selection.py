@@ -1,4 +1,4 @@
-"""Select and extract: all that an analysis's points need of the database."""
+"""Select and extract: all that a command reads from the database, in one transaction."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -8,6 +8,7 @@ from spatialdb._errors import SpatialdbError
 from spatialdb.compute.scratch import Scratch
 from spatialdb.geo.crs import PLANE, transform_box
 from spatialdb.geo.region import Region, check_crs
+from spatialdb.pipeline.inputs import Inputs
 from spatialdb.pipeline.options import Options, PointSet
 from spatialdb.store import layers
 from spatialdb.store.database import Session
@@ -19,52 +20,73 @@ IN_MEMORY = 20_000_000  # the points of a larger dataset go through disk, if the
 
 
 @dataclass
-class Selection:
+class Extract:
+    """One set of points, as the database gave them."""
+
     dataset: Dataset
-    points: PointSet
-    region: Region | None
+    noun: str  # what messages call them
     query: Query
     chunks: list[dict[str, Any]]  # columns; one set of arrays, or many that are kept on disk
     streamed: bool
     matching: int  # points that pass the filters, in the region or not
     years: list[int]  # of the dataset; looked up only when nothing matches
-    other: "Selection | None" = None
+
+
+@dataclass(frozen=True)
+class Selection:
+    options: Options
+    region: Region | None
+    inputs: Inputs
+    points: Extract
+    other_points: Extract | None  # see `Options.other_points`
+
+    @property
+    def dataset(self) -> Dataset:
+        return self.points.dataset
 
 
 def select(session: Session, name: str, options: Options, values: Collection[str] | None = None) -> Selection:
-    """`values` names those of the `split` that are wanted, if not all."""
+    """Read what the options ask of a dataset. `values` names those of a --split that are wanted, if not all."""
     dataset, second = datasets.require(session, name), options.other_points
-    region = layers.region(session, options.region) if options.region is not None else None
+    inputs = Inputs(session, options.inputs)
+    region = None if options.region is None else layers.region(session, options.region)
     if region:
         check_crs(region.name, region.crs, dataset.crs)
+    sources = [(dataset, options.points, _query(session, dataset, options, values))]
+    if second and second.values != "rest":  # the rest of a split is among the first set
+        other, query = _other_query(session, dataset, second, sources[0][2])
+        sources.append((other, second, query))
+    involved = {each.name: each for each, _, _ in sources}.values()
+    if any(each.weighted for each in involved) and "weight" not in options.needs and not options.unweighted:
+        session.report.note(f"{options.command} does not use weights: each point counts once.")
+    is_large = sum(each.n_points for each in involved) > IN_MEMORY
+    streamed = options.streams and not options.distinct and (is_large or bool(options.scheduler))
+    first, *others = [
+        _read(session, each, points.noun, _completed(query, each, region, options), streamed)
+        for each, points, query in sources
+    ]
+    return Selection(options, region, inputs, first, others[0] if others else None)
+
+
+def _query(session: Session, dataset: Dataset, options: Options, values: Collection[str] | None) -> Query:
     dated = extraction.is_dated(session, dataset)
     if not dated and (options.year or options.by not in (None, "all")):
         asked = f"--year {options.year[0]}" if options.year else f"--by {options.by}"
         raise SpatialdbError(f"{dataset.name} has no dates, so {asked} cannot apply. Load it with --time.")
     if not dated and "moments" in options.needs:
         raise SpatialdbError(f"{dataset.name} has no dates, which {options.command} needs. Load it with --time.")
-    query = Query(
-        options.points.conditions, options.year, options.by or ("year" if dated and options.by_year else "all")
-    )
-    if options.split is not None:
-        split = extraction.split_by(session, dataset, query, options.split)
-        needs_all = values is None or (second and second.values == "rest")
-        query = replace(query, split=split if needs_all else split.narrowed(values or ()))
-    other = _other(session, dataset, second, query) if second and second.values != "rest" else None
-    total = dataset.n_points + (other[0].n_points if other and other[0] is not dataset else 0)
-    streamed = options.streams and not options.distinct and (bool(options.scheduler) or total > IN_MEMORY)
-    for each in {dataset.name: dataset, **({other[0].name: other[0]} if other else {})}.values():
-        if each.weighted and "weight" not in options.needs and not options.unweighted:
-            session.report.note(f"{options.command} does not use weights: each point counts once.")
-    selection = _read(session, dataset, options.points, region, _completed(query, dataset, region, options), streamed)
-    if other and second:
-        selection.other = _read(
-            session, other[0], second, region, _completed(other[1], other[0], region, options), streamed
-        )
-    return selection
+    usual_by = "year" if dated and options.by_year else "all"
+    query = Query(options.points.conditions, options.year, options.by or usual_by)
+    if options.split is None:
+        return query
+    split = extraction.split_by(session, dataset, query, options.split)
+    if values is None or (options.other_points and options.other_points.values == "rest"):
+        return replace(query, split=split)
+    return replace(query, split=split.narrowed(values))
 
 
-def _other(session: Session, first: Dataset, points: PointSet, query: Query) -> tuple[Dataset, Query]:
+def _other_query(session: Session, first: Dataset, points: PointSet, query: Query) -> tuple[Dataset, Query]:
+    """The dataset and the query of the second set, given those of the first."""
     dataset = first if points.dataset is None else datasets.require(session, points.dataset)
     if (dataset.crs == PLANE) != (first.crs == PLANE):
         raise SpatialdbError(
@@ -77,6 +99,7 @@ def _other(session: Session, first: Dataset, points: PointSet, query: Query) -> 
 
 
 def _completed(query: Query, dataset: Dataset, region: Region | None, options: Options) -> Query:
+    """With the region's box, and those of the needed columns that can matter."""
     never_compared = query.by == "all" and options.other_points is None
     unwanted = {"weight": not dataset.weighted or options.unweighted, "rough_days": never_compared}
     return replace(
@@ -86,10 +109,8 @@ def _completed(query: Query, dataset: Dataset, region: Region | None, options: O
     )
 
 
-def _read(
-    session: Session, dataset: Dataset, points: PointSet, region: Region | None, query: Query, streamed: bool
-) -> Selection:
-    with session.report.progress(f"Reading {points.noun}", dataset.n_points if streamed else None) as advance:
+def _read(session: Session, dataset: Dataset, noun: str, query: Query, streamed: bool) -> Extract:
+    with session.report.progress(f"Reading {noun}", dataset.n_points if streamed else None) as advance:
         chunks: list[dict[str, Any]] = []
         if streamed:  # to disk, so that the database can be let go before the work starts
             scratch = Scratch()
@@ -101,4 +122,4 @@ def _read(
         read = sum(len(chunk["x"]) for chunk in chunks)
         matching = extraction.count(session, dataset, query) if query.box else read
     years = extraction.years_present(session, dataset) if query.years and not matching else []
-    return Selection(dataset, points, region, query, chunks, streamed, max(matching, read), years)
+    return Extract(dataset, noun, query, chunks, streamed, max(matching, read), years)

@@ -1,8 +1,7 @@
-"""Where the bulk of a selection lies, and which of its points are strays."""
+"""Finds the few points of a selection that lie far from the rest."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -19,61 +18,68 @@ from spatialdb.pipeline.options import Options
 from spatialdb.store.backend import Columns
 
 NO_STRAYS = np.empty(0, np.int64)
-_MARGIN = 0.1
+_MARGIN = 0.1  # round the other points, as a share of their width
+_TESTED_AT_ONCE = 1 << 18
 
 
 @dataclass(frozen=True)
-class Bulk:
-    x: Floats  # distinct places that are no strays, or a sample of them
+class Strays:
+    """Which points are strays, and where the others are."""
+
+    indices: list[Ints]  # of the strays in each set of points
+    x: Floats  # (m,) the distinct places of the other points, or a sample of them
     y: Floats
     crs: str
-    strays: dict[str, Ints]  # by period, the indices of the points
 
-    def places(self, frame: Frame) -> tuple[Floats, Floats]:
+    def other_places(self, frame: Frame) -> tuple[Floats, Floats]:
+        """`x` and `y` in the frame, as far as it can show them."""
         x, y = frame.project(self.x, self.y, self.crs)
         known = np.isfinite(x) & np.isfinite(y)
         return x[known], y[known]
 
-    def summary(self, period: str, frame: Frame) -> dict[str, Any]:
-        """What a run records, so that its figures and maps can open on the bulk."""
-        if not any(map(len, self.strays.values())):
-            return {}
-        places = np.column_stack(self.places(frame))
+    def box_round_others(self, frame: Frame) -> list[float] | None:
+        """What figures and maps should open on, in the frame's metres. None if there are no strays."""
+        if not any(map(len, self.indices)):
+            return None
+        places = np.column_stack(self.other_places(frame))
         margin = _MARGIN * np.ptp(places, axis=0).max()
-        box = np.r_[places.min(axis=0) - margin, places.max(axis=0) + margin]
-        return {"strays": len(self.strays[period]), "bulk": box.tolist()}
+        return np.r_[places.min(axis=0) - margin, places.max(axis=0) + margin].tolist()
 
 
-def find_bulk(periods: Mapping[str, Columns], crs: str, options: Options, report: Reporter) -> Bulk:
-    """Of all periods together. With a region there are no strays."""
-    x, y = sampled_places((points["x"], points["y"]) for points in periods.values())
-    looks = options.region is None and not options.no_strays
-    if not (fence := looks and fence_round(x, y, in_degrees=is_geographic(crs))):
-        return Bulk(x, y, crs, dict.fromkeys(periods, NO_STRAYS))
-    strays = {period: _outside(fence, points["x"], points["y"]) for period, points in periods.items()}
-    if (count := sum(map(len, strays.values()))) and options.strays_are:
+def find_strays(sets: Sequence[Columns], crs: str, options: Options, report: Reporter) -> Strays:
+    """Judges all the sets of points together, and tells the user of any strays. With a region there are none."""
+    x, y = sampled_places((points["x"], points["y"]) for points in sets)
+    fence = None
+    if options.region is None and not options.no_strays:
+        fence = fence_round(x, y, in_degrees=is_geographic(crs))
+    if not fence:
+        return Strays([NO_STRAYS] * len(sets), x, y, crs)
+    indices = [_outside(fence, points["x"], points["y"]) for points in sets]
+    count = sum(map(len, indices))
+    if count and options.strays_are:
         report.note(
             f"{counted(count, 'stray point')} far from the rest: {options.strays_are}. "
             f'--where "not ({fence.condition})" finds {"it" if count == 1 else "them"}.'
         )
     inside = ~fence.outside(x, y)
-    return Bulk(x[inside], y[inside], crs, strays)
+    return Strays(indices, x[inside], y[inside], crs)
 
 
 def _outside(fence: Fence, x: Floats, y: Floats) -> Ints:
     def indices(part: slice) -> Ints:
         return part.start + np.flatnonzero(fence.outside(x[part], y[part]))
 
-    return np.concatenate(list(in_parallel(indices, slices(len(x), 1 << 18))))
+    return np.concatenate(list(in_parallel(indices, slices(len(x), _TESTED_AT_ONCE))))
 
 
-def bulk_of(run: Run) -> Box | None:
-    """In the metres of the run's frame. None if it had no strays."""
+def box_without_strays(run: Run) -> Box | None:
+    """The `box_round_others` that a run stored."""
     return tuple(run.summary["bulk"]) if "bulk" in run.summary else None
 
 
-def in_bulk(run: Run, x: Floats, y: Floats) -> Flags:
-    """Of places in the units of the run's CRS. If all are strays, all will have to do."""
-    west, south, east, north = np.divide(bulk_of(run) or (-np.inf, -np.inf, np.inf, np.inf), Frame(run.crs).unit)
+def is_not_stray(run: Run, x: Floats, y: Floats) -> Flags:
+    """(n,) for places in the units of the run's CRS. If all are strays, none is taken for one."""
+    box = box_without_strays(run) or (-np.inf, -np.inf, np.inf, np.inf)
+    west, south, east, north = np.divide(box, Frame(run.crs).unit)
     inside = (x >= west) & (x <= east) & (y >= south) & (y <= north)
     return inside if inside.any() else ~inside

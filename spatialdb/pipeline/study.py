@@ -1,9 +1,9 @@
-"""What an analysis is given, and where it leaves its results."""
+"""What an analysis is given: the `Study`, which is fixed, and the `Samples`, on which it records its runs."""
 
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,124 +12,138 @@ import numpy as np
 import shapely
 
 from spatialdb._errors import PeriodError, SpatialdbError, TooFewPoints
+from spatialdb._records import Run
 from spatialdb._report import Reporter
 from spatialdb.compute.scratch import on_disk, without
 from spatialdb.compute.threads import in_parallel, slices
+from spatialdb.geo.areas import Areas
 from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.geo.crs import label
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.region import Region
-from spatialdb.pipeline.strays import NO_STRAYS, Bulk
+from spatialdb.methods.time.periods import Period
+from spatialdb.pipeline.inputs import Inputs
+from spatialdb.pipeline.strays import NO_STRAYS
 from spatialdb.store.backend import Columns
 from spatialdb.store.results.drafts import Draft
-from spatialdb.store.results.spool import Spool
+
+_PROJECTED_AT_ONCE = 1 << 18
 
 
-@dataclass(eq=False)
-class Sample:
-    """The points of one period, in the metres of the study's frame. If the analysis `streams`, they may be on disk."""
-
-    period: str
-    x: Floats
-    y: Floats
-    weights: Floats | None
-    days: Floats | None  # since 1970; NaN for an undated point
-    ids: Ints | None
-    fingerprint: str
-    strays: Ints  # indices
-    moments: Floats | None = None  # see `store.extraction.Query`
-    other: "Sample | None" = None  # see `Options.other_points`. Periods may share one
-
-    def __len__(self) -> int:
-        return len(self.x)
-
-    def without_strays(self, values: Any) -> Any:
-        """One value that stands for all stays."""
-        return without(values, self.strays) if len(self.strays) and len(values) == len(self) else values
-
-
-def sample_of(period: str, columns: Columns, crs: str, frame: Frame, digest: str, strays: Ints) -> Sample:
-    """Projects the columns in place."""
-    x, y = (
-        each if on_disk(each) else np.require(each, np.float64, ["C", "W"]) for each in (columns["x"], columns["y"])
-    )
-
-    def project(part: slice) -> bool:
-        x[part], y[part] = projected = frame.project(x[part], y[part], crs)
-        return all(np.isfinite(axis).all() for axis in projected)
-
-    if (crs != frame.crs or frame.unit != 1) and not all(in_parallel(project, slices(len(x), 1 << 18))):
-        raise SpatialdbError(
-            f"Some points lie where {label(frame.crs)} cannot show them. Leave them out with --where or --region."
-        )
-    days = columns.get("days", columns.get("rough_days"))
-    return Sample(
-        period, x, y, columns.get("weight"), days, columns.get("point_id"), digest, strays, columns.get("moments")
-    )
-
-
-@dataclass
+@dataclass(frozen=True)
 class Study:
-    samples: list[Sample]
+    """The setting that all periods of a series share."""
+
     frame: Frame
     region: Region | None
-    bulk: Bulk
-    layers: dict[str, Any]  # from `Computation.read_layers`
+    places: tuple[Floats, Floats]  # (m,) each, in the frame: the distinct places that are no strays, or a sample
+    inputs: Inputs
+    place_names: Areas | None  # the region's polygons, if `Options.place_names` finds names for them
+    advice: list[Run]  # see `Options.consults`
     report: Reporter
-    shared: dict[str, Any]  # the columns that all its runs have in common
-    spool: Spool
-    only: set[str] | None
     folder: Path | None  # of the database, if that is on this machine
-    drafts: dict[Sample, Draft] = field(default_factory=dict)
-    skipped: dict[str, list[str]] = field(default_factory=dict)  # periods, by reason
-
-    @property
-    def wanted(self) -> list[Sample]:
-        """The samples to make runs of. In a rerun, the others still have their say in what all periods share."""
-        return [sample for sample in self.samples if self.only is None or sample.period in self.only]
 
     @cached_property
     def shape(self) -> shapely.Geometry | None:
         """The region in the frame's metres."""
         return self.region.projected(self.frame) if self.region else None
 
+
+@dataclass(eq=False)
+class Sample:
+    """The n points of one period, in the metres of the study's frame. If the analysis `streams`, they may be on disk.
+
+    Each array is (n,), and is None unless the analysis `needs` it and the dataset has it.
+    """
+
+    period: Period
+    x: Floats
+    y: Floats
+    weights: Floats | None
+    days: Floats | None  # since 1970; NaN for an undated point
+    moments: Floats | None  # dates with their precision: see `methods.time.precision`
+    ids: Ints | None
+    strays: Ints  # the indices of those far from the rest
+    other: "Sample | None" = None  # see `Options.other_points`. Periods may share one
+
+    @classmethod
+    def projected(cls, period: Period, columns: Columns, crs: str, frame: Frame, strays: Ints) -> "Sample":
+        """From the columns as the database gave them, in `crs`. Their coordinates are overwritten."""
+        x, y = _writable(columns["x"]), _writable(columns["y"])
+
+        def project(part: slice) -> bool:
+            x[part], y[part] = projected = frame.project(x[part], y[part], crs)
+            return all(np.isfinite(axis).all() for axis in projected)
+
+        is_in_frame = crs == frame.crs and frame.unit == 1
+        if not is_in_frame and not all(in_parallel(project, slices(len(x), _PROJECTED_AT_ONCE))):
+            raise SpatialdbError(
+                f"Some points lie where {label(frame.crs)} cannot show them. Leave them out with --where or --region."
+            )
+        days = columns.get("days", columns.get("rough_days"))
+        return cls(period, x, y, columns.get("weight"), days, columns.get("moments"), columns.get("point_id"), strays)
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def without_strays(self, values: Any) -> Any:
+        """`values` is (n,). None, or a (1,) array that stands for every point, comes back as it is."""
+        if values is None or not len(self.strays) or len(values) != len(self):
+            return values
+        return without(values, self.strays)
+
+    def leave_out_strays(self) -> None:
+        arrays = (self.x, self.y, self.weights, self.days, self.moments, self.ids)
+        self.x, self.y, self.weights, self.days, self.moments, self.ids = [self.without_strays(each) for each in arrays]
+        self.strays = NO_STRAYS
+
+
+def _writable(values: Any) -> Any:
+    return values if on_disk(values) else np.require(values, np.float64, ["C", "W"])
+
+
+class Samples:
+    """The periods of a series, each with the draft of its run. A period that cannot be analysed drops out."""
+
+    def __init__(self, drafts: dict[Sample, Draft], only: set[str] | None) -> None:
+        """`only` names the periods to make runs of, if not all."""
+        self.drafts, self._only = drafts, only
+        self.skipped: dict[str, list[str]] = {}  # the names of the periods that dropped out, by reason
+
+    def __iter__(self) -> Iterator[Sample]:
+        return iter(list(self.drafts))
+
+    def __len__(self) -> int:
+        return len(self.drafts)
+
+    @property
+    def wanted(self) -> list[Sample]:
+        """Those to make runs of. In a rerun, the others still have their say in what all periods share."""
+        return [sample for sample in self if self._only is None or sample.period.name in self._only]
+
     def leave_out_strays(self) -> None:
         """For an analysis whose window is drawn round the points."""
-        for sample in [*self.samples, *filter(None, (each.other for each in self.samples))]:
-            kept: list[Any] = [
-                each if each is None else sample.without_strays(each)
-                for each in (sample.weights, sample.days, sample.ids, sample.moments)
-            ]
-            sample.x, sample.y = sample.without_strays(sample.x), sample.without_strays(sample.y)
-            sample.weights, sample.days, sample.ids, sample.moments = kept
-            sample.strays = NO_STRAYS
+        for sample in self:
+            sample.leave_out_strays()
+            if sample.other is not None:
+                sample.other.leave_out_strays()
 
     def require_points(self, fewest: int) -> None:
-        """Drop the samples that have fewer."""
-        for sample in self.samples:
-            with self.run(sample):
+        """Drop the periods that have fewer."""
+        for sample in self:
+            with self.run(sample) as run:
                 if len(sample) < fewest:
-                    raise TooFewPoints(f"too few points; {self.shared['analysis']} needs at least {fewest}")
+                    raise TooFewPoints(f"too few points; {run.row['analysis']} needs at least {fewest}")
 
     @contextmanager
     def run(self, sample: Sample) -> Iterator[Draft]:
-        """Work on a sample's run; this may be entered more than once. A `PeriodError` drops the sample."""
-        if sample not in self.drafts:
-            year = None if sample.period == "all" else int(sample.period[:4])
-            own = {
-                "period": sample.period,
-                "year": year,
-                "n_points": len(sample),
-                "input_fingerprint": sample.fingerprint,
-            }
-            summary = self.bulk.summary(sample.period, self.frame)
-            self.drafts[sample] = Draft(self.shared | own | {"summary": summary, "seconds": 0.0}, self.spool)
-        started = time.perf_counter()
+        """Work on a period's run, and time that. This may be entered again. A `PeriodError` drops the period."""
+        draft, started = self.drafts[sample], time.perf_counter()
         try:
-            yield self.drafts[sample]
+            yield draft
         except PeriodError as reason:
-            self.skipped.setdefault(str(reason), []).append(sample.period)
-            self.samples = [other for other in self.samples if other is not sample]
+            self.skipped.setdefault(str(reason), []).append(sample.period.name)
             del self.drafts[sample]
         else:
-            self.drafts[sample].row["seconds"] += time.perf_counter() - started
+            draft.row["seconds"] += time.perf_counter() - started
+            draft.row["n_points"] = len(sample)

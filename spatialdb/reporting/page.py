@@ -10,7 +10,7 @@ from spatialdb._records import Run
 from spatialdb._version import VERSION
 from spatialdb.analyses import ANALYSES
 from spatialdb.formats.output import check_target, replacing
-from spatialdb.pipeline import reruns
+from spatialdb.pipeline import freshness
 from spatialdb.reporting import figures
 from spatialdb.reporting.caveats import caveats
 from spatialdb.reporting.findings import find
@@ -45,7 +45,7 @@ def _page(store: Store, subject: Subject) -> str:
     facts = subject.survey
     every = current_series(store, facts.dataset.name)
     main = main_series(subject, every)
-    checked = reruns.marked(store, ANALYSES, [run for series in every for run in series])
+    checked = freshness.marked(store, ANALYSES, [run for series in every for run in series])
     stale = {run.run_id for run in checked if run.is_stale}
     with store.report.progress("Writing the report"):
         with store.reading() as session:

@@ -72,7 +72,7 @@ def make_missing(store: Store, subject: Subject) -> None:
             given["interval"] = "month"
         options = ANALYSES[analysis].options.parse(given)
         try:
-            execution.run(store, dataset, ANALYSES[analysis].computation(options))
+            execution.run(store, ANALYSES, execution.Request(dataset, options))
             made.append(analysis)
         except (DatabaseAway, DatabaseBusy):
             raise

@@ -12,11 +12,12 @@ from spatialdb.compute.threads import slices
 from spatialdb.findings.finding import Coverage
 from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.methods.time.coverage import THIN_FOR_COMPARISON, is_partial_year
+from spatialdb.methods.time.periods import ALL
 from spatialdb.methods.time.precision import DAY, from_moments
 from spatialdb.pipeline.options import Options
 from spatialdb.pipeline.selection import select
 from spatialdb.pipeline.series import each_series
-from spatialdb.pipeline.strays import find_bulk
+from spatialdb.pipeline.strays import find_strays
 from spatialdb.store.backend import Columns
 from spatialdb.store.database import Store
 from spatialdb.store.points import datasets, extraction
@@ -101,10 +102,10 @@ def survey(store: Store, name: str, region: str | None, where: str | None) -> Su
             select(replace(session, report=quiet), name, options),
             datasets.rows_left_out(session, dataset),
         )
-    (series,) = each_series(selection, options, quiet)
-    points = series.periods["all"]
-    strays = find_bulk(series.periods, dataset.crs, options, quiet).strays["all"]
-    found = Survey(dataset, len(points["x"]), selection.matching - len(points["x"]), left_out, len(strays))
+    (series,) = each_series(selection, quiet)
+    points = series.periods[ALL]
+    (strays,) = find_strays([points], dataset.crs, options, quiet).indices
+    found = Survey(dataset, len(points["x"]), selection.points.matching - len(points["x"]), left_out, len(strays))
     _count(found, points)
     return found
 

@@ -15,7 +15,6 @@ from spatialdb._errors import DatabaseAway, SpatialdbError, counted
 from spatialdb._report import Advance, Reporter
 from spatialdb.analyses import ANALYSES
 from spatialdb.pipeline import execution
-from spatialdb.pipeline.interfaces import Computation
 from spatialdb.pipeline.refreshing import Refresh
 from spatialdb.store import jobs
 from spatialdb.store.database import Store
@@ -26,7 +25,7 @@ from spatialdb.store.results.spool import Spool
 Send = Callable[[dict[str, Any]], None]
 
 
-def computation_of(job: Job, placement: dict[str, Any]) -> Computation[Any]:
+def request_of(job: Job, placement: dict[str, Any]) -> execution.Request:
     """Whoever submitted the job has fewer rights than we do, so nothing in it may name a file or a host."""
     analysis = ANALYSES.require(job.analysis.replace("_", "-"))
     try:
@@ -42,7 +41,7 @@ def computation_of(job: Job, placement: dict[str, Any]) -> Computation[Any]:
     # A PROJ string or WKT can name a grid's file or URL.
     if not re.fullmatch(r"(?i)((epsg|esri):)?\d{1,6}|none", str(options.get("crs", "none"))):
         raise SpatialdbError("A job's crs must be a code, such as EPSG:32632.")
-    return analysis.computation(analysis.options.parse(placement | options))
+    return execution.Request(job.dataset, analysis.options.parse(placement | options))
 
 
 class _News(Reporter):
@@ -92,9 +91,9 @@ def _run(job: Job, target: str, placement: dict[str, Any], send: Send) -> dict[s
         store = Store(target, news, ANALYSES)
         if job.analysis == "refresh":
             return _refresh(job, store, placement, news)
-        computation = computation_of(job, placement)
+        request = request_of(job, placement)
         with closing(Spool()) as spool:
-            batch = execution.compute(store, job.dataset, computation, spool, None)
+            batch = execution.compute(store, ANALYSES, request, spool)
             with store.writing() as session:
                 jobs.finish(session, job, [run.run_id for run in runs.save(session, batch)], news.notes)
     except DatabaseAway:

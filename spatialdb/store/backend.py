@@ -1,7 +1,7 @@
 """What differs between the databases. Everything else in the store is written once."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
@@ -54,8 +54,11 @@ class Backend(ABC):
         """Our own statements have no time limit. Keep to the server's for the rest of this transaction."""
 
     @abstractmethod
-    def change_mark(self, connection: Connection, table: str) -> str | None:
-        """Text that differs once the rows of this table of points do, found without reading them; None if unknown."""
+    def change_mark(self, connection: Connection, table: str, columns: Sequence[str]) -> str | None:
+        """Text that differs once these columns of a table of points do, without fetching them. None if unknown."""
+
+    def watch_edits(self, connection: Connection, table: str) -> None:  # noqa: B027
+        """Do what `change_mark` needs for a table of points that was just loaded."""
 
     @abstractmethod
     def column_types(self, connection: Connection, schema: str, table: str) -> dict[str, str]:

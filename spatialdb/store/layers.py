@@ -1,6 +1,8 @@
 """Polygons, lines and rasters that are kept in the database."""
 
-from collections.abc import Iterator
+import datetime
+import uuid
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -33,7 +35,7 @@ def add(session: Session, name: str, data: "LayerData", *, replace: bool) -> Non
         drop(session, name)
     srid = session.backend.srid(session.connection, data.crs, session.report)
     row = {"name": name, "kind": data.kind, "crs": data.crs, "srid": srid, "size": data.size, "updated_at": now()}
-    session.execute(sa.insert(schema.layers).values(row))
+    session.execute(sa.insert(schema.layers).values(**row, edition=uuid.uuid4().hex))
     if data.features is not None:
         features = data.features.append_column("layer", pa.repeat(name, data.size))
         features = features.append_column("feature_id", pa.array(np.arange(1, data.size + 1)))
@@ -60,6 +62,11 @@ def drop(session: Session, name: str) -> None:
 def listing(session: Session) -> pa.Table:
     c = schema.layers.c
     return session.table(sa.select(c.name.label("layer"), c.kind, c.size, c.crs, c.updated_at).order_by(c.name))
+
+
+def last_added(session: Session, chosen: Iterable[str]) -> datetime.datetime | None:
+    """When the newest of these layers was stored, or None if none is named."""
+    return max((names.require(session, schema.layers, name, "layer").updated_at for name in chosen), default=None)
 
 
 def require(session: Session, name: str, *kinds: str) -> Any:

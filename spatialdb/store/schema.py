@@ -42,10 +42,17 @@ loads = _table(
     loaded_at=sa.DateTime,
     left_out=sa.Text,  # JSON: rows by reason, on the first file of a load; null if an earlier release made it
 )
-checks = _table("checks", dataset=sa.Text, command=sa.Text, mark=sa.Text)  # see `store.checks`
+checks = _table("checks", dataset=sa.Text, command=sa.Text, mark=sa.Text)  # see `store.results.checks`
 
 layers = _table(
-    "layers", name=sa.Text, kind=sa.Text, crs=sa.Text, srid=sa.Integer, size=sa.BigInteger, updated_at=sa.DateTime
+    "layers",
+    name=sa.Text,
+    kind=sa.Text,
+    crs=sa.Text,
+    srid=sa.Integer,
+    size=sa.BigInteger,
+    updated_at=sa.DateTime,
+    edition=sa.Text,  # new each time a layer is stored, even within one second
 )
 layer_features = _table("layer_features", layer=sa.Text, feature_id=sa.BigInteger, properties=Json, geom=Wkb)
 layer_rasters = _table("layer_rasters", layer=sa.Text, part=sa.Integer, geotiff=sa.LargeBinary)
@@ -65,7 +72,8 @@ runs = _table(
     crs=sa.Text,
     srid=sa.Integer,
     unit=sa.Double,  # metres in a unit of the CRS
-    parameters=Json,
+    parameters=Json,  # what the user asked for
+    settings=Json,  # what was left to the data
     summary=Json,
     input_fingerprint=sa.Text,
     device=sa.Text,

@@ -1,9 +1,7 @@
 """Applies a bandwidth method to each period, and makes the periods agree."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -19,29 +17,15 @@ from spatialdb.surfaces.estimator import Choice, DensityEstimator, Plan
 NO_VOTE = 0.02  # of the fullest period's points: the trickle at the start of a long record would blur all the rest
 
 
-def choose(
-    estimator: DensityEstimator,
-    method: str | float,
-    per_period: bool,
-    neighbours: int = 0,
-    like: Mapping[str, Any] | None = None,
-) -> Plan:
-    """Unless `per_period`, all periods get one bandwidth, or change would be confounded with smoothing.
-
-    `like` is the summary of an earlier surface, whose bandwidth that must then be.
-    """
-    study = estimator.study
+def choose_bandwidths(estimator: DensityEstimator, method: str | float, per_period: bool, neighbours: int = 0) -> Plan:
+    """Unless `per_period`, all periods get one bandwidth, or change would be confounded with smoothing."""
+    samples = estimator.samples
     if not isinstance(method, str):
-        return {sample: Choice("fixed", method) for sample in study.samples}
-    if like and not per_period and method != "knn":
-        bandwidth, alpha = like["bandwidth"], like["alpha"]
-        return _shared(estimator, dict.fromkeys(study.wanted, Choice(method, bandwidth)), bandwidth, alpha)
+        return {sample: Choice("fixed", method) for sample in samples}
     plan = {}
-    for sample in study.samples:
-        with study.run(sample):
-            plan[sample] = _own_choice(
-                estimator, sample, method, neighbours, alone=per_period or len(study.samples) == 1
-            )
+    for sample in samples:
+        with samples.run(sample):
+            plan[sample] = _own_choice(estimator, sample, method, neighbours, alone=per_period or len(samples) == 1)
     if per_period or method == "knn" or not plan:
         return plan
     votes = np.array([len(sample) if method == "auto" else 1 for sample in plan])
@@ -52,11 +36,17 @@ def choose(
     return _shared(estimator, plan, bandwidth, alpha)
 
 
+def keep_bandwidth(estimator: DensityEstimator, method: str | float, bandwidth: float, alpha: float | None) -> Plan:
+    """Gives the wanted periods the bandwidth that `method` chose for their series before."""
+    choice = Choice(method if isinstance(method, str) else "fixed", bandwidth)
+    return _shared(estimator, dict.fromkeys(estimator.samples.wanted, choice), bandwidth, alpha)
+
+
 def _shared(estimator: DensityEstimator, plan: Plan, bandwidth: float, alpha: float | None) -> Plan:
-    study = estimator.study
+    study, samples = estimator.study, estimator.samples
     for sample, own in plan.items():
         if own.method in ("cv", "adaptive") and own.log_likelihood is None and own.each is None:
-            with study.run(sample), study.report.progress(f"Bandwidth {sample.period}"):
+            with samples.run(sample), study.report.progress(f"Bandwidth {sample.period}"):
                 gaussian = bandwidth * KERNELS[estimator.kernel].spread
                 plan[sample] = _by_likelihood(estimator, sample, _likelihood(estimator, sample), gaussian, alpha)
         plan[sample] = replace(plan[sample], bandwidth=bandwidth, alpha=alpha)
@@ -82,7 +72,9 @@ def _own_choice(estimator: DensityEstimator, sample: Sample, method: str, neighb
             bandwidth, alpha = search.cross_validated(likelihood, start, advance), None
         else:
             bandwidth, alpha = search.adaptive(likelihood, start, advance)
-        if alone:
+        if alone:  # rounded as it will be stored, so that a rerun gives the same surface
+            spread = KERNELS[estimator.kernel].spread
+            bandwidth, alpha = tidy(bandwidth / spread) * spread, alpha and tidy(alpha)
             return _by_likelihood(estimator, sample, likelihood, bandwidth, alpha)
         return Choice(method, bandwidth / KERNELS[estimator.kernel].spread, alpha=alpha)
 

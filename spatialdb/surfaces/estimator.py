@@ -10,7 +10,6 @@ import numpy as np
 import shapely
 
 from spatialdb._errors import SpatialdbError, TooFewPoints, listed
-from spatialdb.analyses.kde.options import Smoothing
 from spatialdb.geo import sphere
 from spatialdb.geo.arrays import Floats
 from spatialdb.geo.lengths import format_length, round_length
@@ -28,11 +27,13 @@ from spatialdb.methods.density.sources import KM2, Sources, as_array
 from spatialdb.methods.density.window import Window
 from spatialdb.methods.inference.thresholds import ALPHA, bonferroni, smooth_field
 from spatialdb.methods.time.blocks import TimeBlocks, time_blocks
-from spatialdb.pipeline import disk_space as room
+from spatialdb.pipeline import disk_space
 from spatialdb.pipeline.gazetteer import Gazetteer
-from spatialdb.pipeline.study import Sample, Study
+from spatialdb.pipeline.interfaces import Settings
+from spatialdb.pipeline.study import Sample, Samples, Study
 from spatialdb.store.results.drafts import Draft
 from spatialdb.surfaces import tables
+from spatialdb.surfaces.options import Smoothing
 
 
 @dataclass(frozen=True)
@@ -58,28 +59,43 @@ _FEWEST_TESTED = 10  # two periods together may have enough points where neither
 Plan = dict[Sample, Choice]
 
 
+class SurfaceSettings(Settings):
+    """What the surfaces of a series share."""
+
+    bandwidth: float
+    resolution: float
+    alpha: float | None = None  # how strongly an adaptive bandwidth follows the density
+
+    @classmethod
+    def of(cls, plan: Plan) -> "SurfaceSettings | None":
+        """None if every period has dropped out."""
+        for choice in plan.values():
+            return cls(bandwidth=choice.bandwidth, resolution=choice.resolution, alpha=choice.alpha)
+        return None
+
+
 class DensityEstimator:
-    def __init__(self, study: Study, options: Smoothing, kernel: str) -> None:
-        self.study, self.kernel = study, kernel
+    def __init__(self, study: Study, samples: Samples, options: Smoothing, kernel: str) -> None:
+        self.study, self.samples, self.kernel = study, samples, kernel
         self._radius = sphere.RADIUS if study.frame.spherical else 0.0
-        self.gazetteer = Gazetteer(study.frame, study.layers.get("features"))
-        self._places = study.bulk.places(study.frame)
+        self.gazetteer = Gazetteer(study.frame, study.place_names)
+        self._mask = study.inputs.get(options.mask_outline)
         self.points: dict[Sample, Sources] = {}
         self._blocks: dict[Sample, TimeBlocks | None] = {}
         self.window: Window | None = None
         self._window_reach = -1.0
         has_edge = study.shape is not None and options.edge_correction
         self.edges = chart_edges(edges_of(study.shape), self._radius) if has_edge else None
-        if mask := study.layers.get("mask"):
+        if mask := self._mask:
             check_crs(mask.name, mask.crs, study.frame.crs)
-        for sample in study.samples:
-            with study.run(sample):
+        for sample in samples:
+            with samples.run(sample):
                 for each in {sample, sample.other or sample} - self.points.keys():
                     self.points[each] = self._as_sources(each)
                 if sample.days is not None and sample.other is None:
                     self._blocks[sample] = time_blocks(as_array(sample.days), self.points[sample].weights)
-        unblocked = [sample.period for sample in study.wanted if not self._blocks.get(sample, True)]
-        if unblocked and len(study.samples) > 1:
+        unblocked = [sample.period.name for sample in samples.wanted if not self._blocks.get(sample, True)]
+        if unblocked and len(samples) > 1:
             study.report.note(
                 f"In {listed(unblocked)} the dates are too few to allow for bursts of reports, so tests of change take "
                 "the points as independent."
@@ -95,7 +111,7 @@ class DensityEstimator:
     @cached_property
     def groups(self) -> Groups | None:
         """If the points fall into far groups."""
-        return groups_of(*to_chart(*self._places, self._radius), self._radius)
+        return groups_of(*to_chart(*self.study.places, self._radius), self._radius)
 
     def plan(self, choices: Plan, resolution: float | None, *, fit_region: bool = True) -> Plan:
         """Settle the grid, and refuse it now if it is too large."""
@@ -128,12 +144,12 @@ class DensityEstimator:
         """Roughly how many the surface will have."""
         return surface.finest_resolution(self.sources(sample, choice), self.window)[1] / choice.resolution**2
 
-    def check_room(self, plans: Sequence[Plan], cure: str) -> None:
-        surfaces = [(sample.other or sample, plan[sample]) for plan in plans for sample in self.study.wanted]
-        each = _CELL_BYTES * (4 if any(sample.other for sample in self.study.wanted) else 2 if self._blocks else 1)
+    def check_disk_space(self, plans: Sequence[Plan], cure: str) -> None:
+        surfaces = [(sample.other or sample, plan[sample]) for plan in plans for sample in self.samples.wanted]
+        each = _CELL_BYTES * (4 if any(sample.other for sample in self.samples.wanted) else 2 if self._blocks else 1)
         at_most = sum(surface.most_cells(self.sources(s, c), c.resolution, self.window) for s, c in surfaces)
-        if each * at_most >= room.LARGE:  # the closer estimate takes a moment
-            room.check_room(self.study, each * sum(self.cells(*both) for both in surfaces), cure)
+        if each * at_most >= disk_space.LARGE:  # the closer estimate takes a moment
+            disk_space.check_disk_space(self.study, each * sum(self.cells(*both) for both in surfaces), cure)
 
     def draw(self, sample: Sample, run: Draft, choice: Choice, level: int = 0, levels: int = 1) -> dict[str, Any]:
         """Compute and record a surface, and return its summary. All `levels` of a run share one chance of error."""
@@ -175,7 +191,7 @@ class DensityEstimator:
     def group_boxes(self) -> dict[str, Any]:
         """For a summary, so that figures can show each."""
         members = self.groups.members if self.groups else []
-        boxes = [[float(end(axis[each])) for end in (np.min, np.max) for axis in self._places] for each in members]
+        boxes = [[float(end(axis[each])) for end in (np.min, np.max) for axis in self.study.places] for each in members]
         return {"groups": boxes} if boxes else {}
 
     def peak_at(self, cell: tuple[float, float], choice: Choice) -> dict[str, Any]:
@@ -221,7 +237,7 @@ class DensityEstimator:
         return f"{self.kernel} {choice.bandwidth:.9g}" + ("" if choice.alpha is None else f" alpha {choice.alpha:.6g}")
 
     def _set_window(self, reach: float) -> None:
-        study, mask = self.study, self.study.layers.get("mask")
+        study, mask = self.study, self._mask
         if reach <= self._window_reach:
             return
         shape, self._window_reach = study.shape, reach

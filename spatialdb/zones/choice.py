@@ -2,29 +2,27 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import closing
-from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import sqlalchemy as sa
+from pydantic import Field
 
 from spatialdb._errors import SpatialdbError, counted
 from spatialdb._records import Run
-from spatialdb.analyses.areas.options import ByArea
-from spatialdb.analyses.scale.options import Scale
 from spatialdb.geo.areas import Areas
 from spatialdb.geo.arrays import Floats
 from spatialdb.geo.cells import Cells, Hexagons, Squares
 from spatialdb.geo.crs import PLANE
 from spatialdb.geo.lengths import format_length, round_length
-from spatialdb.pipeline.gazetteer import named_features
-from spatialdb.pipeline.study import Sample, Study
-from spatialdb.store import layers
+from spatialdb.geo.region import edges_of
+from spatialdb.methods.scale import ladder
+from spatialdb.pipeline.inputs import Attribute
+from spatialdb.pipeline.interfaces import Settings
+from spatialdb.pipeline.study import Sample, Samples, Study
 from spatialdb.store.database import Session
-from spatialdb.store.results import runs
-from spatialdb.store.results.spool import Spool
 from spatialdb.zones.extent import Extent
+from spatialdb.zones.options import ByArea
 from spatialdb.zones.zoning import Budget, CellZoning, PolygonZoning, Zones, Zoning
 
 _POINTS_A_CELL = 10
@@ -33,55 +31,59 @@ _MOST_PLACES = 0.9
 _EMPTY_CELLS = 10  # for each of those
 _FINEST_DEFAULT = 11  # hexagons about 50 m across
 _MOST_FOR_SCALE = 5_000_000
-_SELECTING = {"where", "region", "split", "distinct", "unweighted", "no_strays"}
 
 
-def read_layers(session: Session, options: ByArea, like: Run | None, table: sa.Table) -> dict[str, Any]:
-    """`table` has the areas of the run that this is to be like."""
-    found: dict[str, Any]
-    if options.region is not None and options.per_feature is not None:
-        found = {"areas": layers.areas(session, options.region, options.per_feature)}
-        if options.population is not None:
-            found["population"] = layers.values_of(session, options.region, options.population)
-        return found
-    found = {"features": named_features(session, options.region)}
-    if like and options.region is None:
-        found["earlier"] = [row[0] for row in session.rows(sa.select(table.c.area).filter_by(run_id=like.run_id))]
-    if not like and options.squares == "auto":
-        found["scale"] = runs.listing(session, None, Scale.command, current=True)
-    return found
+class ZoneSettings(Settings):
+    """The cells of a series. Both are None for polygons."""
+
+    h3: int | None = None
+    squares: float | None = None
+    # The cells that the reference run has. They are in its result table, and so are not stored again.
+    cells: list[str] = Field([], exclude=True)
 
 
-def choose_zoning(study: Study, options: ByArea, like: Run | None, budget: Budget, points: float) -> Zoning:
-    """`points` is how many one map of counts will have."""
-    if areas := study.layers.get("areas"):
+OwnSettings = TypeVar("OwnSettings", bound=ZoneSettings)
+
+
+def with_cells(settings: OwnSettings, session: Session, run: Run, table: sa.Table) -> OwnSettings:
+    """Adds the run's cells from its `table`, unless a region fixes them anyway."""
+    if run.parameters["region"] is not None:
+        return settings
+    rows = session.rows(sa.select(table.c.area).filter_by(run_id=run.run_id))
+    return settings.model_copy(update={"cells": [area for (area,) in rows]})
+
+
+def choose_zoning(
+    study: Study, samples: Samples, options: ByArea, earlier: ZoneSettings | None, budget: Budget, points: float
+) -> Zoning:
+    """The areas to count in. `points` is how many one map of counts will have."""
+    if areas := study.inputs.get(options.polygons):
         budget.check(len(areas.names))
-        population = _population(study, areas, options.population) if options.population is not None else None
+        population = _population(study, areas, options.populations) if options.populations else None
         return PolygonZoning(study, areas, population, f"polygons by {options.per_feature}")
-    cells = _cells(study, options, like, extent := Extent(study), budget, points)
-    return CellZoning(cells, extent, budget, study.layers.get("earlier", ()))
+    extent = Extent(study, samples)
+    cells = _named_cells(study, samples, earlier or options, options.seed)
+    if cells is None:
+        squares = study.frame.crs == PLANE or options.squares == "auto"
+        cells = _suitable(_coarse_to_fine(study, extent, squares=squares), extent, points, budget)
+        option = "--squares" if squares else "--h3"
+        study.report.note(f"Counting in {cells}, which suit these points. {option} sets others.")
+    return CellZoning(cells, extent, budget, earlier.cells if earlier else ())
 
 
-def _cells(study: Study, options: ByArea, like: Run | None, extent: Extent, budget: Budget, points: float) -> Cells:
-    resolution, size = (like.summary.get("h3"), like.summary.get("squares")) if like else (options.h3, options.squares)
+def _named_cells(study: Study, samples: Samples, given: ByArea | ZoneSettings, seed: int) -> Cells | None:
+    """None if they are left to the number of points."""
+    resolution, size = given.h3, given.squares
     if resolution is not None:
         if study.frame.crs == PLANE:
             raise SpatialdbError("H3 hexagons lie on Earth, and these points are on a plain plane. Use --squares.")
         return Hexagons(study.frame, resolution)
     if size == "auto":
-        size = _optimum_of_scale(study, options)
-    if size is not None:
-        return Squares(study.frame, float(size))
-    squares = study.frame.crs == PLANE or options.squares == "auto"
-    cells = _suitable(_ladder(study, extent, squares=squares), extent, points, budget)
-    study.report.note(
-        f"Counting in {cells}, which suit these points. {'--squares' if squares else '--h3'} sets others."
-    )
-    return cells
+        size = _optimum_of_scale(study, samples, seed)
+    return None if size is None else Squares(study.frame, float(size))
 
 
-def _ladder(study: Study, extent: Extent, *, squares: bool) -> Iterator[Cells]:
-    """From coarse to fine."""
+def _coarse_to_fine(study: Study, extent: Extent, *, squares: bool) -> Iterator[Cells]:
     if not squares:
         yield from (Hexagons(study.frame, resolution) for resolution in range(_FINEST_DEFAULT + 1))
         return
@@ -91,37 +93,28 @@ def _ladder(study: Study, extent: Extent, *, squares: bool) -> Iterator[Cells]:
         size = round_length(size / 2.2)
 
 
-def _suitable(ladder: Iterator[Cells], extent: Extent, points: float, budget: Budget) -> Cells:
+def _suitable(candidates: Iterator[Cells], extent: Extent, points: float, budget: Budget) -> Cells:
     """The finest that give the cells with most of the places enough points, and not a map of nearly all empty ones."""
     most = min(max(points / _POINTS_A_CELL, _FEWEST_CELLS), _MOST_CELLS)
-    room, chosen = min(_EMPTY_CELLS * most, budget.areas / 2), next(ladder)
-    for cells in ladder:
-        if extent.cells_over(cells) > room:
+    most_cells, chosen = min(_EMPTY_CELLS * most, budget.areas / 2), next(candidates)
+    for cells in candidates:
+        if extent.cells_over(cells) > most_cells:
             break
         places = np.sort(np.unique(cells.keys(extent.x, extent.y), return_counts=True)[1])[::-1]
-        if len(places) > room or places[: int(most)].sum() < _MOST_PLACES * places.sum():
+        if len(places) > most_cells or places[: int(most)].sum() < _MOST_PLACES * places.sum():
             break
         chosen = cells
     return chosen
 
 
-def _optimum_of_scale(study: Study, options: ByArea) -> float | None:
-    """That of the period with the most points: from stored runs of the same selection, or else computed now."""
-    selection = options.model_dump(include=_SELECTING)
-    stored: list[Run] = [
-        run
-        for run in study.layers["scale"]
-        if run.dataset == study.shared["dataset"]
-        and (options.split is None or run.name == study.shared["name"])
-        and run.summary["optimal_size"]
-        and selection.items() <= run.parameters.items()
-    ]
-    if stored:
+def _optimum_of_scale(study: Study, samples: Samples, seed: int) -> float | None:
+    """That of the period with the most points: from fresh runs of `scale` on the same points, or else computed now."""
+    if stored := [run for run in study.advice if run.summary["optimal_size"]]:
         run = max(stored, key=lambda run: (run.created_at, run.n_points))
         size, source = run.summary["optimal_size"], f"in run {run.run_id}"
     else:
-        largest = max(study.samples, key=len)
-        size, source = _run_scale(study, largest, options.seed), f"for the period {largest.period}"
+        largest = max(samples, key=len)
+        size, source = _optimum_of(study, samples, largest, seed), f"for the period {largest.period}"
     if size is None:
         study.report.warn("scale finds no optimal size for these points, so the squares follow from their number.")
     else:
@@ -129,32 +122,37 @@ def _optimum_of_scale(study: Study, options: ByArea) -> float | None:
     return size
 
 
-def _run_scale(study: Study, largest: Sample, seed: int) -> float | None:
-    from spatialdb.analyses.scale.compute import ScaleComputation  # SciPy's FFT is slow to import
+def _optimum_of(study: Study, samples: Samples, largest: Sample, seed: int) -> float | None:
+    """What `scale` with no options would find for the largest sample. Many points are thinned first."""
+    from spatialdb.methods.scale import optimum  # SciPy's FFT is slow to import
 
-    step = math.ceil(sum(map(len, study.samples)) / _MOST_FOR_SCALE)
-    thinned = [
-        replace(
-            each,
-            x=each.x[::step],
-            y=each.y[::step],
-            weights=None if each.weights is None else each.weights[::step],
-            days=None,
-            moments=None,
-            strays=each.strays[each.strays % step == 0] // step,
-        )
-        for each in study.samples
-    ]
-    with closing(Spool()) as spool:
-        aside = replace(study, samples=thinned, spool=spool, only={largest.period}, drafts={}, skipped={})
-        aside.layers = {"sizes": []}
-        ScaleComputation(Scale(seed=seed)).compute(aside)
-    return aside.drafts[aside.wanted[0]].summary["optimal_size"] if aside.wanted else None
+    step = math.ceil(sum(map(len, samples)) / _MOST_FOR_SCALE)
+
+    def thinned(sample: Sample, values: Floats) -> Floats:
+        return np.delete(values[::step], sample.strays[sample.strays % step == 0] // step)
+
+    if study.shape is None:
+        bounds = ladder.bounding_box((thinned(each, each.x), thinned(each, each.y)) for each in samples)
+    else:
+        bounds = study.shape.bounds
+    x, y = thinned(largest, largest.x), thinned(largest, largest.y)
+    width, height = bounds[2] - bounds[0], bounds[3] - bounds[1]
+    if len(x) < ladder.FEWEST_POINTS or min(width, height) <= 0:
+        return None
+    sizes = ladder.usual_sizes(width, height, len(x))
+    design = optimum.Design(bounds, None if study.shape is None else edges_of(study.shape), sizes, seed=seed)
+    with study.report.progress(f"Variograms {largest.period}", 1) as advance:
+        trials = design.trials(x, y, None if largest.weights is None else thinned(largest, largest.weights), advance)
+    if optimum.is_noise(trials):
+        return None
+    best = optimum.first_minimum(optimum.measure(trials, "nsr").mean(axis=1).filled(np.nan))
+    return None if best is None else sizes[best]
 
 
-def _population(study: Study, areas: Areas, attribute: str) -> Floats:
+def _population(study: Study, areas: Areas, populations: Attribute) -> Floats:
     """Of each area: the sum over its polygons, or NaN if any of them has none."""
-    own = np.array([_as_count(value) for value in study.layers["population"]])
+    attribute = populations.attribute
+    own = np.array([_as_count(value) for value in study.inputs[populations]])
     if not (own > 0).any():
         raise SpatialdbError(f"--population: no polygon has a number above zero for {attribute}.")
     total, parts = np.bincount(areas.area_of_shape, own), np.bincount(areas.area_of_shape)

@@ -9,17 +9,15 @@ from spatialdb.geo.crs import LONLAT, PLANE
 from spatialdb.geo.frame import SPHERE, centre, choose_frame, probes
 from spatialdb.methods.areas.tally import CHUNK
 from spatialdb.methods.strays.fence import unwrapped
-from spatialdb.pipeline.study import Study
+from spatialdb.pipeline.study import Samples, Study
 
 
 class Extent:
-    """`x` and `y` are the places of the bulk, in the study's frame. Its own `frame` is in metres."""
+    """`x` and `y` are the places that are no strays, in the study's frame. Its own `frame` is in metres."""
 
-    def __init__(self, study: Study) -> None:
-        self.x, self.y = study.bulk.places(study.frame)
-        self._strays = [
-            np.concatenate([_taken(getattr(each, axis), each.strays) for each in study.samples]) for axis in "xy"
-        ]
+    def __init__(self, study: Study, samples: Samples) -> None:
+        self.x, self.y = study.places
+        self._strays = [np.concatenate([_taken(getattr(each, axis), each.strays) for each in samples]) for axis in "xy"]
         self._given, self.has_region, self.frame = study.frame, study.region is not None, study.frame
         if study.frame.crs == LONLAT:
             region = study.region

@@ -78,7 +78,7 @@ class Zones:
 
     def place(self, study: Study, area: int, prefix: str) -> dict[str, Any]:
         """For a summary: where one of them is, in numbers and in words."""
-        gazetteer = Gazetteer(study.frame, study.layers.get("features"))
+        gazetteer = Gazetteer(study.frame, study.place_names)
         (name,) = gazetteer.names(self.x[[area]], self.y[[area]], 500 * self.km2[area] ** 0.5)
         return study.frame.place(self.x[area], self.y[area], prefix) | ({f"{prefix}_place": name} if name else {})
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 import shapely
-from driving import eventually, load_xy, load_years, rows, run, value
+from driving import load_xy, load_years, rows, run, value
 from shapes import clustered
 
-from spatialdb.pipeline import execution, reruns
+from spatialdb.pipeline import execution, freshness
 
 YEARS = {2018: np.array([[1.0, 1.0]]), 2019: clustered(200, 1), 2020: clustered(200, 2)}
 
@@ -33,13 +33,48 @@ def test_stale_periods_get_a_version_new_ones_a_first_and_the_rest_stay(db):
 def test_with_nothing_changed_no_point_is_read_and_an_edit_is_still_seen(db, monkeypatch):
     load_years(db, "p", YEARS)
     db.kde("p", bandwidth=50)
-    reads, read = [], reruns.fingerprints
-    monkeypatch.setattr(reruns, "fingerprints", lambda *given: reads.append(1) or read(*given))
-    eventually(lambda: reads.clear() or (db.refresh() and not reads))  # PostgreSQL's counts may lag
-    db.sql("update sdb_points.p set x = x + 1e-3 where point_id = 300")
-    assert eventually(lambda: work(db.refresh())) == [("default", "2020", "stale")]
+    with monkeypatch.context() as patch:
+        patch.setattr(freshness, "fingerprints", None)
+        assert work(db.refresh()) == []
+        assert [each.is_stale for each in db.runs(check=True)] == [False] * 3
+    for point in (300, 301):  # after two edits, DuckDB has the table in the blocks where it began
+        db.sql(f"update sdb_points.p set x = x + 1e-3 where point_id = {point}")
+    assert [each.is_stale for each in db.runs(check=True)] == [False, False, True]
+    assert work(db.refresh()) == [("default", "2020", "stale")]
     db.sql("delete from sdb_points.p where year = 2018")
-    assert eventually(lambda: work(db.refresh())) == [("default", "2018", "gone")]
+    assert work(db.refresh()) == [("default", "2018", "gone")]
+    assert db.runs(check=True)[0].is_stale
+
+
+def test_an_edit_of_a_column_that_a_condition_reads_is_seen(db):
+    load_xy(db, "p", clustered(100), kind=np.array(["a", "b"] * 50))
+    db.kde("p", bandwidth=50, where="kind = 'a'")
+    db.sql("update sdb_points.p set kind = 'a' where point_id = 2")
+    assert work(db.refresh()) == [("default", "all", "stale")]
+
+
+def test_the_series_of_a_split_are_read_once_and_one_that_fails_stops_no_other(duck, monkeypatch):
+    load_xy(duck, "p", clustered(120), kind=np.array(["a", "b", "c"] * 40))
+    duck.ripley("p", split="kind", test="none")
+    load_xy(duck, "p", clustered(30, 1), kind=np.array(["a", "c"] * 15))
+    duck.sql("update sdb_points.p set x = 1, y = 1 where kind = 'b'")
+    reads, select = [], execution.select
+    monkeypatch.setattr(execution, "select", lambda *given: reads.append(1) or select(*given))
+    done = duck.refresh()
+    assert ([each.name for each in done.runs], len(reads)) == (["a", "c"], 1)
+    assert [failure.split(":")[0] for failure in done.failures] == ["ripley of p (b)"]
+
+
+def test_a_projection_that_distorts_the_new_points_is_replaced_for_the_whole_series(duck, caplog):
+    near = clustered(200, extent=0.1)
+    load_years(duck, "p", {2019: near + np.array([10, 60])}, crs=4326)
+    (first,) = duck.kde("p", bandwidth="2km")
+    load_years(duck, "p", {2020: near + np.array([150, -30])}, crs=4326)
+    earlier, later = duck.refresh().runs
+    assert "projection of the earlier runs distorts distances" in caplog.text
+    assert (earlier.period, earlier.version, later.period) == ("2019", 2, "2020")
+    assert earlier.crs == later.crs != first.crs
+    assert work(duck.refresh()) == []
 
 
 def test_new_values_of_a_split_and_changes_behind_a_link_are_noticed(db):
@@ -70,7 +105,9 @@ def test_a_new_period_pairs_with_the_old(duck, analysis, options, view):
     getattr(duck, analysis)("p", **options)
     load_years(duck, "p", {2020: np.r_[clustered(600, 1), 1.7 * clustered(300, 2)]})
     assert [(each.year, each.version) for each in duck.refresh().runs] == [(2020, 1)]
-    assert value(duck, f"select count(*) from sdb.{view}") > 5
+    assert (paired := value(duck, f"select count(*) from sdb.{view}")) > 5
+    duck.rerun(1)
+    assert value(duck, f"select count(*) from sdb.{view}") >= paired
 
 
 def test_a_series_that_fails_stops_no_other_and_sets_the_exit_status(duck, duckdb_target):

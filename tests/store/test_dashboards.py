@@ -64,7 +64,7 @@ def test_a_snapshot_that_fails_leaves_the_last_one(duck, monkeypatch):
     load_xy(duck, "p", clustered(9))
     first = {path: path.read_bytes() for path in duck.snapshot("out")}
     duck.kde("p")
-    monkeypatch.setattr("spatialdb.analyses.kde.export.cells", lambda *_: 1 / 0)
+    monkeypatch.setattr("spatialdb.surfaces.export.cells", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         duck.snapshot("out")
     assert {path: path.read_bytes() for path in Path("out").iterdir()} == first

@@ -1,42 +1,32 @@
 """Computes the runs of `access`."""
 
-from typing import Any, TypeVar
-
 import numpy as np
 
-from spatialdb.analyses.access.options import Access, Effort
+from spatialdb.analyses.access.options import Access
 from spatialdb.effort import tables
-from spatialdb.effort.distances import distance_map
+from spatialdb.effort.distances import distance_maps
 from spatialdb.geo.quadrature import quadrature
 from spatialdb.methods.access.nearness import ShiftTest, kolmogorov_smirnov, shares_within
-from spatialdb.pipeline.interfaces import Computation
-from spatialdb.pipeline.study import Study
-from spatialdb.store import layers
-from spatialdb.store.database import Session
+from spatialdb.pipeline.interfaces import Computation, Settings
+from spatialdb.pipeline.study import Samples
 
 _FEWEST_POINTS = 5
 _PLACES = 200_000
-WithAccess = TypeVar("WithAccess", bound=Effort)
 
 
-class EffortComputation(Computation[WithAccess]):
-    def read_layers(self, session: Session) -> dict[str, Any]:
-        return {"access": [layers.content(session, name, "lines", "raster") for name in self.options.access_layers]}
-
-
-class AccessComputation(EffortComputation[Access]):
-    def compute(self, study: Study) -> None:
-
+class AccessComputation(Computation[Access, Settings]):
+    def compute(self, samples: Samples) -> None:
+        study = self.study
         assert study.shape is not None
         grid = quadrature(study.shape, _PLACES)
-        distances = distance_map(study, study.layers["access"][0], self.options.access_unit, grid)
+        (distances,) = distance_maps(study, self.options, grid)
         with study.report.progress("Distances"):
             everywhere = distances(grid.x, grid.y)
         limits = np.r_[np.linspace(0, np.quantile(everywhere, 0.999), 200), everywhere.max()]
         shift_test = ShiftTest(grid.x, grid.y, everywhere, study.shape.area)
-        study.require_points(_FEWEST_POINTS)
-        for sample in study.wanted:
-            with study.run(sample) as run, study.report.progress(f"Distances {sample.period}"):
+        samples.require_points(_FEWEST_POINTS)
+        for sample in samples.wanted:
+            with samples.run(sample) as run, study.report.progress(f"Distances {sample.period}"):
                 own = distances(sample.x, sample.y)
                 statistic, ks_p_value = kolmogorov_smirnov(own, everywhere)
                 medians = {"median_points": float(np.median(own)), "median_region": float(np.median(everywhere))}

@@ -1,32 +1,12 @@
 """The options of `access`."""
 
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Self
 
 from pydantic import model_validator
 
+from spatialdb.effort.options import Effort, roads_in
 from spatialdb.pipeline.fields import option
-from spatialdb.pipeline.options import Options
-
-
-class Effort(Options):
-    """The options that `access` and `lgcp` share."""
-
-    by_year: ClassVar[bool] = False
-    needs: ClassVar[tuple[str, ...]] = ()
-
-    access_unit: Literal["m", "km"] | None = option(None, "Of a raster's distances. Default: m.")
-
-    @property
-    def access_layers(self) -> list[str]:
-        raise NotImplementedError
-
-    @model_validator(mode="after")
-    def _check_effort(self) -> Self:
-        if self.region is None:
-            raise ValueError(f"{self.command} needs a --region: the area in which points could have been found")
-        if self.access_unit and not self.access_layers:
-            raise ValueError("--access-unit goes with --access")
-        return self
+from spatialdb.pipeline.inputs import Input, WholeLayer
 
 
 class Access(Effort):
@@ -42,8 +22,12 @@ class Access(Effort):
     access: str | None = option(None, "Roads as lines, or a raster of the distance to them.", "LAYER")
 
     @property
-    def access_layers(self) -> list[str]:
-        return [] if self.access is None else [self.access]
+    def roads(self) -> list[WholeLayer]:
+        return [] if self.access is None else [roads_in(self.access)]
+
+    @property
+    def inputs(self) -> list[Input[Any]]:
+        return [*self.roads]
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -6,23 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from spatialdb._errors import SpatialdbError, TooFewPoints
+from spatialdb._errors import SpatialdbError
+from spatialdb._records import Run
 from spatialdb._report import Advance
 from spatialdb.analyses.areas import tables
 from spatialdb.analyses.areas.options import Areas
-from spatialdb.compute.threads import slices
 from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.methods.areas.bursts import count_variance
 from spatialdb.methods.areas.getis_ord import find_spots
-from spatialdb.methods.areas.tally import CHUNK, Entry, Tally, tally
+from spatialdb.methods.areas.tally import Entry, Tally, tally
 from spatialdb.methods.inference.thresholds import bonferroni
 from spatialdb.methods.time.blocks import TimeBlocks, time_blocks
 from spatialdb.pipeline.interfaces import Computation
-from spatialdb.pipeline.study import Sample, Study
+from spatialdb.pipeline.study import Sample, Samples, Study
 from spatialdb.store.database import Session
 from spatialdb.store.results.drafts import Draft
 from spatialdb.zones import choice
-from spatialdb.zones.zoning import Budget, PolygonZoning, Zones, Zoning
+from spatialdb.zones.choice import ZoneSettings
+from spatialdb.zones.counting import describe, lightest, require_weight
+from spatialdb.zones.zoning import Budget, Zones, Zoning
 
 MOST_ROWS = 5_000_000
 _MOST_BYTES = 2_000_000_000  # of the shapes, which every run stores
@@ -37,48 +39,36 @@ class _Counted:
     total: float  # of the weights, with each point once
 
 
-class AreasComputation(Computation[Areas]):
-    def read_layers(self, session: Session) -> dict[str, Any]:
-        return choice.read_layers(session, self.options, self.like, tables.area_counts)
+class AreasComputation(Computation[Areas, ZoneSettings]):
+    @classmethod
+    def restore(cls, session: Session, run: Run, stored: dict[str, Any]) -> ZoneSettings:
+        return choice.with_cells(ZoneSettings(**stored), session, run, tables.area_counts)
 
-    def compute(self, study: Study) -> None:
-        require_weight(study)
-        if not study.wanted:
-            return
-        sizes = np.array([len(sample) for sample in study.samples], float)
+    def compute(self, samples: Samples) -> ZoneSettings | None:
+        study = self.study
+        require_weight(samples)
+        if not samples.wanted:
+            return None
+        sizes = np.array([len(sample) for sample in samples], float)
         budget = Budget(len(sizes), "period", MOST_ROWS, "a longer --by")
-        zoning = choice.choose_zoning(study, self.options, self.like, budget, sizes @ sizes / sizes.sum())
+        zoning = choice.choose_zoning(study, samples, self.options, self.earlier, budget, sizes @ sizes / sizes.sum())
         counted = {}
         with study.report.progress("Counting", sizes.sum()) as advance:
-            for sample in study.samples:
-                with study.run(sample):
+            for sample in samples:
+                with samples.run(sample):
                     counted[sample] = _count(sample, zoning, budget, advance)
         zones = zoning.zones(np.unique(np.concatenate([each.tally.keys for each in counted.values()])))
         choice.note_islands(study, zoning, zones)
         places = zones.places(study.frame)
-        if (size := sum(map(len, places["geom"])) * len(study.wanted)) > _MOST_BYTES:
+        if (size := sum(map(len, places["geom"])) * len(samples.wanted)) > _MOST_BYTES:
             raise SpatialdbError(
                 f"Too many areas times periods: their outlines would take {size / 1e9:.1f} GB, and the limit is "
                 f"{_MOST_BYTES / 1e9:.0f}. Simplify the polygons, or take a longer --by."
             )
-        for sample in study.wanted:
-            with study.run(sample) as run:
+        for sample in samples.wanted:
+            with samples.run(sample) as run:
                 _record(study, run, zoning, zones, places, counted.pop(sample), lightest(sample))
-
-
-def require_weight(study: Study) -> None:
-    for sample in study.samples:
-        with study.run(sample):
-            if sample.weights is not None and not sample.weights.any():
-                raise TooFewPoints("every weight is zero; --unweighted would count the points")
-
-
-def lightest(sample: Sample) -> float:
-    """The weight that counts as one point where Gi* is checked against chance, so that its unit does not matter."""
-    if sample.weights is None:
-        return 1.0
-    chunks = (sample.weights[part] for part in slices(len(sample), CHUNK))
-    return min(float(chunk.min(where=chunk > 0, initial=np.inf)) for chunk in chunks)
+        return ZoneSettings(**zoning.settings)
 
 
 def _count(sample: Sample, zoning: Zoning, budget: Budget, advance: Advance) -> _Counted:
@@ -131,11 +121,3 @@ def _record(
     )
     if run.row["period"] != "all":
         run.summary["block_days"] = found.blocks and found.blocks.length
-
-
-def describe(zoning: Zoning, zones: Zones) -> dict[str, Any]:
-    """For a run's summary. `measure` is the column that Gi* is of."""
-    polygons = isinstance(zoning, PolygonZoning)
-    measure = "rate" if zones.population is not None else "intensity" if polygons else "count"
-    facts = {"areas": len(zones), "noun": zoning.noun, "kind": zoning.description, "measure": measure}
-    return facts | zoning.settings | ({"view": list(zones.view)} if zones.view else {})

@@ -2,9 +2,8 @@
 
 import sqlalchemy as sa
 
-from spatialdb.store.schema import Wkb, result_table
-
-PLACE = {"area": sa.Text, "x": sa.Double, "y": sa.Double, "lon": sa.Double, "lat": sa.Double, "geom": Wkb}
+from spatialdb.store.schema import result_table
+from spatialdb.zones.tables import PLACE
 
 area_counts = result_table(
     "area_counts",

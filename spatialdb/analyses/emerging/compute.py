@@ -9,8 +9,8 @@ import numpy as np
 import shapely
 
 from spatialdb._errors import TooFewPoints, counted
+from spatialdb._records import Run
 from spatialdb._report import Advance
-from spatialdb.analyses.areas.compute import describe, lightest, require_weight
 from spatialdb.analyses.emerging import tables
 from spatialdb.analyses.emerging.options import Emerging
 from spatialdb.compute.threads import slices
@@ -22,10 +22,11 @@ from spatialdb.methods.emerging.shares import change_per_year
 from spatialdb.methods.emerging.stretches import Trends, find_trends
 from spatialdb.methods.emerging.timeline import FEWEST_INTERVALS, Blocks, Intervals, blocks, intervals
 from spatialdb.pipeline.interfaces import Computation
-from spatialdb.pipeline.study import Sample, Study
+from spatialdb.pipeline.study import Sample, Samples, Study
 from spatialdb.store.database import Session
 from spatialdb.store.results.drafts import Draft
 from spatialdb.zones import choice
+from spatialdb.zones.counting import describe, lightest, require_weight
 from spatialdb.zones.zoning import Budget, CellZoning, Zones, Zoning, area_km2
 
 MOST_COUNTS = 20_000_000
@@ -70,35 +71,41 @@ def _read(sample: Sample, part: slice) -> tuple[Ints, Floats | float]:
     return np.fmax(moments, _UNDATED).astype(np.int64), weights
 
 
-class EmergingComputation(Computation[Emerging]):
-    def read_layers(self, session: Session) -> dict[str, Any]:
-        return choice.read_layers(session, self.options, self.like, tables.emerging)
+class EmergingSettings(choice.ZoneSettings):
+    interval: str | None  # None if the periods each took their own
 
-    def compute(self, study: Study) -> None:
-        require_weight(study)
+
+class EmergingComputation(Computation[Emerging, EmergingSettings]):
+    @classmethod
+    def restore(cls, session: Session, run: Run, stored: dict[str, Any]) -> EmergingSettings:
+        return choice.with_cells(EmergingSettings(**stored), session, run, tables.emerging)
+
+    def compute(self, samples: Samples) -> EmergingSettings | None:
+        study = self.study
+        require_weight(samples)
         timelines, left = {}, Counter[str]()
-        for sample in study.samples:
-            with study.run(sample):
+        for sample in samples:
+            with samples.run(sample):
                 timelines[sample] = self._timeline(sample, left)
-        if not study.wanted:
-            return
+        if not samples.wanted:
+            return None
         self._note(study, left)
-        sizes = np.array([len(sample) for sample in study.samples], float)
+        sizes = np.array([len(sample) for sample in samples], float)
         # The blocks take as much room as intervals do, however long those are.
         periods = sum(max(len(each.intervals.starts), len(each.blocks.weight)) for each in timelines.values())
         budget = Budget(periods, "period", MOST_COUNTS, "a longer --interval")
         points = sizes @ sizes / sizes.sum() / FEWEST_INTERVALS
-        zoning = choice.choose_zoning(study, self.options, self.like, budget, points)
+        zoning = choice.choose_zoning(study, samples, self.options, self.earlier, budget, points)
         tallies = {}
         with study.report.progress("Counting", sizes.sum()) as advance:
-            for sample in study.samples:
-                with study.run(sample):
+            for sample in samples:
+                with samples.run(sample):
                     tallies[sample] = timelines[sample].count(sample, zoning, budget, advance)
         zones = zoning.zones(np.unique(np.concatenate([each.keys for each in tallies.values()])))
         choice.note_islands(study, zoning, zones)
-        with study.report.progress("Shuffling time", len(study.wanted)) as advance:
-            for sample in study.wanted:
-                with study.run(sample) as run:
+        with study.report.progress("Shuffling time", len(samples.wanted)) as advance:
+            for sample in samples.wanted:
+                with samples.run(sample) as run:
                     timeline = timelines[sample]
                     found, overlaps = tallies.pop(sample).shared_out(zoning.overlaps)
                     by_block, by_interval = (
@@ -112,6 +119,8 @@ class EmergingComputation(Computation[Emerging]):
                     run.summary.update(describe(zoning, zones))
                     _record_areas(study, run, zones, timeline, counts, trends, lightest(sample))
                     _record_outlines(study, run, zones, timeline, counts, trends)
+        kinds = {each.intervals.kind for each in timelines.values()}
+        return EmergingSettings(**zoning.settings, interval=kinds.pop() if len(kinds) == 1 else None)
 
     def _timeline(self, sample: Sample, left: Counter[str]) -> _Timeline:
         """`left` counts the points whose dates are missing, or too vague for the intervals."""
@@ -125,7 +134,7 @@ class EmergingComputation(Computation[Emerging]):
         if not dated.any():
             raise TooFewPoints("none of the selected points has a date; load them with --time")
         moments, (weights, points) = found.keys[dated], found.sums[dated].T
-        calendar = intervals(moments, weights, self.like.summary["interval"] if self.like else self.options.interval)
+        calendar = intervals(moments, weights, (self.earlier or self.options).interval)
         left["undated"] += int(found.sums[found.keys == _UNDATED, 1].sum())
         left[calendar.kind] += int(points[calendar.of_moment < 0].sum())
         return _Timeline(moments, calendar, blocks(moments, weights))

@@ -1,6 +1,6 @@
 """Outlines, or the areas, as polygons."""
 
-from spatialdb.analyses.areas.export import PolygonExport
+from spatialdb.zones.export import PolygonExport
 
 
 class EmergingExport(PolygonExport):

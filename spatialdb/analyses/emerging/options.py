@@ -2,8 +2,8 @@
 
 from typing import ClassVar, Literal
 
-from spatialdb.analyses.areas.options import ByArea
 from spatialdb.pipeline.fields import option
+from spatialdb.zones.options import ByArea
 
 
 class Emerging(ByArea):

@@ -2,8 +2,8 @@
 
 import sqlalchemy as sa
 
-from spatialdb.analyses.areas.tables import PLACE
 from spatialdb.store.schema import Wkb, result_table
+from spatialdb.zones.tables import PLACE
 
 # Here, `counts` has one for each of the run's intervals.
 emerging = result_table(

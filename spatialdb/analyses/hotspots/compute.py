@@ -8,51 +8,63 @@ import shapely
 
 from spatialdb.analyses.hotspots import tables
 from spatialdb.analyses.hotspots.options import CV_LEVEL, Hotspots
-from spatialdb.analyses.kde.compute import SmoothingComputation
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.lengths import round_length
 from spatialdb.geo.region import in_degrees
 from spatialdb.methods.hotspots.spots import HotSpots, find_hot_spots, parents_of
-from spatialdb.pipeline.study import Sample, Study
+from spatialdb.pipeline.interfaces import Computation, Settings
+from spatialdb.pipeline.study import Sample, Samples
 from spatialdb.store.results.drafts import Draft
-from spatialdb.surfaces.bandwidths import choose
+from spatialdb.surfaces.bandwidths import choose_bandwidths, keep_bandwidth
 from spatialdb.surfaces.estimator import Choice, DensityEstimator, Plan
 
 _CELLS_A_LEVEL = 1_000_000
 
 
-class HotspotsComputation(SmoothingComputation[Hotspots]):
-    def compute(self, study: Study) -> None:
-        estimator, levels = DensityEstimator(study, self.options, "gaussian"), self.options.chosen_levels
-        # Nine lengths are for levels 1 to 9, whichever are chosen.
-        cells = dict(
-            zip(
-                levels if len(self.options.resolutions) == len(levels) else range(1, 10),
-                self.options.resolutions,
-                strict=False,
-            )
-        )
-        like = {each["level"]: each for each in self.shared_summary.get("levels", ())}
-        cells |= {level: each["resolution"] for level, each in like.items()}
-        tops = [{"bandwidth": like[n]["bandwidth"] * 2 ** (n - 1), "alpha": None} for n in like if n != CV_LEVEL]
-        rot = choose(estimator, self.options.bandwidth, self.options.bandwidth_per_period, like=next(iter(tops), None))
+class HotspotsSettings(Settings):
+    bandwidth: float | None  # of level 1
+    cross_validated: float | None  # the bandwidth of level 9
+    resolutions: dict[int, float]  # by level
+
+
+class HotspotsComputation(Computation[Hotspots, HotspotsSettings]):
+    settings = HotspotsSettings
+
+    def compute(self, samples: Samples) -> HotspotsSettings | None:
+        options, earlier = self.options, self.earlier
+        estimator = DensityEstimator(self.study, samples, options, "gaussian")
+        resolutions = earlier.resolutions if earlier else options.resolution_by_level
+        top = self._bandwidths(estimator, options.bandwidth, earlier.bandwidth if earlier else None)
         plans = {}
-        for level in sorted(levels):  # every grid is checked before the slow search of level 9 starts
+        for level in sorted(options.chosen_levels):  # every grid is checked before the slow search of level 9 starts
             if level == CV_LEVEL:
-                choices = choose(estimator, "cv", self.options.bandwidth_per_period, like=like.get(level))
+                choices = self._bandwidths(estimator, "cv", earlier.cross_validated if earlier else None)
             else:
-                choices = {sample: replace(c, bandwidth=c.bandwidth / 2 ** (level - 1)) for sample, c in rot.items()}
-            resolution = cells.get(level)
-            if resolution is None and self.options.bandwidth != "rot" and choices:  # the paper's ladder keeps its cells
+                choices = {sample: replace(c, bandwidth=c.bandwidth / 2 ** (level - 1)) for sample, c in top.items()}
+            resolution = resolutions.get(level)
+            if resolution is None and options.bandwidth != "rot" and choices:  # the paper's ladder keeps its cells
                 resolution = _thrifty_resolution(estimator, choices)
             plans[level] = estimator.plan(choices, resolution, fit_region=False)
-        estimator.check_room(list(plans.values()), "The finest levels take most, which --levels 1-5 leaves out.")
-        for sample in study.wanted:
-            with study.run(sample) as run:
-                ladder = sorted(
-                    ((level, plan[sample]) for level, plan in plans.items()), key=lambda rung: -rung[1].bandwidth
-                )
-                _climb_down(estimator, sample, run, ladder, rot[sample].bandwidth)
+        cure = "The finest levels take most, which --levels 1-5 leaves out."
+        estimator.check_disk_space(list(plans.values()), cure)
+        for sample in samples.wanted:
+            with samples.run(sample) as run:
+                ladder = [(level, plan[sample]) for level, plan in plans.items()]
+                ladder.sort(key=lambda rung: -rung[1].bandwidth)
+                _climb_down(estimator, sample, run, ladder, top[sample].bandwidth)
+        if options.bandwidth_per_period or not samples.wanted:
+            return None
+        sample = samples.wanted[0]
+        return HotspotsSettings(
+            bandwidth=top[sample].bandwidth,
+            cross_validated=plans[CV_LEVEL][sample].bandwidth if CV_LEVEL in plans else None,
+            resolutions={level: plan[sample].resolution for level, plan in plans.items()},
+        )
+
+    def _bandwidths(self, estimator: DensityEstimator, method: str | float, earlier: float | None) -> Plan:
+        if earlier is None:
+            return choose_bandwidths(estimator, method, self.options.bandwidth_per_period)
+        return keep_bandwidth(estimator, method, earlier, None)
 
 
 def _thrifty_resolution(estimator: DensityEstimator, choices: Plan) -> float:

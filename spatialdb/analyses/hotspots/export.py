@@ -4,18 +4,18 @@ from pathlib import Path
 
 from spatialdb._errors import SpatialdbError
 from spatialdb._records import Run
-from spatialdb.analyses.kde.export import KdeExport
 from spatialdb.formats.geotiff import GEOTIFF
 from spatialdb.formats.vectors import write_features
 from spatialdb.geo.crs import LONLAT, PLANE
 from spatialdb.store.database import Session
 from spatialdb.store.results import runs as stored
 from spatialdb.surfaces import stored as surfaces
+from spatialdb.surfaces.export import SurfaceExport
 
 _VECTORS = (".gpkg", ".geojson")
 
 
-class HotspotsExport(KdeExport):
+class HotspotsExport(SurfaceExport):
     endings = (*_VECTORS, *GEOTIFF)
 
     def write(self, session: Session, runs: list[Run], path: Path, view: str | None, level: int | None) -> bool:

@@ -14,7 +14,6 @@ from matplotlib.patches import Patch, Rectangle
 from spatialdb._errors import counted
 from spatialdb._records import Run
 from spatialdb.analyses.hotspots.report import STATUSES, changed_spots
-from spatialdb.analyses.kde.figure import density_maps, surface_panel
 from spatialdb.drawing import basemap, maps
 from spatialdb.drawing.canvas import new_figure
 from spatialdb.drawing.colours import HEAT
@@ -28,6 +27,7 @@ from spatialdb.pipeline.interfaces import Asked, Figures
 from spatialdb.store.database import Session
 from spatialdb.store.results import runs as stored
 from spatialdb.surfaces import stored as surfaces
+from spatialdb.surfaces.figure import density_maps, surface_panel
 
 STATUS_COLOURS = {
     "new": "#c1121f",

@@ -1,7 +1,5 @@
-"""Web maps of `hotspots`: those of `kde`, at the level that suits the zoom."""
+"""The web maps of `hotspots` are those of any surface."""
 
-from spatialdb.analyses.kde.map import KdeMaps
+from spatialdb.surfaces.map import SurfaceMaps
 
-
-class HotspotsMaps(KdeMaps):
-    pass
+__all__ = ["SurfaceMaps"]

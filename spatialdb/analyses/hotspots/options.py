@@ -4,8 +4,8 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from spatialdb.analyses.kde.options import Smoothing, method_or_length
 from spatialdb.pipeline.fields import Lengths, Levels, option
+from spatialdb.surfaces.options import Smoothing, method_or_length
 
 CV_LEVEL = 9
 
@@ -35,6 +35,12 @@ class Hotspots(Smoothing):
     @property
     def chosen_levels(self) -> list[int]:
         return self.levels or list(range(1, CV_LEVEL + 1))
+
+    @property
+    def resolution_by_level(self) -> dict[int, float]:
+        """Nine lengths are for levels 1 to 9, whichever are chosen."""
+        levels = self.chosen_levels if len(self.resolutions) == len(self.chosen_levels) else range(1, CV_LEVEL + 1)
+        return dict(zip(levels, self.resolutions, strict=False))
 
     @model_validator(mode="after")
     def _check(self) -> Self:

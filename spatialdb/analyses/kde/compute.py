@@ -1,37 +1,28 @@
 """Computes the runs of `kde`."""
 
-from typing import Any, TypeVar
-
-from spatialdb.analyses.kde.options import Kde, Smoothing
-from spatialdb.pipeline.gazetteer import named_features
+from spatialdb.analyses.kde.options import Kde
 from spatialdb.pipeline.interfaces import Computation
-from spatialdb.pipeline.study import Study
-from spatialdb.store import layers
-from spatialdb.store.database import Session
-from spatialdb.surfaces.bandwidths import choose
-from spatialdb.surfaces.estimator import DensityEstimator
+from spatialdb.pipeline.study import Samples
+from spatialdb.surfaces.bandwidths import choose_bandwidths, keep_bandwidth
+from spatialdb.surfaces.estimator import DensityEstimator, SurfaceSettings
 
-Smoothed = TypeVar("Smoothed", bound=Smoothing)
+_USUAL_NEIGHBOURS = 20
 
 
-class SmoothingComputation(Computation[Smoothed]):
-    @property
-    def shared_summary(self) -> dict[str, Any]:
-        """Of the run to be like, if the periods are to pair."""
-        return self.like.summary if self.like and not self.options.bandwidth_per_period else {}
+class KdeComputation(Computation[Kde, SurfaceSettings]):
+    settings = SurfaceSettings
 
-    def read_layers(self, session: Session) -> dict[str, Any]:
-        mask = None if self.options.mask is None else layers.region(session, self.options.mask)
-        return {"mask": mask, "features": named_features(session, self.options.region)}
-
-
-class KdeComputation(SmoothingComputation[Kde]):
-    def compute(self, study: Study) -> None:
-        options, like = self.options, self.shared_summary
-        estimator = DensityEstimator(study, options, options.kernel)
-        choices = choose(estimator, options.bandwidth, options.bandwidth_per_period, options.neighbours or 20, like)
-        plan = estimator.plan(choices, like.get("resolution", options.resolution))
-        estimator.check_room([plan], "A coarser --resolution or a smaller --region takes less.")
-        for sample in study.wanted:
-            with study.run(sample) as run:
+    def compute(self, samples: Samples) -> SurfaceSettings | None:
+        options, earlier, method = self.options, self.earlier, self.options.bandwidth
+        estimator = DensityEstimator(self.study, samples, options, options.kernel)
+        if earlier and method != "knn":  # which has no bandwidth to share
+            choices = keep_bandwidth(estimator, method, earlier.bandwidth, earlier.alpha)
+        else:
+            neighbours = options.neighbours or _USUAL_NEIGHBOURS
+            choices = choose_bandwidths(estimator, method, options.bandwidth_per_period, neighbours)
+        plan = estimator.plan(choices, earlier.resolution if earlier else options.resolution)
+        estimator.check_disk_space([plan], "A coarser --resolution or a smaller --region takes less.")
+        for sample in samples.wanted:
+            with samples.run(sample) as run:
                 run.summary.update(estimator.draw(sample, run, plan[sample]))
+        return None if options.bandwidth_per_period else SurfaceSettings.of(plan)

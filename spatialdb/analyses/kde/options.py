@@ -1,38 +1,13 @@
 """The options of `kde`."""
 
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from spatialdb.geo.lengths import parse_length
 from spatialdb.pipeline.fields import OptionalLength, option
-from spatialdb.pipeline.options import Options
+from spatialdb.surfaces.options import KernelName, Smoothing, method_or_length
 
-METHODS = ("auto", "rot", "cv", "adaptive", "knn")
-KernelName = Literal["gaussian", "quartic", "epanechnikov", "triweight", "triangular", "uniform"]
-
-
-def method_or_length(value: Any, methods: tuple[str, ...] = METHODS) -> str | float:
-    if value in methods:
-        return value
-    if isinstance(value, str) and value.isalpha():
-        raise ValueError(f"{value!r} is neither a length, like 2km, nor one of {', '.join(methods)}")
-    return parse_length(value)
-
-
-class Smoothing(Options):
-    """The options that all density surfaces share."""
-
-    works_on_sphere: ClassVar[bool] = True
-    needs: ClassVar[tuple[str, ...]] = ("weight", "rough_days")
-    runs_on_gpu: ClassVar[bool] = True
-    strays_are: ClassVar[str | None] = "counted, but with no say in the default bandwidth or the view"
-
-    mask: str | None = option(None, "Leave out the cells outside this layer, such as the sea.", "LAYER")
-    edge_correction: bool = option(True, "With --region, make up for the part of each kernel that falls outside.")
-    bandwidth_per_period: bool = option(
-        False, "Let each period choose its own bandwidth. They then cannot be compared."
-    )
+_METHODS = ("auto", "rot", "cv", "adaptive", "knn")
 
 
 class Kde(Smoothing):
@@ -44,7 +19,7 @@ class Kde(Smoothing):
     command: ClassVar[str] = "kde"
     title: ClassVar[str] = "Density"
 
-    bandwidth: Annotated[str | float, BeforeValidator(lambda value: method_or_length(value))] = option(
+    bandwidth: Annotated[str | float, BeforeValidator(lambda value: method_or_length(value, _METHODS))] = option(
         "auto",
         "The Gaussian's standard deviation, or another kernel's radius. Or how to choose it: rot, the rule of thumb; "
         "auto, the same without strays and for each far group by itself; cv, cross-validation; "

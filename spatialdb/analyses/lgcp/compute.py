@@ -9,12 +9,11 @@ import numpy as np
 import shapely
 
 from spatialdb._errors import SpatialdbError, counted
-from spatialdb.analyses.access.compute import EffortComputation
 from spatialdb.analyses.lgcp import tables
 from spatialdb.analyses.lgcp.covariates import Classes, Covariates, checked_offset
 from spatialdb.analyses.lgcp.options import Lgcp
 from spatialdb.compute.placement import Progress, map_units
-from spatialdb.effort.distances import distance_map
+from spatialdb.effort.distances import distance_maps
 from spatialdb.effort.tables import accessibility_curves
 from spatialdb.findings import wording
 from spatialdb.geo.arrays import Floats, Ints
@@ -25,10 +24,11 @@ from spatialdb.methods.lgcp.mesh import Mesh
 from spatialdb.methods.lgcp.model import Model, Priors, Structure
 from spatialdb.methods.lgcp.posterior import Posterior
 from spatialdb.methods.lgcp.predictor import Predictor
+from spatialdb.methods.time.periods import ALL
+from spatialdb.pipeline.inputs import WholeLayer
+from spatialdb.pipeline.interfaces import Computation, Settings
 from spatialdb.pipeline.raster_map import RasterMap
-from spatialdb.pipeline.study import Sample, Study
-from spatialdb.store import layers
-from spatialdb.store.database import Session
+from spatialdb.pipeline.study import Sample, Samples, Study
 from spatialdb.store.results.drafts import Draft
 
 _FEWEST_POINTS = 10
@@ -38,24 +38,15 @@ _FEWEST_PLACES, _PROBES, _MOST_PLACES = 50_000, 250_000, 1_000_000
 _AREA_A_NODE = math.sqrt(3) / 2  # in squared edges
 
 
-class LgcpComputation(EffortComputation[Lgcp]):
-    def read_layers(self, session: Session) -> dict[str, Any]:
-        options = self.options
-        offset = [] if options.offset is None else [options.offset]
-        named = {"covariates": options.covariate, "categories": options.category, "offset": offset}
-        return super().read_layers(session) | {
-            kind: [layers.content(session, name, "raster") for name in names] for kind, names in named.items()
-        }
-
-    def compute(self, study: Study) -> None:
-
-        study.require_points(_FEWEST_POINTS)
-        if not study.samples:
+class LgcpComputation(Computation[Lgcp, Settings]):
+    def compute(self, samples: Samples) -> None:
+        samples.require_points(_FEWEST_POINTS)
+        if not samples:
             return
-        with study.report.progress("Mesh and covariates"):
-            models = _CoxModels(study, self.options)
-        for sample in study.wanted:
-            with study.run(sample) as run:
+        with self.study.report.progress("Mesh and covariates"):
+            models = _CoxModels(self.study, self.options, max(samples, key=len))
+        for sample in samples.wanted:
+            with samples.run(sample) as run:
                 models.fit(sample, run)
 
 
@@ -77,7 +68,7 @@ def _fit(
 
 
 class _CoxModels:
-    def __init__(self, study: Study, options: Lgcp) -> None:
+    def __init__(self, study: Study, options: Lgcp, largest: Sample) -> None:
         assert study.shape is not None
         self._study, self._options, region = study, options, study.shape
         self._width = 2 * shapely.minimum_bounding_radius(region)
@@ -91,15 +82,15 @@ class _CoxModels:
 
         probes = quadrature(region, _PROBES)
         maps, categories, offsets = (
-            [RasterMap(study, layer, probes) for layer in study.layers[kind]]
-            for kind in ("covariates", "categories", "offset")
+            [RasterMap(study, study.inputs[WholeLayer(name)], probes) for name in names if name is not None]
+            for names in (options.covariate, options.category, [options.offset])
         )
         self._offset = next(iter(offsets), None)
-        self._metres = [distance_map(study, layer, options.access_unit, probes) for layer in study.layers["access"]]
-        names = [layer.name for layer in study.layers["access"]]
+        self._metres = distance_maps(study, options, probes)
+        names = [study.inputs[each].name for each in options.roads]
         self._zetas = [f"zeta:{name}" for name in names] if len(names) > 1 else ["zeta"] * len(names)
         rasters = [each.cells_hit for each in maps] + [4 * each.cells_hit for each in categories + offsets]
-        grid = quadrature(region, self._places_wanted(rasters, probes))
+        grid = quadrature(region, self._places_wanted(rasters, probes, largest))
         exposures = checked_offset(self._offset, grid) if self._offset else np.ones(len(grid.x))
         self._grid = grid = grid.only(exposures > 0)
         classes = [Classes(each, probes, grid) for each in categories]
@@ -117,10 +108,9 @@ class _CoxModels:
         self._x, self._y = x[inside], y[inside]
         self._cells, self._cells_km = self._predictor(self._x, self._y), self._km(self._x, self._y)
 
-    def _places_wanted(self, rasters: list[int], probes: Quadrature) -> int:
+    def _places_wanted(self, rasters: list[int], probes: Quadrature, largest: Sample) -> int:
         """Enough to see every cell of a raster, every triangle, and the strips along the roads where points are."""
         wanted = [_FEWEST_PLACES, *rasters, 12 * len(self._mesh.nodes if self._mesh else ())]
-        largest = max(self._study.samples, key=len)
         step = len(largest) // 5000 + 1
         for metres in self._metres:
             near = np.quantile(metres(largest.x[::step], largest.y[::step]), 0.75)
@@ -162,7 +152,7 @@ class _CoxModels:
 
     def _note_empty_classes(self, sample: Sample) -> None:
         if empty := [name for each in self._covariates.classes for name in each.without_points(sample.x, sample.y)]:
-            when = "" if sample.period == "all" else f" in {sample.period}"
+            when = "" if sample.period == ALL else f" in {sample.period}"
             self._study.report.note(
                 f"No points lie in {', '.join(empty)}{when}. The data say only that intensity is low there; how low "
                 "comes from the prior."
@@ -215,7 +205,7 @@ class _CoxModels:
 
     def _warn_of_repeats(self, sample: Sample, repeats: int) -> None:
         if repeats >= _MANY_REPEATS * len(sample):
-            when = "" if sample.period == "all" else f" in {sample.period}"
+            when = "" if sample.period == ALL else f" in {sample.period}"
             self._study.report.warn(
                 f"Use --distinct unless these are separate events: {repeats:,} of the {len(sample):,} points{when} "
                 f"repeat{'s' * (repeats == 1)} another's place. Repeats distort the coefficients, shorten the range "

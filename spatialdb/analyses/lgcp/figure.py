@@ -10,14 +10,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from spatialdb._records import Run
-from spatialdb.analyses.access.figure import draw_distances
-from spatialdb.analyses.access.report import curves
 from spatialdb.analyses.lgcp.report import describe_mesh, estimates_of, model_maps, only_run, zetas_of
 from spatialdb.drawing import basemap, maps
 from spatialdb.drawing.canvas import FAINT, label, new_figure, style
 from spatialdb.drawing.colours import HEAT, SIGNED
 from spatialdb.drawing.curves import Curve, colours, draw_curves, length_unit, tidy
 from spatialdb.drawing.overview import Overview, Panel
+from spatialdb.effort.curves import curves
+from spatialdb.effort.figure import draw_distances
 from spatialdb.geo.arrays import Floats
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.tiles import Tiles

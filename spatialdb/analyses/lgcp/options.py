@@ -1,11 +1,12 @@
 """The options of `lgcp`."""
 
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import field_serializer, model_validator
 
-from spatialdb.analyses.access.options import Effort
+from spatialdb.effort.options import Effort, roads_in
 from spatialdb.pipeline.fields import LengthAndChance, MeanAndPrecision, Names, NumberAndChance, OptionalLength, option
+from spatialdb.pipeline.inputs import Input, WholeLayer
 
 OWN_PARAMETERS = ("intercept", "zeta", "range", "sigma")
 _MOST_ACCESS = 4
@@ -42,8 +43,13 @@ class Lgcp(Effort):
     prior_log_zeta: MeanAndPrecision = option(None, "The normal prior of log zeta. Default: 1,0.05.", "MEAN,PRECISION")
 
     @property
-    def access_layers(self) -> list[str]:
-        return self.access
+    def roads(self) -> list[WholeLayer]:
+        return [roads_in(name) for name in self.access]
+
+    @property
+    def inputs(self) -> list[Input[Any]]:
+        rasters = [*self.covariate, *self.category, self.offset]
+        return [*self.roads, *(WholeLayer(name) for name in rasters if name is not None)]
 
     @field_serializer("access")
     def _as_released(self, names: list[str]) -> list[str] | str | None:

@@ -7,21 +7,20 @@ from spatialdb.analyses.point_density.options import PointDensity
 from spatialdb.compute.threads import in_parallel, slices
 from spatialdb.methods.point_density.neighbourhoods import neighbourhoods
 from spatialdb.pipeline.gazetteer import Gazetteer
-from spatialdb.pipeline.interfaces import Computation
-from spatialdb.pipeline.study import Sample, Study
+from spatialdb.pipeline.interfaces import Computation, Settings
+from spatialdb.pipeline.study import Sample, Samples
 from spatialdb.store.results.drafts import Draft
 
 
-class PointDensityComputation(Computation[PointDensity]):
-    def compute(self, study: Study) -> None:
-        for sample in study.wanted:
-            with study.run(sample) as run:
-                self._analyse(study, sample, run)
+class PointDensityComputation(Computation[PointDensity, Settings]):
+    def compute(self, samples: Samples) -> None:
+        for sample in samples.wanted:
+            with samples.run(sample) as run:
+                self._analyse(sample, run)
 
-    def _analyse(self, study: Study, sample: Sample, run: Draft) -> None:
-
-        frame, grid = study.frame, self.options.cell
-        with study.report.progress(f"Point density {sample.period}", 1) as advance:
+    def _analyse(self, sample: Sample, run: Draft) -> None:
+        frame, grid = self.study.frame, self.options.cell
+        with self.study.report.progress(f"Point density {sample.period}", 1) as advance:
             found = neighbourhoods(
                 sample.x,
                 sample.y,

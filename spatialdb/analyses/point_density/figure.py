@@ -23,7 +23,7 @@ from spatialdb.geo.lengths import format_length
 from spatialdb.geo.region import Region
 from spatialdb.pipeline.interfaces import Asked, Figures
 from spatialdb.pipeline.reading.plotting import outline_of
-from spatialdb.pipeline.strays import in_bulk
+from spatialdb.pipeline.strays import is_not_stray
 from spatialdb.store.database import Session
 from spatialdb.store.results import runs as stored
 
@@ -50,7 +50,7 @@ class PointDensityFigures(Figures):
                     found["mean_date"],
                     frame,
                     outline_of(session, run),
-                    in_bulk(run, found["x"], found["y"]),
+                    is_not_stray(run, found["x"], found["y"]),
                 )
             )
         if min_count is None:
@@ -70,7 +70,7 @@ class Dots:
     days: Floats  # the mean date, since 1970
     frame: Frame
     outline: Region | None
-    in_bulk: Flags
+    is_not_stray: Flags
 
 
 def count_and_tendency(sets: Sequence[Dots], min_count: float, title: str, subtitle: str) -> Figure:
@@ -78,7 +78,7 @@ def count_and_tendency(sets: Sequence[Dots], min_count: float, title: str, subti
     dated = any(np.isfinite(dots.days).any() for dots in sets)
     boxes = [
         basemap.padded(
-            tuple(np.quantile(np.c_[dots.x, dots.y][dots.in_bulk], [0.002, 0.998], axis=0).ravel()), dots.frame
+            tuple(np.quantile(np.c_[dots.x, dots.y][dots.is_not_stray], [0.002, 0.998], axis=0).ravel()), dots.frame
         )
         for dots in sets
     ]

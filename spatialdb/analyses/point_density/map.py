@@ -15,7 +15,7 @@ from spatialdb.geo import mercator
 from spatialdb.geo.arrays import Box, Floats, Ints
 from spatialdb.geo.mercator import PIXELS
 from spatialdb.pipeline.interfaces import Maps
-from spatialdb.pipeline.strays import in_bulk
+from spatialdb.pipeline.strays import is_not_stray
 from spatialdb.store.database import Session
 from spatialdb.store.results import runs
 from spatialdb.store.results.cache import ResultCache
@@ -58,7 +58,7 @@ class _Points:
 def _read(session: Session, run: Run) -> _Points:
     found = runs.numbers(session, tables.point_density, run, ("x", "y", "count", "mean_date", "point_id"))
     step = len(found["x"]) // 100_000 + 1
-    shown = in_bulk(run, found["x"][::step], found["y"][::step])
+    shown = is_not_stray(run, found["x"][::step], found["y"][::step])
     x, y = mercator.from_crs(found.pop("x"), found.pop("y"), run.crs)
     home = mercator.box_around(x[::step][shown], y[::step][shown], spare=0.002)
     order = np.argsort(y)

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from spatialdb._errors import SpatialdbError, TooFewPoints
-from spatialdb._report import Advance
+from spatialdb._report import Advance, Reporter
 from spatialdb.analyses.ripley import tables, testing
 from spatialdb.analyses.ripley.options import Ripley
 from spatialdb.analyses.ripley.trends import Weighing
@@ -18,10 +18,8 @@ from spatialdb.methods.ripley.estimate import Estimator, pairs_within
 from spatialdb.methods.ripley.inference import FEWEST_FOR_A_BAND
 from spatialdb.methods.ripley.jackknife import Jackknife
 from spatialdb.methods.ripley.points import Points
-from spatialdb.pipeline.interfaces import Computation
-from spatialdb.pipeline.study import Study
-from spatialdb.store import layers
-from spatialdb.store.database import Session
+from spatialdb.pipeline.interfaces import Computation, Settings
+from spatialdb.pipeline.study import Samples
 from spatialdb.store.results.drafts import Draft
 
 _FEWEST_POINTS = 3
@@ -31,37 +29,40 @@ _MANY_PAIRS = 5e10  # about a minute of two cores
 _EXACT_COST = {"csr": 1, "labels": 1, "bootstrap": 0.03, "local-bootstrap": 0.005}  # of a replicate, in estimates
 
 
-class RipleyComputation(Computation[Ripley]):
-    def read_layers(self, session: Session) -> dict[str, Any]:
-        name = self.options.intensity
-        return {"intensity": layers.content(session, name, "raster")} if isinstance(name, str) else {}
+class RipleySettings(Settings):
+    rmax: float
 
-    def compute(self, study: Study) -> None:
-        options = self.options
-        study.leave_out_strays()
-        study.require_points(_FEWEST_POINTS)
-        for sample in study.samples:
-            with study.run(sample):
+
+class RipleyComputation(Computation[Ripley, RipleySettings]):
+    settings = RipleySettings
+
+    def compute(self, samples: Samples) -> RipleySettings | None:
+        options, study = self.options, self.study
+        samples.leave_out_strays()
+        samples.require_points(_FEWEST_POINTS)
+        for sample in samples:
+            with samples.run(sample):
                 if sample.other is not None and len(sample.other) < _FEWEST_POINTS:
                     raise TooFewPoints(f"too few points meet --other; ripley needs at least {_FEWEST_POINTS}")
-        if not study.wanted:
-            return
+        if not samples.wanted:
+            return None
         if 0 < options.replicates < FEWEST_FOR_A_BAND:
             study.report.warn(
                 f"A 95% band needs {FEWEST_FOR_A_BAND} simulations. With fewer, chance leaves it more often."
             )
-        window = _hull(study) if study.shape is None else study.shape
-        rmax = self.like.summary["rmax"] if self.like else self._checked_rmax(window, study)
+        window = _hull(samples, study.report) if study.shape is None else study.shape
+        rmax = self.earlier.rmax if self.earlier else self._checked_rmax(window)
         exact = Estimator(window, rmax, options.steps, options.correction == "isotropic", ties=options.kind is None)
-        self._announce(study, exact)
+        self._announce(samples, exact)
         weighing = Weighing(study, window, options.intensity)
         blocks = Jackknife(exact) if options.test == "blocks" else None
-        with study.report.progress("Ripley's K", sum(map(len, study.wanted))) as advance:
-            for sample in study.wanted:
-                with study.run(sample) as run:
+        with study.report.progress("Ripley's K", sum(map(len, samples.wanted))) as advance:
+            for sample in samples.wanted:
+                with samples.run(sample) as run:
                     points = weighing.points_of(sample)
                     self._analyse(exact, weighing, blocks, points, run, _part_of(advance, len(sample)))
         weighing.warn()
+        return RipleySettings(rmax=rmax)
 
     @property
     def _counts_every_pair(self) -> bool:
@@ -72,20 +73,20 @@ class RipleyComputation(Computation[Ripley]):
         """Of the test, in estimates."""
         return 1.5 if self.options.test == "blocks" else self.options.replicates * _EXACT_COST.get(self.options.test, 0)
 
-    def _announce(self, study: Study, exact: Estimator) -> None:
+    def _announce(self, samples: Samples, exact: Estimator) -> None:
         if not self._counts_every_pair:
             return
-        each = (pairs_within(Points(sample.x, sample.y), exact.rmax, exact.region.area) for sample in study.wanted)
+        each = (pairs_within(Points(sample.x, sample.y), exact.rmax, exact.region.area) for sample in samples.wanted)
         if (pairs := (1 + self._exact_work) * sum(each)) > _MANY_PAIRS:
             cause = (
                 "--exact" if self.options.exact else "--device cuda" if self.options.device == "cuda" else "this --test"
             )
-            study.report.note(
+            self.study.report.note(
                 f"This goes through some {pairs / 1e9:,.0f} billion pairs of points. The time falls with the square "
                 f"of --rmax, now {format_length(exact.rmax)}, and is far shorter without {cause}."
             )
 
-    def _checked_rmax(self, window: Any, study: Study) -> float:
+    def _checked_rmax(self, window: Any) -> float:
         west, south, east, north = window.bounds
         default, radius = min(east - west, north - south) / 4, shapely.minimum_bounding_radius(window)
         if self.options.rmax is None:
@@ -97,7 +98,7 @@ class RipleyComputation(Computation[Ripley]):
                 f"Use {format_length(radius)} at most; the default is {format_length(default)}."
             )
         if self.options.rmax > radius:
-            study.report.warn(
+            self.study.report.warn(
                 f"--rmax is more than half the region's width. Beyond {format_length(radius)} some circles miss the "
                 "region altogether, and K comes out too low."
             )
@@ -150,15 +151,15 @@ def _part_of(advance: Advance, size: float) -> Advance:
     return lambda share: advance(share * size)
 
 
-def _hull(study: Study) -> Any:
+def _hull(samples: Samples, report: Reporter) -> Any:
     """One window for all periods, so that their curves can be compared."""
-    sets = [each for sample in study.samples for each in (sample, sample.other) if each is not None]
+    sets = [each for sample in samples for each in (sample, sample.other) if each is not None]
     # As lines, since a multipoint would make an object of every point.
     hulls = [shapely.linestrings(np.column_stack([sample.x, sample.y])).convex_hull for sample in sets]
     hull = shapely.GeometryCollection(hulls).convex_hull
     if hull.area <= 1e-9 * hull.length**2:
         raise SpatialdbError("The points lie on one line or at one place, so they outline no area. Give a --region.")
-    study.report.warn(
+    report.warn(
         "With no --region, the points' convex hull is the study area. If it takes in places where no point could be, "
         "random points will look clustered."
     )

@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, model_validator
 
 from spatialdb.geo.lengths import parse_length
 from spatialdb.pipeline.fields import OptionalLength, option
+from spatialdb.pipeline.inputs import Input, WholeLayer
 from spatialdb.pipeline.options import Options, PointSet, given
 
 _MOST_VALUES = 25_000_000
@@ -67,6 +68,10 @@ class Ripley(Options):
             return None
         noun = "points that meet --other" + " and not --where" * (self.where is not None)
         return PointSet(given("other", self.other) + given("where", self.where, holds=False), noun, values="any")
+
+    @property
+    def inputs(self) -> list[Input[Any]]:
+        return [WholeLayer(self.intensity)] if isinstance(self.intensity, str) else []
 
     @property
     def kind(self) -> str | None:

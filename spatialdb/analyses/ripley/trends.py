@@ -8,6 +8,7 @@ from spatialdb.geo.lengths import format_length
 from spatialdb.geo.quadrature import quadrature
 from spatialdb.methods.ripley.intensity import Even, Mapped, Smoothed, Trend
 from spatialdb.methods.ripley.points import Points
+from spatialdb.pipeline.inputs import WholeLayer
 from spatialdb.pipeline.study import Sample, Study
 
 _DOMINANT = 0.1  # of a set's mass, in one point
@@ -24,7 +25,7 @@ class Weighing:
         elif isinstance(intensity, str):
             from spatialdb.pipeline.raster_map import RasterMap  # rasterio is slow to import
 
-            self._raster = RasterMap(study, study.layers["intensity"], quadrature(window, 10_000))
+            self._raster = RasterMap(study, study.inputs[WholeLayer(intensity)], quadrature(window, 10_000))
             self.trend = Mapped(window, self._raster)
             if self.trend.values.min() < 0 or not self.trend.mean > 0:
                 problem = "negative in places" if self.trend.values.min() < 0 else "zero all over the region"
@@ -41,7 +42,7 @@ class Weighing:
         sets = [self._weighed(Points(each.x, each.y)) for each in (sample, sample.other) if each is not None]
         masses = [each.mass for each in sets if each.mass is not None and len(each) >= _FEWEST_TO_TELL]
         if any(mass.max() > _DOMINANT * mass.sum() for mass in masses):
-            self._dominated.append(sample.period)
+            self._dominated.append(sample.period.name)
         return Points.of(sets)
 
     def _weighed(self, points: Points) -> Points:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from spatialdb._errors import TooFewPoints
-from spatialdb.analyses.kde.compute import SmoothingComputation
 from spatialdb.analyses.risk import tables
 from spatialdb.analyses.risk.findings import Findings
 from spatialdb.analyses.risk.options import Risk
@@ -21,43 +20,47 @@ from spatialdb.methods.risk.clusters import clustering
 from spatialdb.methods.risk.contrast import Contrast
 from spatialdb.methods.risk.scores import Cells
 from spatialdb.methods.risk.surface import risk_tiles
-from spatialdb.pipeline.study import Sample, Study
+from spatialdb.pipeline.interfaces import Computation
+from spatialdb.pipeline.study import Sample, Samples
 from spatialdb.store.results.drafts import Draft
-from spatialdb.surfaces import tables as kde_tables
+from spatialdb.surfaces import tables as surface_tables
 from spatialdb.surfaces.bandwidths import NO_VOTE, tidy
-from spatialdb.surfaces.estimator import Choice, DensityEstimator, Plan
+from spatialdb.surfaces.estimator import Choice, DensityEstimator, Plan, SurfaceSettings
 
 _FEWEST_POINTS = 5
 
 
-class RiskComputation(SmoothingComputation[Risk]):
-    def compute(self, study: Study) -> None:
-        study.require_points(_FEWEST_POINTS)
-        for sample in study.samples:
-            with study.run(sample):
+class RiskComputation(Computation[Risk, SurfaceSettings]):
+    settings = SurfaceSettings
+
+    def compute(self, samples: Samples) -> SurfaceSettings | None:
+        samples.require_points(_FEWEST_POINTS)
+        for sample in samples:
+            with samples.run(sample):
                 if len(sample.other or ()) < _FEWEST_POINTS:
                     raise TooFewPoints(f"too few background points; risk needs at least {_FEWEST_POINTS}")
-        estimator = DensityEstimator(study, self.options, self.options.kernel)
+        estimator = DensityEstimator(self.study, samples, self.options, self.options.kernel)
         choices = self._choices(estimator)
         others = {sample.other: choice for sample, choice in choices.items() if sample.other}
-        plan = estimator.plan(choices | others, self.shared_summary.get("resolution", self.options.resolution))
-        estimator.check_room([plan], "A coarser --resolution or a smaller --region takes less.")
+        plan = estimator.plan(choices | others, (self.earlier or self.options).resolution)
+        estimator.check_disk_space([plan], "A coarser --resolution or a smaller --region takes less.")
         corrected: dict[tuple[Sample, float], Sources] = {}  # an undated background serves every period
-        for sample in study.wanted:
+        for sample in samples.wanted:
             assert sample.other
             key = (sample.other, plan[sample].bandwidth)
             corrected = {key: corrected.get(key) or estimator.corrected(sample.other, plan[sample])}
-            with study.run(sample) as run, study.report.progress(f"Risk {sample.period}", 1) as advance:
+            with samples.run(sample) as run, self.study.report.progress(f"Risk {sample.period}", 1) as advance:
                 self._draw(estimator, sample, plan[sample], corrected[key], run, advance)
+        return None if self.options.bandwidth_per_period else SurfaceSettings.of(plan)
 
     def _choices(self, estimator: DensityEstimator) -> Plan:
-        study, method, own = estimator.study, self.options.bandwidth, {}
+        samples, method, own = estimator.samples, self.options.bandwidth, {}
         if not isinstance(method, str):
-            return {sample: Choice("fixed", method) for sample in study.samples}
-        if like := self.shared_summary:
-            return {sample: Choice(method, like["bandwidth"]) for sample in study.samples}
-        for sample in study.samples:
-            with study.run(sample):
+            return {sample: Choice("fixed", method) for sample in samples}
+        if self.earlier:
+            return {sample: Choice(method, self.earlier.bandwidth) for sample in samples}
+        for sample in samples:
+            with samples.run(sample):
                 own[sample] = _own_bandwidth(estimator, sample, method)
         if own and not self.options.bandwidth_per_period:
             voters = [own[sample] for sample in own if len(sample) >= NO_VOTE * max(map(len, own))]
@@ -128,6 +131,6 @@ def _record(run: Draft, shift: int, level: int, tiles: Tiles) -> None:
     columns = {"level": level, "tile_x": tiles.tile_x, "tile_y": tiles.tile_y, "intensities": tiles.values}
     columns |= {} if tiles.variances is None else {"variances": tiles.variances}
     if shift:
-        run.add(kde_tables.density_overviews, shift=shift, **columns)
+        run.add(surface_tables.density_overviews, shift=shift, **columns)
     else:
-        run.add(kde_tables.density_tiles, **columns)
+        run.add(surface_tables.density_tiles, **columns)

@@ -10,7 +10,6 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from spatialdb._records import Run
-from spatialdb.analyses.kde.figure import not_shown, panel_of
 from spatialdb.analyses.risk import stored, tables
 from spatialdb.drawing import basemap, maps
 from spatialdb.drawing.canvas import INK, new_figure
@@ -23,6 +22,7 @@ from spatialdb.pipeline.interfaces import Asked, Figures
 from spatialdb.store.database import Session
 from spatialdb.surfaces import stored as surfaces
 from spatialdb.surfaces import tiles as stored_tiles
+from spatialdb.surfaces.figure import not_shown, panel_of
 
 _PIXELS = 900
 _LAYERS = 4

@@ -6,15 +6,15 @@ import numpy as np
 
 from spatialdb._errors import SpatialdbError
 from spatialdb._records import Run
-from spatialdb.analyses.kde.map import StoredGrid
 from spatialdb.analyses.risk import stored, tables
 from spatialdb.drawing.grids import Span
 from spatialdb.drawing.web_map import EMPTY, Map, MapChoice, Measure, Picture
 from spatialdb.geo.arrays import Box, Floats
 from spatialdb.pipeline.interfaces import Maps
-from spatialdb.pipeline.strays import bulk_of
+from spatialdb.pipeline.strays import box_without_strays
 from spatialdb.store.results.cache import ResultCache
 from spatialdb.surfaces import stored as surfaces
+from spatialdb.surfaces.map import StoredGrid
 
 _RISK = Measure("Log of the relative risk", "0 is average, and 0.7 twice that", "signed", "Significantly high or low")
 _CHANGE = Measure("Change in the log risk", "0.7 is a doubling", "signed", "Significant change")
@@ -85,4 +85,4 @@ class RiskMap(Map):
     def home(self) -> Box:
         run = self._runs[-1]
         grid = StoredGrid(self._cache, run, tables.BACKGROUND, self._settings[0].resolution, False)
-        return self._cache.remember(run, "home", lambda: grid.home(bulk_of(run)))
+        return self._cache.remember(run, "home", lambda: grid.home(box_without_strays(run)))

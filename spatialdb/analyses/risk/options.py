@@ -4,9 +4,9 @@ from typing import Annotated, ClassVar, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from spatialdb.analyses.kde.options import KernelName, Smoothing, method_or_length
 from spatialdb.pipeline.fields import OptionalLength, option
 from spatialdb.pipeline.options import PointSet, given
+from spatialdb.surfaces.options import KernelName, Smoothing, method_or_length
 
 
 class Risk(Smoothing):

@@ -10,82 +10,64 @@ from spatialdb.analyses.scale.options import Scale
 from spatialdb.geo.arrays import Box
 from spatialdb.geo.lengths import format_length, round_length
 from spatialdb.geo.region import edges_of
+from spatialdb.methods.scale import ladder
 from spatialdb.methods.scale.optimum import Design, Trial, first_minimum, indistinguishable, is_noise, measure
-from spatialdb.pipeline.interfaces import Computation
-from spatialdb.pipeline.study import Study
-from spatialdb.store.database import Session
-from spatialdb.store.results import runs
+from spatialdb.pipeline.interfaces import Computation, Settings
+from spatialdb.pipeline.study import Samples
 from spatialdb.store.results.drafts import Draft
 
-_MOST_CELLS = 16_000_000
-_FEWEST_POINTS = 10
+_CORE = (0.005, 0.995)  # the quantiles of x and y that hold nearly all the points
+_EMPTY_BOX = 0.1  # the box is mostly empty if those take less of it than this
 
 
-class ScaleComputation(Computation[Scale]):
-    def read_layers(self, session: Session) -> dict[str, Any]:
-        found = runs.results(session, tables.nsr, self.like, "cell_size") if self.like else []
-        return {"sizes": [row.cell_size for row in found]}
+class ScaleSettings(Settings):
+    sizes: list[float]
 
-    def compute(self, study: Study) -> None:
-        study.leave_out_strays()
-        bounds = _bounding_box(study) if study.shape is None else study.shape.bounds
-        sizes = self._checked_sizes(bounds, max(map(len, study.samples)), study.layers["sizes"])
+
+class ScaleComputation(Computation[Scale, ScaleSettings]):
+    settings = ScaleSettings
+
+    def compute(self, samples: Samples) -> ScaleSettings:
+        options, study = self.options, self.study
+        samples.leave_out_strays()
+        bounds = self._bounding_box(samples) if study.shape is None else study.shape.bounds
+        sizes = self._checked_sizes(bounds, max(map(len, samples)))
         edges = None if study.shape is None else edges_of(study.shape)
-        design = Design(
-            bounds,
-            edges,
-            sizes,
-            self.options.repeats,
-            self.options.model,
-            self.options.lag_width,
-            self.options.nugget,
-            self.options.seed,
-        )
-        study.require_points(_FEWEST_POINTS)
-        for sample in study.wanted:
-            with study.run(sample) as run, study.report.progress(f"Variograms {sample.period}", 1) as advance:
+        fitting: dict[str, Any] = options.model_dump(include={"model", "lag_width", "nugget"})
+        design = Design(bounds, edges, sizes, options.repeats, seed=options.seed, **fitting)
+        samples.require_points(ladder.FEWEST_POINTS)
+        for sample in samples.wanted:
+            with samples.run(sample) as run, study.report.progress(f"Variograms {sample.period}", 1) as advance:
                 _record(run, sizes, design.trials(sample.x, sample.y, sample.weights, advance))
-                run.add(
-                    tables.scale_settings,
-                    model=self.options.model,
-                    lag_width=self.options.lag_width,
-                    nugget=self.options.nugget,
-                )
+                run.add(tables.scale_settings, **fitting)
+        return ScaleSettings(sizes=sizes)
 
-    def _checked_sizes(self, bounds: Box, points: int, earlier: list[float]) -> list[float]:
+    def _checked_sizes(self, bounds: Box, points: int) -> list[float]:
         width, height = bounds[2] - bounds[0], bounds[3] - bounds[1]
         if min(width, height) <= 0:
             raise SpatialdbError(
                 "The points lie on one line or at one place, so they outline no area. Give a --region."
             )
-        finest = (width * height / _MOST_CELLS) ** 0.5
-        # The paper's ladder, 10 to 80 in a square of 1,000, and a finer one for more points than it had.
-        step = round_length(min(width, height) / 200 * min(1, (30_000 / points) ** (1 / 3)))
-        sizes = (
-            self.options.sizes
-            or earlier
-            or [float(f"{n * max(step, round_length(finest / 2, up=True)):.9g}") for n in range(2, 17)]
-        )
-        if sizes[0] < finest:
+        sizes = (self.earlier or self.options).sizes or ladder.usual_sizes(width, height, points)
+        if sizes[0] < (finest := ladder.finest_size(width, height)):
             raise SpatialdbError(
                 f"Cells of {format_length(sizes[0])} make a grid of {width / sizes[0]:,.0f} x "
-                f"{height / sizes[0]:,.0f}, above the limit of {_MOST_CELLS:,}. Start --sizes at "
+                f"{height / sizes[0]:,.0f}, above the limit of {ladder.MOST_CELLS:,}. Start --sizes at "
                 f"{format_length(round_length(finest, up=True))}, or give a smaller --region."
             )
         return sizes
 
-
-def _bounding_box(study: Study) -> Box:
-    """Of all periods, so that they share their grids."""
-    axes = [[getattr(sample, axis) for sample in study.samples if len(sample)] for axis in "xy"]
-    (west, east), (south, north) = ((min(own.min() for own in axis), max(own.max() for own in axis)) for axis in axes)
-    step = sum(map(len, study.samples)) // 1_000_000 + 1
-    cores = [np.ptp(np.quantile(np.concatenate([own[::step] for own in axis]), [0.005, 0.995])) for axis in axes]
-    if np.prod(cores) < 0.1 * (east - west) * (north - south):
-        study.report.warn(
-            "A few far points make the bounding box mostly empty, which shapes the variograms. Give a --region."
-        )
-    return float(west), float(south), float(east), float(north)
+    def _bounding_box(self, samples: Samples) -> Box:
+        west, south, east, north = ladder.bounding_box((sample.x, sample.y) for sample in samples)
+        step = sum(map(len, samples)) // 1_000_000 + 1
+        x = np.concatenate([sample.x[::step] for sample in samples])
+        y = np.concatenate([sample.y[::step] for sample in samples])
+        core = np.ptp(np.quantile(x, _CORE)) * np.ptp(np.quantile(y, _CORE))
+        if core < _EMPTY_BOX * (east - west) * (north - south):
+            self.study.report.warn(
+                "A few far points make the bounding box mostly empty, which shapes the variograms. Give a --region."
+            )
+        return west, south, east, north
 
 
 def _record(run: Draft, sizes: list[float], trials: list[list[Trial]]) -> None:

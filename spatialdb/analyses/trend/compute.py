@@ -1,7 +1,5 @@
 """Computes the runs of `trend`."""
 
-from typing import Any
-
 import numpy as np
 
 from spatialdb._errors import SpatialdbError, TooFewPoints, counted
@@ -12,29 +10,20 @@ from spatialdb.compute.threads import slices
 from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.methods.inference.thresholds import holm
 from spatialdb.methods.trend.regression import counts_by_interval, fit_lines, fit_trends, interval_edges, tells_seasons
-from spatialdb.pipeline.interfaces import Computation
-from spatialdb.pipeline.study import Sample, Study
-from spatialdb.store import layers
-from spatialdb.store.database import Session
+from spatialdb.pipeline.interfaces import Computation, Settings
+from spatialdb.pipeline.study import Sample, Samples, Study
 from spatialdb.store.results.drafts import Draft
 from spatialdb.zones.overlay import Overlay
 
 _MOST_COUNTS = 20_000_000
 
 
-class TrendComputation(Computation[Trend]):
-    def read_layers(self, session: Session) -> dict[str, Any]:
-
-        return (
-            {"areas": layers.areas(session, self.options.region, self.options.per_feature)}
-            if self.options.region and self.options.per_feature
-            else {}
-        )
-
-    def compute(self, study: Study) -> None:
-        overlay = Overlay(study.layers["areas"], study.frame) if "areas" in study.layers else None
-        for sample in study.wanted:
-            with study.run(sample) as run:
+class TrendComputation(Computation[Trend, Settings]):
+    def compute(self, samples: Samples) -> None:
+        study, areas = self.study, self.study.inputs.get(self.options.polygons)
+        overlay = Overlay(areas, study.frame) if areas else None
+        for sample in samples.wanted:
+            with samples.run(sample) as run:
                 self._analyse(run, *self._count(study, sample, overlay))
         if overlay:
             overlay.note_oddities(study.report)
@@ -51,7 +40,7 @@ class TrendComputation(Computation[Trend]):
         if undated:
             study.report.note(f"Left out {counted(undated, 'point')} whose day is not known.")
         edges = interval_edges(float(np.nanmin(spans[:, 0])), float(np.nanmax(spans[:, 1])), self.options.interval)
-        areas = study.layers.get("areas")
+        areas = study.inputs.get(self.options.polygons)
         names = ["all", *("all (polygon)" if name == "all" else name for name in (areas.names if areas else ()))]
         if (len(names) - 1) * len(edges) > _MOST_COUNTS:
             raise SpatialdbError(

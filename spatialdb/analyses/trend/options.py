@@ -1,10 +1,11 @@
 """The options of `trend`."""
 
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
 from spatialdb.pipeline.fields import option
+from spatialdb.pipeline.inputs import Input, Polygons
 from spatialdb.pipeline.options import Options
 
 
@@ -31,6 +32,14 @@ class Trend(Options):
         if self.per_feature is not None and self.region is None:
             raise ValueError("--per-feature needs a --region whose polygons it names")
         return self
+
+    @property
+    def polygons(self) -> Polygons | None:
+        return Polygons(self.region, self.per_feature) if self.region and self.per_feature is not None else None
+
+    @property
+    def inputs(self) -> list[Input[Any]]:
+        return [self.polygons] if self.polygons else []
 
     @property
     def streams(self) -> bool:

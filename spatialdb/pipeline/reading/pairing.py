@@ -18,6 +18,7 @@ _SELECTION = (
 
 
 def check_pair(session: Session, before: Run, after: Run) -> None:
+    """Refuses runs in different projections, and warns of those that were not made of like selections."""
     if before.crs != after.crs:
         raise cannot_pair(before, after, "CRS", before.crs[:80], after.crs[:80])
     regions = {(run.parameters["region"], run.input_fingerprint.partition("-")[2]) for run in (before, after)}
@@ -35,6 +36,7 @@ def check_pair(session: Session, before: Run, after: Run) -> None:
 
 
 def cannot_pair(before: Run, after: Run, what: str, first: str, second: str) -> SpatialdbError:
+    """The error for runs whose `what` differs, with the command that would mend it."""
     years = " ".join(f"--year {year}" for year in sorted({before.year or 0, after.year or 0}))
     options = {
         "--by": after.parameters["by"] if after.parameters["by"] != "year" else None,

@@ -3,7 +3,7 @@
 import itertools
 import re
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -100,15 +100,11 @@ class DuckDB(Backend):
     def limit_time(self, connection: sa.Connection) -> None:
         """It has no such limit."""
 
-    def change_mark(self, connection: sa.Connection, table: str) -> str | None:
-        """Changed rows are written to other blocks of the file."""
-        name = '{}."{}"'.format(POINTS, table.replace('"', '""'))
-        segment = "hash(row_group_id, column_path, segment_id, count, stats, has_updates, block_id, block_offset)"
-        blocks = (
-            f"select sum({segment}), bool_or(has_updates), (select count(*) from {name}) from pragma_storage_info(?)"
-        )
-        layout, unwritten, rows = _raw(connection).execute(blocks, [name]).fetchone()
-        return None if unwritten else f"{layout} {rows}"
+    def change_mark(self, connection: sa.Connection, table: str, columns: Sequence[str]) -> str | None:
+        """A hash of the rows. The table's layout in the file would not do: two edits can bring it back as it was."""
+        row = sa.func.hash(*(sa.column(sa.quoted_name(name, True)) for name in columns))
+        points = sa.table(sa.quoted_name(table, True), schema=POINTS)
+        return str(connection.execute(sa.select(sa.func.sum(row), sa.func.count()).select_from(points)).one())
 
     def column_types(self, connection: sa.Connection, schema: str, table: str) -> dict[str, str]:
         described = connection.execute(sa.select(sa.text("*")).select_from(sa.table(table, schema=schema)).limit(0))

@@ -123,6 +123,8 @@ def describe_points(session: Session, name: str, crs: str, previous: Dataset | N
     session.execute(
         sa.insert(schema.datasets).values({column: getattr(dataset, column.name) for column in schema.datasets.c})
     )
+    if not dataset.link_sql:
+        session.backend.watch_edits(session.connection, dataset.table_name)
     return dataset
 
 

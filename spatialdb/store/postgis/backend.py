@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -73,14 +73,21 @@ class PostGIS(Backend):
     def lock(self, connection: sa.Connection, name: str) -> None:
         connection.execute(sa.select(sa.func.pg_advisory_xact_lock(sa.func.hashtextextended(f"spatialdb {name}", 0))))
 
-    def change_mark(self, connection: sa.Connection, table: str) -> str | None:
-        """The server counts changed rows, though it may take a minute to."""
-        counts = (
-            "select concat_ws(' ', pg_relation_filenode(relid), n_tup_ins, n_tup_upd, n_tup_del) "
-            "from pg_stat_user_tables where schemaname = :schema and relname = :table "
-            "and n_tup_ins > 0 and current_setting('track_counts')::bool"
-        )
-        return connection.execute(sa.text(counts), {"schema": POINTS, "table": table}).scalar()
+    def change_mark(self, connection: sa.Connection, table: str, columns: Sequence[str]) -> str | None:
+        """A trigger notes each transaction that changes rows. Changes to the table itself show in the catalogue."""
+        mark = """
+            select concat_ws(' ', relfilenode, pg_trigger.xmin,
+                (select string_agg(attname || ' ' || attnum, ',' order by attnum) from pg_attribute
+                 where attrelid = tgrelid and attnum > 0),
+                (select count(*) || ' ' || sum(transaction_id) from sdb_store.edits where points = :table))
+            from pg_trigger join pg_class on pg_class.oid = tgrelid
+            where relnamespace = cast(:schema as regnamespace) and relname = :table
+                and tgname = 'note_edit' and tgenabled <> 'D'
+        """
+        return connection.execute(sa.text(mark), {"schema": POINTS, "table": table}).scalar()
+
+    def watch_edits(self, connection: sa.Connection, table: str) -> None:
+        connection.execute(sa.text("select sdb_store.watch_edits(:table)"), {"table": table})
 
     def column_types(self, connection: sa.Connection, schema: str, table: str) -> dict[str, str]:
         query = sa.text(

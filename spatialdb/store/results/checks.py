@@ -1,7 +1,9 @@
 """Remembers which commands' runs were found up to date, and in which state of the database."""
 
 import hashlib
+import json
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -10,32 +12,48 @@ from spatialdb.store.database import Session
 from spatialdb.store.points import datasets
 
 _C = schema.checks.c
+_ALWAYS_READ = {"x", "y", "weight", "observed_at", "year", "date_precision"}
 
 
-def digest(*parts: object) -> str:
+def _digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
 
 
-def state_of(session: Session, names: Iterable[str]) -> str | None:
-    """Of these datasets and of all layers, found without reading points. None for a link, which may change unseen."""
+def key_of(analysis: str, parameters: dict[str, Any]) -> str:
+    """Equal for the runs of equal commands."""
+    return _digest(analysis, json.dumps(parameters, sort_keys=True))
+
+
+def mark_of(state: str, run_ids: Iterable[int]) -> str:
+    """Stands for: in this state, these runs are all that their command would make, and none is stale."""
+    return _digest(state, sorted(run_ids))
+
+
+def state_of(session: Session, names: Iterable[str], *, any_column: bool) -> str | None:
+    """Of these datasets and of all layers. None for a link, whose tables may change unseen.
+
+    Unless `any_column`, it may ignore the columns that only a condition or a split would read.
+    """
     marks = []
     for name in names:
         dataset = datasets.find(session, name)
         if not dataset or dataset.link_sql:
             return None
-        if (mark := session.backend.change_mark(session.connection, dataset.table_name)) is None:
+        kinds = datasets.column_kinds(session, dataset.table_name)
+        columns = [column for column in kinds if column in _ALWAYS_READ or (any_column and kinds[column] != "geometry")]
+        if (mark := session.backend.change_mark(session.connection, dataset.table_name, columns)) is None:
             return None
-        marks.append((dataset.updated_at, mark))
-    layers = session.rows(sa.select(schema.layers.c.name, schema.layers.c.updated_at).order_by(schema.layers.c.name))
-    return digest(marks, [tuple(row) for row in layers])
+        marks.append((dataset.crs, dataset.weighted, columns, mark))
+    return _digest(marks, sorted(edition for (edition,) in session.rows(sa.select(schema.layers.c.edition))))
 
 
-def known(session: Session, dataset: str) -> dict[str, str]:
-    return {row.command: row.mark for row in session.rows(sa.select(schema.checks).where(_C.dataset == dataset))}
+def known(session: Session) -> dict[tuple[str, str], str]:
+    """The marks, by dataset and command's key."""
+    return {(row.dataset, row.command): row.mark for row in session.rows(sa.select(schema.checks))}
 
 
-def remember(session: Session, dataset: str, marks: Mapping[str, str]) -> None:
-    datasets.lock(session, dataset)
-    session.execute(sa.delete(schema.checks).where(_C.dataset == dataset, _C.command.in_(list(marks))))
-    rows = [{"dataset": dataset, "command": command, "mark": mark} for command, mark in marks.items()]
-    session.execute(sa.insert(schema.checks).values(rows))
+def remember(session: Session, marks: Mapping[tuple[str, str], str]) -> None:
+    for (dataset, command), mark in sorted(marks.items()):
+        datasets.lock(session, dataset)
+        session.execute(sa.delete(schema.checks).where(_C.dataset == dataset, _C.command == command))
+        session.execute(sa.insert(schema.checks).values(dataset=dataset, command=command, mark=mark))

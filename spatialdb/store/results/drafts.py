@@ -59,7 +59,8 @@ class Batch:
 
     drafts: list[Draft]
     key: str = field(default_factory=lambda: uuid.uuid4().hex)
-    only_if_new: bool = False  # leaves out a run whose points are those of its period's current one
+    only_if_new: bool = False  # leaves out a run whose inputs are those of its period's current one
+    state: str | None = None  # of what was read, if these are all the runs that their command would make
 
 
 def _array(values: Any, rows: int, kind: Any) -> pa.Array:

@@ -18,9 +18,12 @@ from spatialdb.store.results.spool import Spool
 
 
 def save_or_keep(store: Store, batch: Batch) -> list[Run]:
+    """Stores the batch. If the database cannot take it, it is kept on disk, and the error says where."""
     try:
         with store.writing(sum(draft.tiles for draft in batch.drafts)) as session:
             return runs.save(session, batch)
+    except runs.SeriesTaken:  # it would be refused later too
+        raise
     except SpatialdbError as error:
         try:
             folder = _keep(store.backend.pending, batch)
@@ -51,13 +54,14 @@ def _keep(parent: Path, batch: Batch) -> Path:
 
 
 def waiting(store: Store) -> list[Path]:
-    """Oldest first."""
+    """The folders of kept batches, oldest first."""
     return [
         path.parent for path in sorted(store.backend.pending.glob("*/runs.json"), key=lambda path: path.stat().st_mtime)
     ]
 
 
 def recover(store: Store) -> list[Run]:
+    """Stores all that was kept, and returns those runs."""
     stored = []
     for folder in waiting(store):
         manifest = json.loads((folder / "runs.json").read_text(encoding="utf-8"))
@@ -74,6 +78,10 @@ def recover(store: Store) -> list[Run]:
             if not datasets.find(session, drafts[0].row["dataset"]):
                 store.report.warn(f"{folder} is for the dataset {drafts[0].row['dataset']}, which is gone. Delete it.")
                 continue
-            stored += runs.save(session, Batch(drafts, folder.name))
+            try:
+                stored += runs.save(session, Batch(drafts, folder.name))
+            except runs.SeriesTaken as taken:
+                store.report.warn(f"{folder} cannot be stored. {taken} Run it again, and delete the folder.")
+                continue
         shutil.rmtree(folder, ignore_errors=True)
     return stored

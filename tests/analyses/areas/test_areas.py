@@ -152,13 +152,15 @@ def test_a_later_run_that_is_like_an_earlier_one_has_its_cells_and_interval(duck
     dates = np.concatenate([over_a_year(year, 3000) for year in range(2021, 2030)])
     x, y = (corner + random.uniform(3000, 6000, (27_000, 2))).T
     duck.load("p", {"x": x, "y": y, "date": dates}, crs=crs, replace=True)
-    for like in earlier:
-        analysis = ANALYSES[like.analysis]
-        options = analysis.options.as_stored(like.parameters)
-        own, alike = (execution.run(duck._store, "p", analysis.computation(options, each))[0] for each in (None, like))
-        assert own.summary["kind"] != alike.summary["kind"] == like.summary["kind"]
-        assert alike.summary.get("interval") == like.summary.get("interval")
-        assert duck.result(alike)["area"] == duck.result(like)["area"]
+    for old in earlier:
+        only = {None: execution.Continuation({"2021" if old.analysis == "areas" else "all"}, old)}
+        options = ANALYSES[old.analysis].options.as_stored(old.parameters)
+        own, kept = (
+            execution.run(duck._store, ANALYSES, execution.Request("p", options, each))[0] for each in (None, only)
+        )
+        assert own.summary["kind"] != kept.summary["kind"] == old.summary["kind"]
+        assert kept.summary.get("interval") == old.summary.get("interval")
+        assert duck.result(kept)["area"] == duck.result(old)["area"]
     assert value(duck, "select sum(count_to) from sdb.area_change where year_from = 2020 and year_to = 2021") == 3000
 
 

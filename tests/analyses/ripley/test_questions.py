@@ -1,6 +1,5 @@
 """Beyond a trend, between two sets, and in aggregate."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,6 @@ from driving import array, load_xy, load_years, rows, value
 from spatialdb import SpatialdbError
 from spatialdb.analyses import ANALYSES
 from spatialdb.analyses.ripley import compute
-from spatialdb.pipeline import execution
 
 RIPLEY = ANALYSES["ripley"]
 words = RIPLEY.report.words
@@ -102,8 +100,8 @@ def test_an_older_run_stays_exact_and_a_later_period_takes_its_distances(duck):
     load_xy(duck, "p", sloping(50))
     (run,) = duck.ripley("p", test="none")
     options = RIPLEY.options.as_stored({"test": "none"})
-    like = replace(run, summary={"rmax": 77.0})
-    assert options.exact and execution.run(duck._store, "p", RIPLEY.computation(options, like))[0].summary["rmax"] == 77
+    duck.sql("""update sdb_store.runs set settings = '{"rmax": 77}'""")
+    assert options.exact and duck.rerun(run)[0].summary["rmax"] == 77
 
 
 def test_mistakes_name_their_cause(duck, caplog):
