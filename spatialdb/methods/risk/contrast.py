@@ -18,7 +18,7 @@ _LEAST_SHARE = 0.1  # of the mean weight of a population's point: further out, a
 
 @dataclass(frozen=True)
 class Contrast:
-    """A weight is a point's size, and the point is one event. But that of a `population` counts individuals."""
+    """Each point is one event, and its weight is its size. But the weights of a population count individuals."""
 
     cases: Sources
     background: Sources
@@ -26,13 +26,12 @@ class Contrast:
 
     @cached_property
     def scales(self) -> Scales:
-        first, second = (_total(each) for each in (self.cases, self.background))
-        count = max(len(self.background), second if self.is_population else 0)
-        least = max(_FEWEST * second / count, _LEAST_SHARE * second / len(self.background))
+        """The factors from weights to events, and the least background at which a risk is given."""
+        cases, weight = len(self.cases), _total(self.background)
+        others = max(len(self.background), weight if self.is_population else 0)
+        least_weight = max(_FEWEST * weight / others, _LEAST_SHARE * weight / len(self.background))
         peak = self.cases.kernel.height * KM2 / float(self.cases.bandwidths[0]) ** 2
-        return Scales(
-            len(self.cases) / first, count / second, len(self.cases) / (len(self.cases) + count), least * peak
-        )
+        return Scales(cases / _total(self.cases), others / weight, cases / (cases + others), least_weight * peak)
 
     @cached_property
     def case_size(self) -> float:
@@ -41,12 +40,12 @@ class Contrast:
 
     @cached_property
     def pooled(self) -> Sources:
-        """The cases, then the background."""
+        """The cases and then the background as one set of points, with their joined weights."""
         u, v = (concatenated([getattr(each, axis) for each in (self.cases, self.background)]) for axis in "uv")
         return replace(self.cases, u=u, v=v, weights=self.joined_weights(self.cases, self.background))
 
     def joined_weights(self, cases: Sources, background: Sources) -> Floats:
-        """Scaled so that one event or individual has a weight of about 1."""
+        """The weights of both sets, scaled so that an event or individual has about 1. They are (n,), or (1,) if 1."""
         sides = ((cases, self.scales.cases), (background, self.scales.background))
         if all(len(each.weights) < len(each) and each.weights[0] * scale == 1 for each, scale in sides):
             return np.ones(1)
@@ -58,10 +57,10 @@ class Contrast:
         # To the centimetre, and as complex numbers so that a place is one value.
         places = self.cases.u[::every].round(2) + 1j * self.cases.v[::every].round(2)
         found = np.zeros(len(places), bool)
-        for part in slices(len(self.background), 1 << 21):
-            u = self.background.u[part].round(2)
+        for chunk in slices(len(self.background), 1 << 21):
+            u = self.background.u[chunk].round(2)
             candidates = np.isin(u, places.real)
-            found |= np.isin(places, u[candidates] + 1j * self.background.v[part][candidates].round(2))
+            found |= np.isin(places, u[candidates] + 1j * self.background.v[chunk][candidates].round(2))
         return bool(found.mean() > 0.5)
 
 
