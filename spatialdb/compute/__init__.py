@@ -1,1 +1,1 @@
-"""Where work runs: on threads, GPUs or a cluster."""
+"""How kernels are compiled, where work runs (threads, GPUs or a cluster), and where it waits on disk."""

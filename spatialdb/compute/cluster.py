@@ -19,20 +19,24 @@ from spatialdb.compute.placement import Placement, Result, placed
 from spatialdb.compute.threads import single_threaded
 
 _CONNECT_SECONDS = 4
+_UNITS_AHEAD = 3  # for each thread of the workers
 WORKERLESS_SECONDS = 30.0
 _SETTINGS = {"distributed.admin.large-graph-warning-threshold": "10GB", "distributed.comm.timeouts.connect": "10s"}
 
 
 @dataclass
 class Traffic:
+    """What a command has exchanged with the workers."""
+
     tasks: int = 0
     sent: int = 0  # bytes
     received: int = 0
-    largest: int = 0
+    largest: int = 0  # bytes of one unit
     seconds: float = 0.0  # on the workers
 
 
 def _task(unit: bytes, shared: bytes, device: str) -> tuple[bytes, set[str], float]:
+    """Run one unit on a worker. Returns its pickled result, the GPUs that it used, and the seconds it took."""
     started = time.perf_counter()
     work, arguments = pickle.loads(shared)
     with placed(Placement(device)) as placement, single_threaded():  # Dask runs a task on each of a worker's threads
@@ -41,6 +45,8 @@ def _task(unit: bytes, shared: bytes, device: str) -> tuple[bytes, set[str], flo
 
 
 class Cluster:
+    """The workers of one Dask scheduler. `connect` makes it."""
+
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
         self.traffic = Traffic()
@@ -48,14 +54,14 @@ class Cluster:
     def map(
         self, work: Callable[..., Result], units: Iterable[Any], shared: tuple[Any, ...], placement: Placement
     ) -> Iterator[Result]:
-        """Only a few units are under way at once.
+        """Yield `work(unit, *shared)` for each unit, in order. Only a few units are under way at once.
 
         Data travels inside the tasks and is not scattered, so the scheduler can repeat whatever a lost worker had.
         """
         running: deque[Any] = deque()
         with self._errors():
             common = self._client.submit(bytes, pickle.dumps((work, shared), 5), pure=False)
-            ahead = 3 * self.threads()
+            ahead = _UNITS_AHEAD * self.threads()
             for unit in units:
                 packed = pickle.dumps(unit, 5)
                 self.traffic.sent += len(packed)
@@ -67,12 +73,12 @@ class Cluster:
                 yield self._result(running.popleft(), placement)
 
     def _result(self, future: Any, placement: Placement) -> Any:
-        for patience in (min(2 * attempt, 60) for attempt in itertools.count(1)):  # it covers the transfer too
+        for timeout in itertools.count(2, 2):  # it grows, since it has to cover the result's transfer too
             try:
-                result, gpus, seconds = future.result(patience)
+                result, gpus, seconds = future.result(min(timeout, 60))
                 break
             except TimeoutError:
-                self.threads()
+                self.threads()  # raises if no worker is left
         placement.gpus |= gpus
         self.traffic.tasks += 1
         self.traffic.received += len(result)
@@ -80,7 +86,7 @@ class Cluster:
         return pickle.loads(result)
 
     def threads(self) -> int:
-        """Of all workers. With none, it waits a while for one to join."""
+        """Count the threads of all workers. If there is none, wait a while for one to join, and then raise."""
         until = time.monotonic() + WORKERLESS_SECONDS
         while not (count := sum(self._client.nthreads().values())):
             if time.monotonic() > until:
@@ -91,6 +97,8 @@ class Cluster:
         return count
 
     def check_workers(self, *, need_gpu: bool) -> None:
+        """Raise unless every worker has this release of spatialdb and, if one is needed, a GPU that works."""
+
         def complaint() -> str | None:  # local, so that it travels whole and runs where spatialdb is missing
             try:
                 from spatialdb._version import VERSION as theirs
@@ -109,6 +117,7 @@ class Cluster:
                     raise SpatialdbError(f"The worker at {worker} cannot take this job. {text}")
 
     def has_gpu(self) -> bool:
+        """Whether any worker has a GPU that works."""
         with self._errors():
             return None in self._client.run(gpu.problem, on_error="ignore").values()
 
@@ -130,6 +139,7 @@ class Cluster:
 
 @contextmanager
 def connect(address: str) -> Iterator[Cluster]:
+    """Connect to the Dask scheduler at an address like tcp://host:8786."""
     if not re.fullmatch(r"((tcp|tls)://)?([\w.-]+|\[[0-9a-fA-F:]+\]):\d{1,5}", address):
         raise SpatialdbError("--scheduler must be the address of a Dask scheduler, like tcp://host:8786.")
     try:

@@ -41,7 +41,7 @@ class TemporaryFolder:
 
 
 def clear_abandoned(parent: Path | None = None) -> None:
-    """A folder without our lock file is not ours, whatever it is called."""
+    """Remove the folders of commands that have ended. One without our lock file is not ours, whatever it is called."""
     with suppress(OSError):
         for root in list((parent or Path(tempfile.gettempdir())).glob(_prefix(parent) + "*")):
             with suppress(OSError):  # in use, another user's, or just cleared by another command
@@ -54,6 +54,7 @@ def _prefix(parent: Path | None) -> str:
 
 
 def _hold(root: Path) -> IO[bytes]:
+    """Make the folder's lock file. It is locked for as long as the returned file is open."""
     if sys.platform == "win32":
         return (root / _LOCK).open("wb")
     lock = (root / "unlocked").open("wb")
@@ -64,7 +65,7 @@ def _hold(root: Path) -> IO[bytes]:
 
 
 def _take_over(root: Path) -> IO[bytes] | None:
-    """Raises OSError unless the folder is ours and its command has ended."""
+    """Take the folder's lock. Raises OSError unless the folder is ours and its command has ended."""
     if sys.platform == "win32":
         (root / _LOCK).unlink()  # fails while the file is open
         return None

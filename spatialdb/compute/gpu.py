@@ -17,7 +17,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 SIMULATED = os.environ.get("NUMBA_ENABLE_CUDASIM", "0") not in ("", "0")
-MOST_THREADS = 128  # a block's; kernels size their shared memory by it
+MOST_THREADS = 128  # in a block; kernels size their shared memory by it
 THREADS = 4 if SIMULATED else MOST_THREADS  # the simulator makes a Python thread for each
 _MOST_BLOCKS = 2 if SIMULATED else 4096
 _INSTALL = "In spatialdb's folder: pip install '.[cuda13]', or '.[cuda12]' for a driver older than 580."
@@ -35,7 +35,7 @@ def _cupy() -> Any:
 
 
 def installed() -> bool:
-    """Cheap, unlike `problem`, which starts the driver."""
+    """Whether the GPU libraries are installed. This is quick, unlike `problem`, which starts the driver."""
     return not SIMULATED and all(find_spec(name) for name in ("numba_cuda", "cupy"))
 
 
@@ -68,9 +68,12 @@ def _problem() -> str | None:
 
 
 def _unfit(name: str, capability: tuple[int, ...], toolkit: int) -> str | None:
-    """Under CUDA 12, atomic sums of floats do not compile from 10.0 on. CUDA 13 starts at 7.5."""
-    needed = 13 if capability >= (10, 0) else 12 if capability < (7, 5) else min(toolkit, 13)
-    if needed == min(toolkit, 13):
+    """Why a device of this compute capability cannot work with this major version of CUDA, or None if it can."""
+    if capability >= (10, 0) and toolkit < 13:  # atomic sums of floats do not compile
+        needed = 13
+    elif capability < (7, 5) and toolkit != 12:  # CUDA 13 has dropped these devices
+        needed = 12
+    else:
         return None
     return (
         f"The {name} needs CUDA {needed}, and CUDA {toolkit} is installed. In a new virtual environment: "
@@ -87,7 +90,7 @@ def _try_a_kernel() -> None:
 
 @cache
 def names() -> list[str]:
-    """Of the visible devices. CUDA_VISIBLE_DEVICES chooses them."""
+    """The name of each device that CUDA_VISIBLE_DEVICES leaves visible."""
     if SIMULATED:
         return ["CUDA simulator"]
     runtime = _cupy().cuda.runtime
@@ -96,7 +99,7 @@ def names() -> list[str]:
 
 @cache
 def _free_turns() -> "queue.SimpleQueue[int]":
-    """Two for each device, so that one thread prepares while the other's kernel runs. The simulator allows one."""
+    """Each device's index twice, so that one thread prepares while another's kernel runs; once in the simulator."""
     turns: queue.SimpleQueue[int] = queue.SimpleQueue()
     for index in list(range(len(names()))) * (1 if SIMULATED else 2):
         turns.put(index)
@@ -105,7 +108,7 @@ def _free_turns() -> "queue.SimpleQueue[int]":
 
 @contextmanager
 def turn() -> Iterator[str]:
-    """On the device that has been free longest, whose name it yields."""
+    """Wait for a turn on the device that has been free longest, and yield its name."""
     with _first_use:
         turns = _free_turns()
     index = turns.get()
@@ -126,6 +129,7 @@ class Resident(Generic[Made]):
         self.made: dict[int, Made] = {}
 
     def here(self) -> Made:
+        """The copy on the device of this turn."""
         with self._making:
             if _device.get() not in self.made:
                 self.made[_device.get()] = self._make()
@@ -142,14 +146,17 @@ def _on(index: int) -> Iterator[None]:
 
 
 def holds(array: Any) -> bool:
+    """Whether the array is on a device."""
     return not isinstance(array, np.ndarray)
 
 
 def zeros(shape: tuple[int, ...], kind: type = np.float64) -> Any:
+    """A new array on the device of this turn."""
     return _cuda().to_device(np.zeros(shape, kind)) if SIMULATED else _cupy().zeros(shape, kind)
 
 
 def put(array: Any, kind: type = np.float64) -> Any:
+    """Copy an array to the device as that type, unless it is there already."""
     if holds(array):
         return array
     array = np.ascontiguousarray(array, kind)
@@ -157,17 +164,19 @@ def put(array: Any, kind: type = np.float64) -> Any:
 
 
 def fetch(array: Any) -> np.ndarray:
-    """As a NumPy array, wherever it is."""
-    return array if not holds(array) else array.copy_to_host() if SIMULATED else array.get()
+    """Return the array as NumPy's, copied from the device if it is there."""
+    if not holds(array):
+        return array
+    return array.copy_to_host() if SIMULATED else array.get()
 
 
 def launch(kernel: Any, blocks: int, *arguments: Any) -> None:
-    """The kernel strides over its work, so it may get fewer blocks than it asks for."""
+    """Run a kernel on at most `blocks` blocks of `THREADS` threads. It may get fewer, so it strides over its work."""
     if blocks:
         _cuda().config.CUDA_LOW_OCCUPANCY_WARNINGS = False
         kernel[min(blocks, _MOST_BLOCKS), THREADS](*arguments)
 
 
 def blocks_for(items: int) -> int:
-    """With a thread for each."""
+    """How many blocks give each item a thread."""
     return -(-items // THREADS)

@@ -34,7 +34,7 @@ class Choice:
     """For --device auto. The GPU is started once the time that it could have saved would have paid for starting it."""
 
     def __init__(self, cluster: Workers | None) -> None:
-        self._cluster, self._saved = cluster, 0.0
+        self._cluster, self._seconds_forgone = cluster, 0.0
         self._threads = cluster.threads() if cluster else thread_count()
 
     @cached_property
@@ -42,30 +42,35 @@ class Choice:
         return self._cluster.has_gpu() if self._cluster else gpu.problem() is None
 
     def takes_gpu(self, core_seconds: float) -> bool:
+        """Whether to use a GPU for a piece of work that would take one core this long."""
         if core_seconds < LEAST_GPU_SECONDS:
             return False
-        self._saved += core_seconds / self._threads
-        return self._saved >= GPU_START_SECONDS and self._has_gpu
+        self._seconds_forgone += core_seconds / self._threads
+        return self._seconds_forgone >= GPU_START_SECONDS and self._has_gpu
 
 
 @dataclass
 class Placement:
+    """The device and the cluster that an analysis may use, and a record of the GPUs that it did use."""
+
     device: str = "cpu"  # or cuda, or auto for a GPU wherever one works
     cluster: Workers | None = None
-    choice: Choice | None = None  # it sets the device for each piece of work
+    choice: Choice | None = None  # with --device auto, it sets `device` for each piece of work
     gpus: set[str] = field(default_factory=set)  # the names of those that did any work
 
 
 _placement: ContextVar[Placement | None] = ContextVar("placement", default=None)
-_held: ContextVar[bool] = ContextVar("holds a GPU", default=False)
+_holds_gpu: ContextVar[bool] = ContextVar("holds a GPU", default=False)
 
 
 def current() -> Placement:
+    """The placement in force. The default is this machine's CPU."""
     return _placement.get() or Placement()
 
 
 @contextmanager
 def placed(placement: Placement) -> Iterator[Placement]:
+    """Put a placement in force, also for the threads that `in_parallel` starts."""
     before = _placement.set(placement)
     try:
         yield placement
@@ -74,7 +79,10 @@ def placed(placement: Placement) -> Iterator[Placement]:
 
 
 def map_units(work: Callable[..., Result], units: Iterable[Any], *shared: Any) -> Iterator[Result]:
-    """`work(unit, *shared)` for each unit, in order. All of it must pickle, and a unit should pickle small."""
+    """Yield `work(unit, *shared)` for each unit, in order, computed on threads or on the cluster.
+
+    For a cluster, the function, arguments and results must pickle. `shared` is sent once, and each unit on its own.
+    """
     placement = current()
     if placement.cluster:
         return placement.cluster.map(work, units, shared, placement)
@@ -82,7 +90,7 @@ def map_units(work: Callable[..., Result], units: Iterable[Any], *shared: Any) -
 
 
 class Progress:
-    """For units that report their own progress, which on a cluster nobody hears."""
+    """A progress callback that units can share. Sent to a cluster, it becomes one that does nothing."""
 
     def __init__(self, advance: Advance = ignore_progress) -> None:
         self.advance = advance
@@ -98,6 +106,7 @@ def offer_to_gpu(core_seconds: Callable[[], float]) -> None:
 
 
 def uses_gpu() -> bool:
+    """Whether the placement allows a GPU, and this machine has one that works."""
     return current().device != "cpu" and gpu.problem() is None
 
 
@@ -109,12 +118,13 @@ def device_turn() -> Iterator[bool]:
         return
     with gpu.turn() as name:
         current().gpus.add(name)
-        before = _held.set(True)
+        before = _holds_gpu.set(True)
         try:
             yield True
         finally:
-            _held.reset(before)
+            _holds_gpu.reset(before)
 
 
 def zeros(shape: tuple[int, ...]) -> Any:
-    return gpu.zeros(shape) if _held.get() else np.zeros(shape)
+    """An array of doubles: on the GPU during a `device_turn` that got one, and otherwise in NumPy."""
+    return gpu.zeros(shape) if _holds_gpu.get() else np.zeros(shape)

@@ -1,6 +1,6 @@
 """Arrays that are kept in a scratch file, for more points than memory should hold.
 
-They are read and not mapped, so that a process's memory stays that of the parts it is working on.
+They are read and not mapped, so that a process's memory stays that of the chunks it is working on.
 """
 
 import bisect
@@ -17,26 +17,29 @@ from spatialdb._errors import SpatialdbError
 from spatialdb.compute.threads import slices
 from spatialdb.geo.arrays import Floats, Ints
 
-CHUNK = 1 << 21
+CHUNK = 1 << 21  # values in memory at once
+_DOUBLE = 8  # bytes
 
 
 class Scratch:
-    """The file goes when nothing refers to it any more."""
+    """A temporary file that threads can share. It is removed when nothing refers to it any more."""
 
     def __init__(self) -> None:
         self._file = tempfile.TemporaryFile(prefix="spatialdb-")  # noqa: SIM115
-        self._turn, self._size = threading.Lock(), 0
+        self._lock, self._size = threading.Lock(), 0
         weakref.finalize(self, self._file.close)
 
     def keep(self, values: np.ndarray) -> "Kept":
-        with self._turn:
+        """Append an array to the file, and return the means to read it back."""
+        with self._lock:
             start, self._size = self._size, self._size + values.nbytes
         self.write(start, values)
         return Kept(self, start, values.shape, values.dtype)
 
     def write(self, start: int, values: np.ndarray) -> None:
+        """Write an array at byte `start`."""
         try:
-            with self._turn:
+            with self._lock:
                 self._file.seek(start)
                 self._file.write(np.ascontiguousarray(values).data)
                 self._file.flush()
@@ -46,7 +49,8 @@ class Scratch:
             ) from None
 
     def read(self, start: int, out: np.ndarray) -> np.ndarray:
-        with self._turn:
+        """Fill `out` from byte `start` on, and return it."""
+        with self._lock:
             self._file.seek(start)
             self._file.readinto(out.data)
         return out
@@ -54,6 +58,8 @@ class Scratch:
 
 @dataclass(frozen=True, slots=True)
 class Kept:
+    """An array in a scratch file, from byte `start` on. Its length is that of its last axis."""
+
     scratch: Scratch
     start: int
     shape: tuple[int, ...]
@@ -67,56 +73,56 @@ class Kept:
 
 
 class DiskArray:
-    """Stands in for an array of doubles wherever that is only sliced or summarised."""
+    """Stands in for an (n,) array of doubles wherever that is only sliced or summarised."""
 
     def __init__(self, scratch: Scratch) -> None:
         self.scratch = scratch
-        self._starts: list[int] = []  # of each part, in the file
-        self._firsts = [0]  # and in the array
+        self._offsets: list[int] = []  # the byte at which each appended segment starts in the file
+        self._firsts = [0]  # the index of each segment's first value, and then the length
         self._summaries: dict[np.ufunc, float] = {}
 
     def __len__(self) -> int:
         return self._firsts[-1]
 
     def append(self, values: Floats) -> None:
-        self._starts.append(self.scratch.keep(np.asarray(values, np.float64)).start)
+        self._offsets.append(self.scratch.keep(np.asarray(values, np.float64)).start)
         self._firsts.append(len(self) + len(values))
         self._summaries.clear()
 
     def _stretches(self, start: int, stop: int) -> Iterator[tuple[int, slice]]:
-        """Where in the file each stretch of this range is, and where in the range."""
-        part, at = bisect.bisect_right(self._firsts, start) - 1, start
+        """Cut a range at the ends of segments. Yields each stretch's byte in the file, and its slice of the range."""
+        segment, at = bisect.bisect_right(self._firsts, start) - 1, start
         while at < stop:
-            end = min(self._firsts[part + 1], stop)
-            yield self._starts[part] + 8 * (at - self._firsts[part]), slice(at - start, end - start)
-            part, at = part + 1, end
+            end = min(self._firsts[segment + 1], stop)
+            yield self._offsets[segment] + _DOUBLE * (at - self._firsts[segment]), slice(at - start, end - start)
+            segment, at = segment + 1, end
 
     def __getitem__(self, which: slice) -> Floats:
         start, stop, step = which.indices(len(self))
         if step > 1:
             stride = step * max(CHUNK // step, 1)
-            parts = [self[at : min(at + stride, stop)][::step].copy() for at in range(start, stop, stride)]
-            return np.concatenate([np.empty(0), *parts])
+            chunks = [self[at : min(at + stride, stop)][::step].copy() for at in range(start, stop, stride)]
+            return np.concatenate([np.empty(0), *chunks])
         out = np.empty(max(stop - start, 0))
-        for place, within in self._stretches(start, stop):
-            self.scratch.read(place, out[within])
+        for offset, within in self._stretches(start, stop):
+            self.scratch.read(offset, out[within])
         return out
 
     def __setitem__(self, which: slice, values: Floats) -> None:
-        for place, within in self._stretches(*which.indices(len(self))[:2]):
-            self.scratch.write(place, np.asarray(values[within], np.float64))
+        for offset, within in self._stretches(*which.indices(len(self))[:2]):
+            self.scratch.write(offset, np.asarray(values[within], np.float64))
         self._summaries.clear()
 
     def __array__(self, *_: object, **__: object) -> Floats:
         raise TypeError("This array is on disk because it may not fit in memory. Go through it in slices.")
 
-    def _summary(self, how: np.ufunc) -> float:
+    def _summary(self, reduction: np.ufunc) -> float:
         if not self._summaries:
-            ways = (np.minimum, np.maximum, np.add)
-            chunks = (self[part] for part in slices(len(self), CHUNK))
-            found = np.array([[way.reduce(chunk) for way in ways] for chunk in chunks])
-            self._summaries = {way: way.reduce(column) for way, column in zip(ways, found.T, strict=True)}
-        return self._summaries[how]
+            reductions = (np.minimum, np.maximum, np.add)
+            chunks = (self[chunk] for chunk in slices(len(self), CHUNK))
+            found = np.array([[each.reduce(chunk) for each in reductions] for chunk in chunks])
+            self._summaries = {each: each.reduce(column) for each, column in zip(reductions, found.T, strict=True)}
+        return self._summaries[reduction]
 
     def min(self) -> float:
         return self._summary(np.minimum)
@@ -139,36 +145,40 @@ def on_disk(values: object) -> bool:
 
 
 def mapped(function: Callable[..., Floats], *arrays: Floats) -> Floats:
-    """`function` of the arrays, a chunk at a time, kept where the longest is. One of length 1 is passed whole."""
+    """Apply an elementwise function to arrays of shape (n,) or (1,), a chunk at a time.
+
+    The result is (n,), and is on disk if the first of the longest arrays is.
+    """
     longest: Any = max(arrays, key=len)
     if len(longest) <= CHUNK and not on_disk(longest):
         return function(*arrays)
     chunks = slices(len(longest), CHUNK)
-    parts = (function(*(each[chunk] if len(each) == len(longest) else each for each in arrays)) for chunk in chunks)
+    results = (function(*(each[chunk] if len(each) == len(longest) else each for each in arrays)) for chunk in chunks)
     if not isinstance(longest, DiskArray):
-        return np.concatenate(list(parts))
+        return np.concatenate(list(results))
     out = DiskArray(longest.scratch)  # a file for each would be too many, with a run for each week
-    for part in parts:
-        out.append(part)
+    for result in results:
+        out.append(result)
     return cast(Floats, out)
 
 
 def concatenated(arrays: Sequence[Floats]) -> Floats:
-    """On disk if any is."""
+    """Join arrays end to end. The result is on disk if any of them is."""
     kept: Any = next(filter(on_disk, arrays), None)
     if kept is None:
         return np.concatenate(arrays)
     out = DiskArray(kept.scratch)
     for array in arrays:
-        for part in slices(len(array), CHUNK):
-            out.append(array[part])
+        for chunk in slices(len(array), CHUNK):
+            out.append(array[chunk])
     return cast(Floats, out)
 
 
 def without(values: Any, indices: Ints) -> Any:
+    """Like `np.delete`. The result is on disk if `values` is."""
     if not on_disk(values):
         return np.delete(values, indices)
     out = DiskArray(values.scratch)
-    for part in slices(len(values), CHUNK):
-        out.append(np.delete(values[part], indices[(indices >= part.start) & (indices < part.stop)] - part.start))
+    for chunk in slices(len(values), CHUNK):
+        out.append(np.delete(values[chunk], indices[(indices >= chunk.start) & (indices < chunk.stop)] - chunk.start))
     return out

@@ -17,22 +17,23 @@ from spatialdb._errors import SpatialdbError
 
 Unit = TypeVar("Unit")
 Result = TypeVar("Result")
-
-
-_alone = ContextVar("single-threaded", default=False)
+_UNITS_AHEAD = 4  # for each thread: enough to keep it busy, and few enough to bound the results that wait
+_single_threaded = ContextVar("single-threaded", default=False)
 
 
 @contextmanager
 def single_threaded() -> Iterator[None]:
-    before = _alone.set(True)
+    """Within this, `in_parallel` starts no threads."""
+    before = _single_threaded.set(True)
     try:
         yield
     finally:
-        _alone.reset(before)
+        _single_threaded.reset(before)
 
 
 def thread_count() -> int:
-    if _alone.get():
+    """How many threads to use: $SPATIALDB_THREADS, or else one for each core that this process may run on."""
+    if _single_threaded.get():
         return 1
     if setting := os.environ.get("SPATIALDB_THREADS"):
         if not setting.isdecimal() or int(setting) < 1:
@@ -52,7 +53,7 @@ def in_parallel(work: Callable[[Unit], Result], units: Iterable[Unit]) -> Iterat
     try:
         for unit in units:
             running.append(pool.submit(copy_context().run, work, unit))
-            if len(running) > 4 * threads:
+            if len(running) > _UNITS_AHEAD * threads:
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
@@ -61,4 +62,5 @@ def in_parallel(work: Callable[[Unit], Result], units: Iterable[Unit]) -> Iterat
 
 
 def slices(length: int, size: int) -> list[slice]:
+    """Cut `range(length)` into slices of `size`. The last may be shorter."""
     return [slice(start, min(start + size, length)) for start in range(0, length, size)]
