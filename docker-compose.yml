@@ -6,7 +6,7 @@ x-spatialdb: &spatialdb
   init: true
   restart: unless-stopped
   volumes:
-    - home:/home/spatialdb  # compiled kernels
+    - home:/home/spatialdb  # kept results, and kernels that the image lacks
 
 x-database: &database
   SPATIALDB_URL: postgresql://spatialdb@postgis:5432/spatialdb
@@ -20,12 +20,14 @@ services:
     environment:
       POSTGRES_USER: spatialdb
       POSTGRES_DB: spatialdb
+      # The images' own folder moved with PostgreSQL 18, which refuses a volume at the old one. This suits them all.
+      PGDATA: /pgdata
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?choose a password in POSTGRES_PASSWORD}
     ports:
       - 127.0.0.1:${POSTGRES_PORT:-5432}:5432
     shm_size: 1gb
     volumes:
-      - postgis:/var/lib/postgresql/data
+      - postgis:/pgdata
     healthcheck:
       test: [CMD, pg_isready, --host, 127.0.0.1, --username, spatialdb]
       interval: 3s

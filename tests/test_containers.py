@@ -22,6 +22,12 @@ def test_no_secret_has_a_default_and_no_port_is_open_to_the_network():
     assert "ports" not in SERVICES["scheduler"]
 
 
+def test_the_data_lie_at_the_root_of_their_volume_and_outside_the_folder_that_differs_between_images():
+    folder = SERVICES["postgis"]["environment"]["PGDATA"]
+    assert SERVICES["postgis"]["volumes"] == [f"postgis:{folder}"]
+    assert not folder.startswith("/var/lib/postgresql")
+
+
 def test_the_services_start_and_only_then_are_healthy(postgis_target):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
