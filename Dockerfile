@@ -10,9 +10,10 @@ COPY sql sql
 COPY spatialdb spatialdb
 ARG EXTRAS=cluster
 RUN pip install --no-cache-dir -c constraints.txt ".[${EXTRAS}]"
+# For the processor that builds the image. On another kind, kernels are compiled on first use into the home folder.
+RUN spatialdb compile
 
 RUN useradd --create-home spatialdb
 USER spatialdb
 WORKDIR /home/spatialdb
-ENV NUMBA_CACHE_DIR=/home/spatialdb/kernels
 CMD ["spatialdb", "--help"]

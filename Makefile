@@ -1,25 +1,24 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-TOUR = $(VENV)/tour
-QUIETLY = sh -c '"$$0" "$$@" > $(TOUR).log 2>&1 || { cat $(TOUR).log; exit 1; }' $(BIN)/spatialdb
+PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup
 
-.PHONY: install demo test lint bench
+.PHONY: install demo test test-all lint bench
 
-# The tour, and the methods that it leaves out, compile the kernels, so that no first result has to wait for them.
 install: $(VENV)/.has-core
-	@echo "Compiling kernels. The first time takes a minute or two."
-	@$(QUIETLY) demo $(TOUR)
-	@$(QUIETLY) --db $(TOUR)/demo.duckdb kde sightings --year 2024 --bandwidth adaptive
-	@$(QUIETLY) --db $(TOUR)/demo.duckdb risk sightings --cases "point_id % 3 = 0"
-	@$(QUIETLY) --db $(TOUR)/demo.duckdb areas sightings
-	@rm -r $(TOUR) $(TOUR).log
+	$(BIN)/spatialdb compile
 
-demo: $(VENV)/.has-core
+demo: install
 	$(BIN)/spatialdb demo
 
+# tests/conftest.py says which tests are thorough.
 test: $(VENV)/.has-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup
+	$(BIN)/spatialdb compile
+	$(PYTEST) -m "not thorough"
+
+test-all: $(VENV)/.has-test
+	$(BIN)/spatialdb compile
+	$(PYTEST)
 
 lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/ruff check

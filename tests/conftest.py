@@ -3,6 +3,7 @@ import logging
 import os
 import shutil
 import uuid
+from pathlib import Path
 from urllib.parse import quote, urlsplit
 
 import cluster
@@ -23,14 +24,42 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+# `make test` leaves these to `make test-all`: the CUDA simulator and compiler, kill sweeps, and whole tours.
+THOROUGH = {
+    "test_the_kernels_match_the_cpu_in_the_simulator",
+    "test_every_kernel_compiles_for_real_devices_and_is_cached",
+    "test_a_load_that_is_killed",
+    "test_an_analysis_that_is_killed",
+    "test_a_migration_that_is_killed",
+    "test_the_demo_runs_and_draws",
+}
+# The tests here are of what differs between the databases. Elsewhere, a test's PostGIS twin is thorough too.
+ON_BOTH_DATABASES = {"store", "released", "test_faults.py"}
+
+
+def _is_thorough(item, parameters):
+    is_twin = "postgis" in (parameters.get("target"), parameters.get("blank_target"))
+    subject = item.path.relative_to(Path(__file__).parent).parts[0]
+    return item.originalname in THOROUGH or (is_twin and subject not in ON_BOTH_DATABASES)
+
+
+def _group(item, parameters):
+    """The name of what is slow to make and shared with other tests, if anything is."""
+    for kind in ("postgis", "duckdb"):
+        if parameters.get("toured") == kind or f"{kind}_tour" in item.fixturenames:
+            return kind
+    return next((name for name in ("signatures", "scheduler", "copy_of_host") if name in item.fixturenames), None)
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A tour is slow to make, so the tests that share one go to one worker."""
+    """Tests that share a slow fixture go to one worker, so that it is made once."""
     for item in items:
-        chosen = item.callspec.params.get("toured") if hasattr(item, "callspec") else None
-        for kind in ("duckdb", "postgis"):
-            if chosen == kind or f"{kind}_tour" in item.fixturenames:
-                item.add_marker(pytest.mark.xdist_group(kind))
+        parameters = item.callspec.params if hasattr(item, "callspec") else {}
+        if _is_thorough(item, parameters):
+            item.add_marker(pytest.mark.thorough)
+        if group := _group(item, parameters):
+            item.add_marker(pytest.mark.xdist_group(group))
     gc.freeze()  # the collector would go through every imported library again and again
     gc.set_threshold(50_000)
 

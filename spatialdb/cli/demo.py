@@ -1,4 +1,4 @@
-"""The two ways in: a report on one's own points, and a tour on simulated ones."""
+"""The first commands: a report on one's own points, a tour on simulated ones, and compiling ahead."""
 
 import shlex
 import shutil
@@ -11,6 +11,7 @@ import typer
 from spatialdb._errors import SpatialdbError
 from spatialdb.cli.context import Dataset, database
 from spatialdb.cli.printing import say
+from spatialdb.cli.terminal import TerminalReporter
 
 commands = typer.Typer()
 
@@ -67,8 +68,22 @@ def report(
 
     Example: spatialdb report moose moose.html
     """
-    database(context).report(dataset, file, region=region, where=where)
+    from spatialdb.cli.compiling import helping_a_first_report
+
+    with helping_a_first_report():
+        database(context).report(dataset, file, region=region, where=where)
     say(f"Wrote {file}.")
+
+
+@commands.command("compile")
+def compile_kernels() -> None:
+    """Compile the kernels now, on all cores, so that no first analysis has to wait for them.
+
+    Example: spatialdb compile
+    """
+    from spatialdb.cli.compiling import compile_all
+
+    say(f"The kernels are compiled, and kept in {compile_all(TerminalReporter())}.")
 
 
 @commands.command()
