@@ -16,6 +16,7 @@ from spatialdb._records import Comparison, Loaded, Refreshed, Run
 from spatialdb.analyses import ANALYSES
 from spatialdb.cli.terminal import harmless, tell
 from spatialdb.findings.report import headline_table
+from spatialdb.findings.summary import Summary
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -73,6 +74,7 @@ def _cell(value: Any) -> str:
 
 
 def print_table(table: "pa.Table", format: Format = "table") -> None:
+    """CSV and JSON have every row, and a table for the eye has only the first ones."""
     if format == "json":
         print("[", end="")
         for number, row in enumerate(formats.tables.records(table)):
@@ -88,6 +90,7 @@ def print_table(table: "pa.Table", format: Format = "table") -> None:
 
 
 def print_loaded(loaded: Loaded, verb: str) -> None:
+    """The outcome of `load` or `link`, in a sentence that starts with the `verb`."""
     updated = f" and updated {loaded.updated:,}" if loaded.updated else ""
     total = f" It now has {loaded.total:,}." if loaded.total != loaded.added else ""
     crs = geo.crs.label(loaded.crs)
@@ -102,7 +105,7 @@ def print_new_runs(runs: list[Run], as_json: bool) -> None:
     if as_json:
         print_json([dataclasses.asdict(run) for run in runs])
         return
-    if any("split_value" in run.summary for run in runs):
+    if any(Summary.of(run).split_value is not None for run in runs):
         _print_series(runs)
         return
     if len(runs) > _MOST_LISTED:
@@ -152,6 +155,7 @@ def _print_with_headlines(header: list[str], rows: Sequence[Sequence[Any]], runs
 
 
 def print_refreshed(done: Refreshed, *, dry_run: bool, as_json: bool) -> None:
+    """A row for each series, with the periods that were stale and those that are new."""
     work = done.work.to_pylist()
     if as_json:
         print_json({"work": work, "runs": [dataclasses.asdict(run) for run in done.runs], "failures": done.failures})

@@ -53,44 +53,46 @@ class BurstCaveat(OfPair):
 class PatternChange(OfPair):
     """How much of the map could be tested, and on how much of it a significant rise or fall was found."""
 
-    tested: float  # km², or a number of areas
+    tested: float
     rose: float
     fell: float
     rises: Sequence[Place] = ()  # the clearest few that are significant, the clearest first
     falls: Sequence[Place] = ()
+    noun: str | None = None  # area, hexagon or square, if the amounts count those and are not km²
+
+    # The sentence for each outcome, which a subclass may replace.
+    untested = "No place has enough points to test for a change; a wider --bandwidth would pool more."
+    unchanged = "The pattern did not change by more than chance would explain, anywhere in {searched}."
+    changed = "The pattern changed. The share of the points {moves}, of {searched}."
+    searched = "the {tested} with enough points to test"
 
     @property
     def is_significant(self) -> bool | None:
         return bool(self.rose or self.fell) if self.tested else None
 
+    def words(self) -> str:
+        if not self.tested:
+            return self.untested.format(noun=self.noun)
+        tested = counted(int(self.tested), self.noun) if self.noun else wording.km2(self.tested)
+        moves = wording.moves(self.rose, self.fell, lambda n: f"in {n:,}" if self.noun else f"on {wording.km2(n)}")
+        sentence = self.changed if self.is_significant else self.unchanged
+        return sentence.format(moves=moves, searched=self.searched.format(tested=tested))
 
-@dataclass(frozen=True, kw_only=True)
+
 class AreaChange(PatternChange):
     """Of each area's share of the points."""
 
-    noun: str  # area, hexagon or square
-
-    def words(self) -> str:
-        if not self.tested:
-            return f"No {self.noun} has enough points to test for a change; larger ones would pool more."
-        searched = f"the {counted(int(self.tested), self.noun)} with enough points to test"
-        if not self.is_significant:
-            return f"No share of the points changed by more than chance would explain, in {searched}."
-        moves = wording.moves(self.rose, self.fell, lambda areas: f"in {areas:,}")
-        return f"The pattern changed. The share of the points {moves}, of {searched}."
+    untested = "No {noun} has enough points to test for a change; larger ones would pool more."
+    unchanged = "No share of the points changed by more than chance would explain, in {searched}."
 
 
 class RiskChange(PatternChange):
     """Of the cases against their background."""
 
-    def words(self) -> str:
-        if not self.tested:
-            return "No place has enough background in both periods to test; a wider --bandwidth would pool more."
-        searched = f"the {wording.km2(self.tested)} with enough background in both periods"
-        if not self.is_significant:
-            return f"The risk did not change by more than chance would explain, anywhere in {searched}."
-        moves = wording.moves(self.rose, self.fell, lambda area: f"on {wording.km2(area)}")
-        return f"The risk changed. Against its background it {moves}, of {searched}."
+    untested = "No place has enough background in both periods to test; a wider --bandwidth would pool more."
+    unchanged = "The risk did not change by more than chance would explain, anywhere in {searched}."
+    changed = "The risk changed. Against its background it {moves}, of {searched}."
+    searched = "the {tested} with enough background in both periods"
 
 
 class DensityChange(PatternChange):
@@ -101,15 +103,7 @@ class DensityChange(PatternChange):
         return None if cannot_say(self.before, self.after) else super().is_significant
 
     def words(self) -> str:
-        if reason := cannot_say(self.before, self.after):
-            return reason
-        if not self.tested:
-            return "No place has enough points to test for a change; a wider --bandwidth would pool more."
-        searched = f"the {wording.km2(self.tested)} with enough points to test"
-        if not self.is_significant:
-            return f"The pattern did not change by more than chance would explain, anywhere in {searched}."
-        moves = wording.moves(self.rose, self.fell, lambda area: f"on {wording.km2(area)}")
-        return f"The pattern changed. The share of the points {moves}, of {searched}."
+        return cannot_say(self.before, self.after) or super().words()
 
     def plainly(self, coverage: Coverage) -> list[Sentence]:
         if self.is_significant is None:

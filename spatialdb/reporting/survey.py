@@ -67,10 +67,10 @@ class Survey:
 
     @property
     def busy_years(self) -> list[int]:
-        """The years that are not thin, less any early one that is cut off from the next by years of a trickle.
+        """The years that are not thin, from the last long gap between such years on.
 
-        A long record begins thinly, and there an import of old records may stand alone. If the busy years are
-        mostly like that, the record is just patchy, and all are kept.
+        An import of old records may stand alone in the thin years that a long record begins with. But if gaps follow
+        about half of the busy years, the record is just patchy, and all of them are kept.
         """
         least = THIN_FOR_COMPARISON * max(self.years.values(), default=0)
         busy = [year for year, count in self.years.items() if count >= least]

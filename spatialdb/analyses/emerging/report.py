@@ -82,7 +82,7 @@ class Histories(OfRun[EmergingSummary]):
 
 
 def interval_name(run: Run, first_day: str) -> str:
-    return wording.interval_name(first_day, run.summary["interval"])
+    return wording.interval_name(first_day, EmergingSummary.of(run).interval)
 
 
 def span(run: Run) -> str:

@@ -99,8 +99,8 @@ def _preference(naive: FittedModel, vse: FittedModel) -> str:
     best, other = sorted([naive, vse], key=lambda model: model.waic)
     against = []
     for field, title in _CRITERIA.items():
-        lead = getattr(best, field) - getattr(other, field)
-        if lead > 0 if field in _LOWER_IS_BETTER else lead < 0:
+        better = -1 if field in _LOWER_IS_BETTER else 1
+        if better * getattr(other, field) > better * getattr(best, field):
             against.append(title)
     name = "varying-effort model (vse)" if best is vse else "naive model"
     others = f"but not by {' or '.join(against)}" if against else "and the other criteria agree"

@@ -37,7 +37,7 @@ class TrendReport(Report):
         summary = TrendSummary.of(run)
         span = wording.Span(run.parameters["interval"], summary.first, summary.last)
         total = TotalTrend(span, summary.mean_count, summary.slope_per_day, summary.p_value, summary.is_significant)
-        return [total, (Untested if summary.is_significant is None else AreaTrends)(run, summary)]
+        return [total, Untested(run, summary) if total.is_significant is None else AreaTrends(run, summary)]
 
     def changes(self, session: Session, before: Run, after: Run, level: int | None) -> Changes:
         if before.parameters["interval"] != after.parameters["interval"]:
