@@ -50,6 +50,7 @@ def _profile() -> None:
 
 
 def _stages(target: str, command: list[str]) -> dict[str, float]:
+    """Run a command once, and return the seconds of each of its stages."""
     script = "from benchmarks.commands import _profile; _profile()"
     done = subprocess.run(
         [sys.executable, "-c", script, "--db", target, *command, "--json"], capture_output=True, check=True

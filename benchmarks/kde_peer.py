@@ -9,9 +9,10 @@ from scipy.signal import oaconvolve
 
 
 def main(binning: str, source: str, target: str, bandwidth: float, cell: float) -> None:
+    """Bin the points of a Parquet file, convolve with a Gaussian, and write points per km² as a GeoTIFF."""
     table = parquet.read_table(source, columns=["x", "y"])
     x, y = table["x"].to_numpy(), table["y"].to_numpy()
-    reach = int(np.ceil(4 * bandwidth / cell))
+    reach = int(np.ceil(4 * bandwidth / cell))  # in cells
     west, south = (np.floor(axis.min() / cell) * cell - reach * cell for axis in (x, y))
     columns, rows = (int((axis.max() - low) / cell) + reach + 1 for axis, low in ((x, west), (y, south)))
     across, up = (west, west + columns * cell), (south, south + rows * cell)

@@ -1,5 +1,8 @@
 """The whole `kde` command against tuned scripts: 12 million points, 20 km on cells of 1 km."""
 
+import itertools
+import os
+import shutil
 import sys
 from pathlib import Path
 
@@ -15,15 +18,16 @@ from spatialdb.geo.frame import Frame
 from spatialdb.geo.lengths import round_length
 from spatialdb.simulation.realistic import realistic
 
-_SIDE, _CELLS_ACROSS, _CELLS_A_BANDWIDTH = 3e6, 3000, 20
+_SIDE_METRES, _CELLS_ACROSS, _CELLS_A_BANDWIDTH = 3e6, 3000, 20
+_REPEATS = 3
 _TARGETS = {"histogram": {"DuckDB": 1.5, "PostGIS": 1.0}, "datashader": {"DuckDB": 2.0, "PostGIS": 1.0}}
 
 
 def _metres(bench: Bench) -> tuple[Floats, Floats]:
-    """Without the strays, for which the scripts' dense grid would have no room."""
+    """Return x and y, each (n,), without the strays, for which the scripts' dense grid would have no room."""
     if bench.points is None:
-        xy = realistic(np.random.default_rng(0), bench.size(12_000_000), _SIDE).xy
-        x, y = xy[(np.abs(xy) < _SIDE / 2).all(axis=1)].T
+        xy = realistic(np.random.default_rng(0), bench.size(12_000_000), _SIDE_METRES).xy
+        x, y = xy[(np.abs(xy) < _SIDE_METRES / 2).all(axis=1)].T
         return x.copy(), y.copy()
     with spatialdb.connect(bench.folder / "own.duckdb") as db:
         crs, (run,) = db.load("own", bench.points).crs, db.kde("own", by="all")
@@ -36,20 +40,25 @@ def _metres(bench: Bench) -> tuple[Floats, Floats]:
 
 def run(bench: Bench) -> None:
     x, y = _metres(bench)
-    cell, file = (
-        round_length(float(np.sqrt(np.ptp(x) * np.ptp(y))) / _CELLS_ACROSS * 1.1),
-        bench.folder / "points.parquet",
-    )
+    side = float(np.sqrt(np.ptp(x) * np.ptp(y)))
+    cell = round_length(1.1 * side / _CELLS_ACROSS)  # a little more, or a side just short would round down a step
+    file, cache = bench.folder / "points.parquet", bench.folder / "cache"
+    os.environ["XDG_CACHE_HOME"] = str(cache)
     parquet.write_table(pa.table({"x": x, "y": y}), file)
     script = (sys.executable, Path(__file__).with_name("kde_peer.py"))
     given = (file, bench.folder / "density.tif", _CELLS_A_BANDWIDTH * cell, cell)
-    theirs = {how: min(measure.process(*script, how, *given).seconds for _ in range(3)) for how in _TARGETS}
+    theirs = {how: min(measure.process(*script, how, *given).seconds for _ in range(_REPEATS)) for how in _TARGETS}
     for name, target in bench.databases():
         with spatialdb.connect(target) as db:
             db.load("points", file, crs="none")
         options = ("--bandwidth", f"{_CELLS_A_BANDWIDTH * cell}m", "--resolution", f"{cell}m")
-        usage = measure.spatialdb(target, "kde", "points", *options, repeats=4)
-        for how, seconds in theirs.items():
-            bench.compare(
-                f"kde command, {name}", usage.seconds, f"a script, {how}", seconds, _TARGETS[how][name], usage
-            )
+        cases = {name: measure.spatialdb(target, "kde", "points", *options, repeats=_REPEATS + 1)}
+        if name == "PostGIS":  # there, all but the first of those had a local copy of the points
+            first_reads = []
+            for _ in range(_REPEATS):
+                shutil.rmtree(cache / "spatialdb-points", ignore_errors=True)
+                first_reads.append(measure.spatialdb(target, "kde", "points", *options))
+            cases["PostGIS, no local copy yet"] = min(first_reads, key=lambda usage: usage.seconds)
+        for (case, usage), (how, seconds) in itertools.product(cases.items(), theirs.items()):
+            target_ratio = _TARGETS[how][name]
+            bench.compare(f"kde command, {case}", usage.seconds, f"a script, {how}", seconds, target_ratio, usage)

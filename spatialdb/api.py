@@ -31,10 +31,11 @@ if TYPE_CHECKING:  # at run time, each of these modules loads when it is first u
     import spatialdb.reporting.page
     import spatialdb.store.admin
     import spatialdb.store.attributes
-    import spatialdb.store.dashboards
     import spatialdb.store.points.linking
+    import spatialdb.store.postgis.dashboards
+    import spatialdb.store.postgis.rights
     import spatialdb.store.results.pending
-    import spatialdb.store.rights  # noqa: F401
+    import spatialdb.store.targets  # noqa: F401
     from spatialdb.store.database import Store
 
 _Options = ParamSpec("_Options")
@@ -109,7 +110,7 @@ class Database:
 
     @cached_property
     def _store(self) -> Store:
-        return store.database.Store(self._target, self._report, ANALYSES)
+        return store.database.Store(store.targets.backend_for(self._target), self._report, ANALYSES)
 
     def __repr__(self) -> str:
         return f"<spatialdb.Database {self._store.backend.label}>"
@@ -323,7 +324,7 @@ class Database:
         """On PostGIS: a reader may query the results, and an analyst may also submit jobs. `none` takes it all back."""
         self._store.backend.require_server("db grant")
         with self._store.writing() as session:
-            store.rights.grant(session, role, kind)
+            store.postgis.rights.grant(session, role, kind)
 
     def snapshot(self, folder: _Path) -> list[Path]:
         """Write the current results as Parquet, a file for each view."""
@@ -331,7 +332,7 @@ class Database:
 
     def dashboard(self, path: _Path, *, role: str) -> None:
         """On PostGIS: write a dashboard for Apache Superset to import, which connects as this role."""
-        store.dashboards.write_for_superset(self._store, Path(path), role)
+        store.postgis.dashboards.write_for_superset(self._store, Path(path), role)
 
     def recover(self) -> list[Run]:
         """Store the results that were kept on disk because the database was locked or away."""

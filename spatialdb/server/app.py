@@ -25,15 +25,19 @@ from spatialdb.store.database import Store
 from spatialdb.store.results.cache import ResultCache
 
 _VIEWER = Path(__file__).parent / "viewer"
+_STATUS_OF = {NotFound: 404, DatabaseAway: 503, DatabaseBusy: 503}
 
 
 @dataclass(frozen=True)
 class BaseMap:
+    """The XYZ tiles that the viewer can show under the results."""
+
     url: str = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
     credit: str = "© OpenStreetMap contributors"
 
     @property
     def origin(self) -> str:
+        """Their scheme and host, as a Content-Security-Policy writes them."""
         found = re.match(r"https?://(\{s\}\.)?[\w.-]+(:\d+)?(?=/)", self.url)
         if not (found and all(f"{{{axis}}}" in self.url for axis in "zxy")):
             raise SpatialdbError("--basemap must be the address of XYZ tiles, like https://host/{z}/{x}/{y}.png.")
@@ -41,6 +45,7 @@ class BaseMap:
 
 
 def create_app(store: Store, token: str | None, base_map: BaseMap) -> FastAPI:
+    """Build the application. Without a `token`, it answers only requests that are addressed to this machine."""
     about = "The stored results, read-only. An error is JSON with a `detail` that names the cause."
     app = FastAPIOffline(title="spatialdb", version=VERSION, description=about, redoc_url=None)
     app.state.cache = ResultCache(store)
@@ -49,18 +54,18 @@ def create_app(store: Store, token: str | None, base_map: BaseMap) -> FastAPI:
         app.include_router(module.routes)
     app.mount("/private/leaflet", StaticFiles(directory=leaflet.BASE_DIR))
     app.mount("/private/viewer", StaticFiles(directory=_VIEWER))
-    page = {
+    page_headers = {
         "Content-Security-Policy": f"default-src 'self'; img-src 'self' data: blob: {base_map.origin}; base-uri 'none'",
         "Referrer-Policy": "strict-origin",
     }
 
     @app.get("/", include_in_schema=False)
     def viewer() -> FileResponse:
-        return FileResponse(_VIEWER / "index.html", headers=page)
+        return FileResponse(_VIEWER / "index.html", headers=page_headers)
 
     @app.get("/private/settings", include_in_schema=False)
     def settings() -> dict[str, Any]:
-        return {"base_map": asdict(base_map), "version": VERSION, "has_token": bool(token), "analyses": _described()}
+        return {"base_map": asdict(base_map), "version": VERSION, "has_token": bool(token), "analyses": _analyses()}
 
     @app.get("/health", tags=["Server"])
     def check_health(cache: TheCache) -> JSONResponse:
@@ -73,14 +78,13 @@ def create_app(store: Store, token: str | None, base_map: BaseMap) -> FastAPI:
 
     @app.exception_handler(SpatialdbError)
     def refuse(_: Request, error: SpatialdbError) -> JSONResponse:
-        status = 404 if isinstance(error, NotFound) else 503 if isinstance(error, DatabaseAway | DatabaseBusy) else 400
-        return JSONResponse({"detail": str(error)}, status)
+        return JSONResponse({"detail": str(error)}, _STATUS_OF.get(type(error), 400))
 
     return app
 
 
-def _described() -> dict[str, Any]:
-    """All that the viewer knows of the analyses."""
+def _analyses() -> dict[str, Any]:
+    """Return all that the viewer knows of the analyses, by name."""
     change_views = Counter(view for each in ANALYSES.values() for view in each.report.change_views)
     return {
         name: {
@@ -96,7 +100,7 @@ def _described() -> dict[str, Any]:
 def serve(
     store: Store, host: str, port: int, token: str | None, base_map: BaseMap, ready: Callable[[str], None]
 ) -> None:
-    """Until interrupted. `ready` is told the address."""
+    """Answer requests until interrupted. `ready` is called with the server's address once it listens."""
     if not token and not is_loopback(host):
         raise SpatialdbError(
             f"On {host}, others could read every result. Set SPATIALDB_TOKEN or --token, or leave --host out."
@@ -105,14 +109,14 @@ def serve(
     with store.reading() as session:
         if not session.has_schema:
             store.report.warn(f"{store.backend.label} has no data yet. Load some, or check --db.")
-    six = ":" in host
+    family, url_host = (socket.AF_INET6, f"[{host}]") if ":" in host else (socket.AF_INET, host)
     try:
-        listener = socket.create_server((host, port), family=socket.AF_INET6 if six else socket.AF_INET, backlog=1024)
+        listener = socket.create_server((host, port), family=family, backlog=1024)
     except OSError as error:
         reason = str(error.strerror).split(" (while")[0]
         raise SpatialdbError(f"Cannot listen on {host}, port {port}: {reason}. Try another --port or --host.") from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    ready(f"http://{f'[{host}]' if six else host}:{listener.getsockname()[1]}/")
+    ready(f"http://{url_host}:{listener.getsockname()[1]}/")
     # No access log: a tile's address may hold the token.
     config = uvicorn.Config(app, log_level="warning", access_log=False, timeout_graceful_shutdown=3)
     uvicorn.Server(config).run([listener])

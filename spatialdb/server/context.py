@@ -1,4 +1,4 @@
-"""What the routes are given."""
+"""FastAPI dependencies: a route that takes `TheCache`, `TheRun` or `TheMap` is given the one that a request means."""
 
 from typing import Annotated
 

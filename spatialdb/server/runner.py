@@ -1,4 +1,8 @@
-"""The process in which a worker's jobs run. Jobs come in and news goes out, as lines of JSON."""
+"""The process in which a worker's jobs run. It talks to the worker in lines of JSON.
+
+In come its settings, and then one job at a time. Out go new values for the job's `notes`, `stage` and `progress`, and
+last its `end`: done, cut off, or failed with an `error`.
+"""
 
 import json
 import os
@@ -16,13 +20,15 @@ from spatialdb._report import Advance, Reporter
 from spatialdb.analyses import ANALYSES
 from spatialdb.pipeline import execution
 from spatialdb.pipeline.refreshing import Refresh
-from spatialdb.store import jobs
 from spatialdb.store.database import Store
-from spatialdb.store.jobs import Job
+from spatialdb.store.postgis import jobs
+from spatialdb.store.postgis.jobs import Job
 from spatialdb.store.results import runs
 from spatialdb.store.results.spool import Spool
+from spatialdb.store.targets import backend_for
 
 Send = Callable[[dict[str, Any]], None]
+_PROGRESS_STEP = 0.001
 
 
 def request_of(job: Job, placement: dict[str, Any]) -> execution.Request:
@@ -44,7 +50,9 @@ def request_of(job: Job, placement: dict[str, Any]) -> execution.Request:
     return execution.Request(job.dataset, analysis.options.parse(placement | options))
 
 
-class _News(Reporter):
+class _JobReporter(Reporter):
+    """Sends what a command would print to the worker. PostgreSQL's text cannot hold NUL, so that is left out."""
+
     def __init__(self, send: Send) -> None:
         self._send = send
         self.notes: list[str] = []
@@ -63,7 +71,7 @@ class _News(Reporter):
         def advance(amount: float) -> None:
             nonlocal done, told
             done += amount / total if total else 0
-            if done - told >= 0.001:
+            if done - told >= _PROGRESS_STEP:
                 told = done
                 self._send({"stage": label, "progress": min(done, 1.0)})
 
@@ -71,31 +79,31 @@ class _News(Reporter):
         yield advance
 
 
-def _refresh(job: Job, store: Store, placement: dict[str, Any], news: _News) -> dict[str, Any]:
-    """Each series is stored as it is done. Another attempt finds only the rest to do."""
+def _refresh(job: Job, store: Store, placement: dict[str, Any], report: _JobReporter) -> dict[str, Any]:
+    """Run a refresh. Each series is stored as it is done, so another attempt finds only the rest to do."""
     if job.parameters != "{}":
         raise SpatialdbError("refresh takes no parameters.")
     done = Refresh(store, ANALYSES, placement=placement).run(job.dataset or None)
     if done.failures:
-        raise SpatialdbError(
-            " ".join([f"Stored {counted(len(done.runs), 'run')}, but some series failed.", *done.failures])
-        )
+        failures = " ".join(done.failures)
+        raise SpatialdbError(f"Stored {counted(len(done.runs), 'run')}, but some series failed. {failures}")
     with store.writing() as session:
-        jobs.finish(session, job, [run.run_id for run in done.runs], news.notes)
+        jobs.finish(session, job, [run.run_id for run in done.runs], report.notes)
     return {"end": "done"}
 
 
 def _run(job: Job, target: str, placement: dict[str, Any], send: Send) -> dict[str, Any]:
-    news = _News(send)
+    """Run a job, and return the message that ends it."""
+    report = _JobReporter(send)
     try:
-        store = Store(target, news, ANALYSES)
+        store = Store(backend_for(target), report, ANALYSES)
         if job.analysis == "refresh":
-            return _refresh(job, store, placement, news)
+            return _refresh(job, store, placement, report)
         request = request_of(job, placement)
         with closing(Spool()) as spool:
             batch = execution.compute(store, ANALYSES, request, spool)
             with store.writing() as session:
-                jobs.finish(session, job, [run.run_id for run in runs.save(session, batch)], news.notes)
+                jobs.finish(session, job, [run.run_id for run in runs.save(session, batch)], report.notes)
     except DatabaseAway:
         return {"end": "cut off"}
     except SpatialdbError as error:
@@ -107,9 +115,10 @@ def _run(job: Job, target: str, placement: dict[str, Any], send: Send) -> dict[s
 
 
 def main() -> None:
+    """Run the jobs that come on standard input, until that closes."""
     lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     out, turn = os.fdopen(os.dup(1), "w"), threading.Lock()
-    os.dup2(2, 1)  # whatever a library prints must not pass for news
+    os.dup2(2, 1)  # whatever a library prints must not pass for a message
 
     def listen() -> None:
         for line in sys.stdin.buffer:

@@ -21,16 +21,17 @@ from spatialdb.store.results import runs
 
 routes = APIRouter(prefix="/api", tags=["Shapes"])
 _MOST_VERTICES = 150_000
+_MOST_SHAPES = _MOST_VERTICES // 5  # a box has five
 
 
 def _collection(shapes: np.ndarray, properties: list[dict[str, Any]]) -> Response:
+    """Answer with a FeatureCollection of (n,) Shapely geometries and their n sets of properties."""
     features = (
         f'{{"type":"Feature","properties":{json.dumps(facts)},"geometry":{geometry}}}'
         for geometry, facts in zip(shapely.to_geojson(shapes), properties, strict=True)
     )
-    return Response(
-        f'{{"type":"FeatureCollection","features":[{",".join(features)}]}}', media_type="application/geo+json"
-    )
+    text = f'{{"type":"FeatureCollection","features":[{",".join(features)}]}}'
+    return Response(text, media_type="application/geo+json")
 
 
 @routes.get("/layers/{name}.geojson", response_class=Response)
@@ -45,19 +46,24 @@ def outline_layer(cache: TheCache, name: str) -> Response:
         )
     if shapely.get_num_coordinates(shapes).sum() > _MOST_VERTICES:
         lengths = shapely.length(shapes)
-        longest = np.argsort(-lengths)[: _MOST_VERTICES // 5]
-        shapes = shapely.simplify(shapes[longest], lengths[longest].sum() / _MOST_VERTICES / 10)
+        longest = np.argsort(-lengths)[:_MOST_SHAPES]
+        spacing = lengths[longest].sum() / _MOST_VERTICES  # of the vertices, if they were spread evenly
+        shapes = shapely.simplify(shapes[longest], tolerance=spacing / 10)
     return _collection(shapes, [{}] * len(shapes))
 
 
 @dataclass(frozen=True)
 class _Outlines:
-    shapes: np.ndarray
-    table: pa.Table
-    nbytes: int
+    """A run's rows of a view, as the cache keeps them."""
+
+    shapes: np.ndarray  # (n,) Shapely geometries
+    table: pa.Table  # the other columns
+    nbytes: int  # an estimate: as Shapely objects, the rows take about three times what Arrow does
 
 
 def _outline_route(view: str, title: str) -> Callable[..., Response]:
+    """Make the route for one analysis's view of polygons. `title` names them in messages."""
+
     def outline_results(
         cache: TheCache,
         run: TheRun,
@@ -79,8 +85,8 @@ def _outline_route(view: str, title: str) -> Callable[..., Response]:
         chosen = np.arange(len(found.shapes))
         if bbox is not None:
             west, south, east, north = _box(bbox)
-            own = shapely.bounds(found.shapes).T
-            chosen = chosen[(own[0] <= east) & (own[2] >= west) & (own[1] <= north) & (own[3] >= south)]
+            left, bottom, right, top = shapely.bounds(found.shapes).T
+            chosen = chosen[(left <= east) & (right >= west) & (bottom <= north) & (top >= south)]
         return _collection(found.shapes[chosen[:limit]], list(records(found.table.take(chosen[:limit]))))
 
     return outline_results

@@ -30,10 +30,12 @@ def _picture(drawn: Map, z: int, x: int, y: int) -> Picture:
 def draw_tile(drawn: TheMap, z: Zoom, x: int, y: int, highest: Highest = None) -> Response:
     """A tile of 256 x 256 pixels in Web Mercator, clear where there is nothing."""
     low, high = drawn.limits(z)
-    if highest is not None and drawn.measure.classes:
-        raise SpatialdbError("highest has no meaning for a map of classes. Leave it out.")
-    limits = (low, high) if highest is None else (-highest if low == -high else low, highest)
-    return Response(web_map.as_png(_picture(drawn, z, x, y), drawn.measure, limits), 200, _CACHING, "image/png")
+    if highest is not None:
+        if drawn.measure.classes:
+            raise SpatialdbError("highest has no meaning for a map of classes. Leave it out.")
+        low = -highest if low == -high else low  # a scale that is centred on zero stays so
+        high = highest
+    return Response(web_map.as_png(_picture(drawn, z, x, y), drawn.measure, (low, high)), 200, _CACHING, "image/png")
 
 
 @routes.get("/tiles/{run_id}/tilejson.json")
@@ -41,7 +43,8 @@ def describe_tiles(request: Request, run: TheRun, drawn: TheMap, highest: Highes
     """TileJSON 3.0. The query is passed on to the tiles' address."""
     west, south, east, north = _in_degrees(drawn)
     address = f"{request.base_url}tiles/{run.run_id}/{{z}}/{{x}}/{{y}}.png"
-    zoom = np.clip(np.log2(360 / max(east - west, north - south, 1e-9)), 0, 22)
+    degrees = max(east - west, north - south, 1e-9)
+    zoom = np.clip(np.log2(360 / degrees), 0, 22)  # at which it fills one tile, within what map clients show
     return {
         "tilejson": "3.0.0",
         "name": f"{run.dataset} {run.period}: {drawn.measure.title}, {drawn.measure.unit}",
@@ -53,6 +56,7 @@ def describe_tiles(request: Request, run: TheRun, drawn: TheMap, highest: Highes
 
 
 def _in_degrees(drawn: Map) -> list[float]:
+    """Return the west, south, east and north of the map's opening view."""
     box = np.array(drawn.home())
     return np.column_stack(mercator.to_degrees(box[::2], box[1::2])).ravel().tolist()
 
@@ -76,11 +80,13 @@ def read_value(
 
 @routes.get("/private/{run_id}/{z}/{x}/{y}", include_in_schema=False)
 def read_tile(drawn: TheMap, z: Zoom, x: int, y: int) -> Response:
+    """A tile's values, which the viewer colours itself."""
     return Response(web_map.as_bytes(_picture(drawn, z, x, y)), 200, _CACHING, "application/octet-stream")
 
 
 @routes.get("/private/{run_id}/map", include_in_schema=False)
 def describe_map(drawn: TheMap) -> dict[str, Any]:
+    """What the viewer needs for a map's legend, colours and opening view."""
     return dataclasses.asdict(drawn.measure) | {
         "colours": web_map.palette(drawn.measure).ravel().tolist(),
         "home": _in_degrees(drawn),

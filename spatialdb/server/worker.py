@@ -13,16 +13,17 @@ from typing import Any
 from spatialdb._errors import DatabaseAway
 from spatialdb.analyses import Kde
 from spatialdb.pipeline.devices import placement_for
-from spatialdb.store import jobs
 from spatialdb.store.database import Store
-from spatialdb.store.jobs import Job, Queue
+from spatialdb.store.postgis import jobs
+from spatialdb.store.postgis.jobs import Job, Queue
 
 _ORPHAN_SECONDS = 2.0  # nothing announces a dead worker's job, so idle workers look this often
 _WATCH_SECONDS = 0.25
+_RECONNECT_SECONDS = 1.0
 
 
 class _Runner:
-    """A process of its own, so that a job can be stopped at once, and one that exhausts memory ends alone."""
+    """The process of `server.runner`. There a job can be stopped at once, and one that exhausts memory ends alone."""
 
     def __init__(self, settings: dict[str, Any]) -> None:
         self._process = subprocess.Popen(
@@ -58,7 +59,7 @@ class _Runner:
 
 
 class Worker:
-    """`placement` holds the device and scheduler for its jobs."""
+    """Runs jobs one at a time. `target` is the URL of `store`, and `placement` has the jobs' device and scheduler."""
 
     def __init__(self, store: Store, target: str, placement: dict[str, Any]) -> None:
         store.backend.require_server("worker")
@@ -67,23 +68,24 @@ class Worker:
         self._store, self._settings = store, {"target": target, "placement": placement}
 
     def work(self, *, drain: bool) -> None:
-        """Until interrupted, or with `drain`, until no job is left."""
+        """Take jobs until interrupted, or with `drain`, until none is left. A lost connection is made again."""
         report, label = self._store.report, self._store.backend.label
-        self._runner, connected, known = _Runner(self._settings), False, False
+        self._runner = _Runner(self._settings)
+        connected = ever_connected = False
         try:
             while True:
                 try:
                     with jobs.listening(self._store) as waiting:
                         report.note(f"Taking jobs from {label}.")
-                        connected = known = True
+                        connected = ever_connected = True
                         return self._take_jobs(waiting, drain)
                 except DatabaseAway as error:
-                    if not known:  # more likely a wrong address than a restart
+                    if not ever_connected:  # more likely a wrong address than a restart
                         raise
                     if connected:
                         report.warn(f"{error} Trying again until it is back.")
                     connected = False
-                    time.sleep(1)
+                    time.sleep(_RECONNECT_SECONDS)
         finally:
             self._runner.kill()
 
@@ -113,21 +115,24 @@ class Worker:
         report.note(f"Job {job.job_id}: after {time.monotonic() - started:.1f} s, {outcome.rstrip('.')}.")
 
     def _watch(self, waiting: Queue, job: Job) -> str:
-        """Copy the runner's news to the job's row until it ends. A job that is cut off stays running, as an orphan."""
+        """Copy the runner's messages to the job's row until the job ends, and return words for how it did.
+
+        A job that is cut off stays marked as running, so that it is started again once its lock is free.
+        """
         while True:
-            news: dict[str, Any] = {}
+            update: dict[str, Any] = {}
             until = time.monotonic() + _WATCH_SECONDS
             with suppress(queue.Empty):
-                while "end" not in news and (left := until - time.monotonic()) > 0:
-                    news |= self._runner.messages.get(timeout=left)
-            end, error = news.pop("end", None), news.pop("error", None)
-            if news:
-                waiting.report(job, **news)
+                while "end" not in update and (left := until - time.monotonic()) > 0:
+                    update |= self._runner.messages.get(timeout=left)
+            end, error = update.pop("end", None), update.pop("error", None)
+            if update:
+                waiting.report(job, **update)
             if error:
                 waiting.fail(job, error)
             status = waiting.status(job)
-            if end == "cut off" or (not end and status not in ("running", "done")):
-                self._runner.kill()
-            elif not end:
+            if not end and status in ("running", "done"):
                 continue
-            return "cut off" if status == "running" else f"{status}: {error}" if status == "failed" else status
+            if end in (None, "cut off"):  # cancelled or taken over, or else the runner died or lost the database
+                self._runner.kill()
+            return {"running": "cut off", "failed": f"failed: {error}"}.get(status, status)

@@ -13,7 +13,8 @@ from spatialdb.store.results import pending
 
 
 def info(store: Store) -> dict[str, Any]:
-    no_gpu = gpu.problem()
+    """Return what `db info` prints: what the database is and holds, and what this machine can compute on."""
+    gpu_problem = gpu.problem()
     with store.reading() as session:
         counts = {
             table.name: sum(count for (count,) in session.rows(sa.select(sa.func.count()).select_from(table)))
@@ -28,6 +29,6 @@ def info(store: Store) -> dict[str, Any]:
             "kept_results": len(pending.waiting(store)),
             "software_version": VERSION,
             "threads": thread_count(),
-            "devices": ["cpu", *(() if no_gpu else gpu.names())],
-            "gpu_problem": no_gpu,
+            "devices": ["cpu"] if gpu_problem else ["cpu", *gpu.names()],
+            "gpu_problem": gpu_problem,
         }

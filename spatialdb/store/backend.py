@@ -1,136 +1,118 @@
-"""What differs between the databases. Everything else in the store is written once."""
+"""What differs between the databases. Everything else in the store is written once.
 
-from abc import ABC, abstractmethod
+Opening a database imports neither NumPy nor Arrow, so that commands which only list things start quickly.
+"""
+
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol
 
-import numpy as np
-import pyarrow as pa
 from sqlalchemy import ColumnElement, Connection, Select, TableClause
 
 from spatialdb._report import Reporter
-from spatialdb.geo.arrays import Box
 
-Columns = dict[str, np.ndarray]
+if TYPE_CHECKING:
+    import numpy as np
+    import pyarrow as pa
+
+    from spatialdb.geo.arrays import Box
+
+Columns = dict[str, "np.ndarray"]  # by name, each (n,)
+AnySelect = Select[*tuple[Any, ...]]
 
 
-class Backend(ABC):
+class Backend(Protocol):
+    """One DuckDB file or one PostgreSQL database. A `connection` always comes from this backend's `connect`."""
+
     kind: str  # also the folder of its own files under sql/
     returns_number: str  # what stands between a SQL function's parameters and its expression
     label: str  # the target, without any password
     pending: Path  # where results wait that could not be stored
+    folder: Path | None  # where its file is, if it is one
 
-    @property
-    def folder(self) -> Path | None:
-        """Where its file is, if it is one."""
-        return None
-
-    @abstractmethod
     def connect(self, *, write: bool, report: Reporter, tiles: int = 0) -> AbstractContextManager[Connection]:
-        """Hold the database for a moment. What is not committed is rolled back; its errors become ours.
+        """Hold the database for a moment. What is not committed is rolled back, and its errors become ours.
 
-        `tiles` says how many of a surface's will be written.
+        `tiles` is the number of a surface's tiles that will be written.
         """
 
-    @abstractmethod
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Free what is kept between connections. The backend can still be used."""
 
-    @abstractmethod
     def require_server(self, command: str) -> None:
-        """Refuse a command that needs roles, or several writers at once, if there are none."""
+        """Refuse a command that needs roles, or several writers at once, if this database has neither."""
 
-    @abstractmethod
     def may_see_store(self, connection: Connection) -> bool:
-        """False for a role that may query only the views."""
+        """Return False for a role that may query only the views."""
 
-    @abstractmethod
     def lock(self, connection: Connection, name: str) -> None:
-        """Make other writers of this name wait until the transaction ends."""
+        """Make other writers who lock this name wait until the transaction ends."""
 
-    @abstractmethod
     def limit_time(self, connection: Connection) -> None:
-        """Our own statements have no time limit. Keep to the server's for the rest of this transaction."""
+        """Keep to the server's time limit for the rest of the transaction. Otherwise our statements have none."""
 
-    @abstractmethod
     def change_mark(self, connection: Connection, table: str, columns: Sequence[str]) -> str | None:
-        """Text that differs once these columns of a table of points do, without fetching them. None if unknown."""
+        """Return text that changes whenever these columns of a table of points do, or None if that cannot be told."""
 
-    def watch_edits(self, connection: Connection, table: str) -> None:  # noqa: B027
+    def watch_edits(self, connection: Connection, table: str) -> None:
         """Do what `change_mark` needs for a table of points that was just loaded."""
 
-    @abstractmethod
-    def column_types(self, connection: Connection, schema: str, table: str) -> dict[str, str]:
-        """Lower-case type names, without their lengths or modifiers."""
+    def forget_points(self, table: str) -> None:
+        """Delete what this machine keeps of a table of points that is being dropped."""
 
-    @abstractmethod
+    def column_types(self, connection: Connection, schema: str, table: str) -> dict[str, str]:
+        """Return the name of each column's type, in lower case and without lengths or modifiers."""
+
     def view_problem(self, connection: Connection, view: str) -> str | None:
         """Say why a view, given by its quoted name, cannot be read. Returns None if it can."""
 
-    @abstractmethod
-    def fetch_numbers(self, connection: Connection, query: Select[*tuple[Any, ...]], table: TableClause) -> Columns:
-        """In bulk, for a query on this one table whose columns are numbers and never null."""
+    def fetch_numbers(self, connection: Connection, query: AnySelect, table: TableClause) -> Columns:
+        """Read a query on this one table in bulk. Its columns must be numbers, and never null."""
 
-    @abstractmethod
-    def stream_numbers(
-        self, connection: Connection, query: Select[*tuple[Any, ...]], table: TableClause
-    ) -> Iterator[Columns]:
-        """The same rows, in parts."""
+    def stream_numbers(self, connection: Connection, query: AnySelect, table: TableClause) -> Iterator[Columns]:
+        """Yield the rows of `fetch_numbers` in chunks of about a million."""
 
-    @abstractmethod
-    def fetch_floats(
-        self, connection: Connection, query: Select[*tuple[Any, ...]], width: int
-    ) -> tuple[Columns, np.ndarray]:
-        """In bulk, for a query of whole numbers followed by one array of `width` reals."""
+    def fetch_floats(self, connection: Connection, query: AnySelect, width: int) -> tuple[Columns, np.ndarray]:
+        """Read whole-number columns and, last, one of arrays. Returns the former, and the latter as (n, width)."""
 
-    @abstractmethod
     def insert(self, connection: Connection, table: TableClause, batches: Iterable[pa.RecordBatch]) -> None:
-        """In bulk. Geometries come as WKB, and JSON as text."""
+        """Append rows in bulk. Geometries come as WKB, and JSON as text."""
 
-    @abstractmethod
     def fill_new(self, connection: Connection, table: TableClause, batches: Iterable[pa.RecordBatch]) -> None:
-        """`insert` into a staging table that this transaction created, and leave it ready to be indexed."""
+        """`insert` points into a staging table that this transaction created, and leave it ready to be indexed."""
 
-    @abstractmethod
     def index_points(self, connection: Connection, table: str, index: str) -> None:
         """Build the spatial index. The names come quoted."""
 
-    @abstractmethod
     def make_room_for_index(self, connection: Connection, points: int) -> None:
-        """Allow the memory that it takes to build or change the index of so many, until the database is let go."""
+        """Allow the memory that it takes to build or change the index of so many points, for this connection."""
 
-    @abstractmethod
     def touches(self, geom: ColumnElement[Any], box: Box) -> ColumnElement[bool]:
-        """A test that the spatial index can answer."""
+        """Return a test of whether a geometry meets the box, in a form that the spatial index can answer."""
 
-    @abstractmethod
     def index_pays(self, connection: Connection, table: TableClause, points: int, test: ColumnElement[bool]) -> bool:
-        """Whether to ask the index for the points that pass this test, and not to scan for them."""
+        """Say whether the index finds the rows that pass `test` faster than a scan of all the `points` does."""
 
-    @abstractmethod
     def srid(self, connection: Connection, crs: str, report: Reporter) -> int:
-        """The number by which the database knows a CRS, or 0."""
+        """Return the number by which the database knows a CRS, or 0."""
 
-    @abstractmethod
     def crs_of(self, connection: Connection, geom: str, rows: str) -> str | None:
-        """The CRS of a geometry column in a subquery, if it has one."""
+        """Return the CRS of the geometry column `geom` in the subquery `rows`, if it has one."""
 
-    @abstractmethod
     def folding_collation(self, connection: Connection) -> str:
-        """One under which `lower` knows all of Unicode."""
+        """Name a collation under which `lower` and `upper` know all of Unicode."""
 
-    @abstractmethod
-    def needs_write_access(self, script: str) -> bool: ...
+    def needs_write_access(self, script: str) -> bool:
+        """Say whether the user's SQL must be run on a connection that was opened for writing."""
 
-    @abstractmethod
     def check_single_query(self, connection: Connection, query: str) -> None:
         """Refuse text that holds more than one statement, without running it."""
 
-    @abstractmethod
     def query(self, connection: Connection, text: str) -> pa.Table:
-        """The last result of SQL text, with JSON and geometry columns marked as such."""
+        """Run SQL text and return its last result, with JSON and geometry columns marked as such."""
 
-    @abstractmethod
     def run_script(self, connection: Connection, script: str) -> pa.Table:
         """Run the user's own SQL, as one transaction unless it has its own, and return the last result."""

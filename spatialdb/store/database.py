@@ -1,39 +1,42 @@
-"""Short holds on a database, one transaction each."""
+"""A `Store` holds its database only briefly, for one transaction at a time: a `Session`."""
+
+from __future__ import annotations
 
 import datetime
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pyarrow as pa
 import sqlalchemy as sa
 
 from spatialdb._errors import SpatialdbError
 from spatialdb._report import Reporter
 from spatialdb.compute.folders import clear_abandoned
 from spatialdb.store import migrate, shipped
-from spatialdb.store.backend import Backend
+from spatialdb.store.backend import AnySelect, Backend
 from spatialdb.store.schema import Extensions
 
-_ARROW_TYPES = {
-    int: pa.int64(),
-    float: pa.float64(),
-    str: pa.string(),
-    bool: pa.bool_(),
-    datetime.datetime: pa.timestamp("us"),
-}
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+_ARROW_TYPES = {int: "int64", float: "float64", str: "string", bool: "bool", datetime.datetime: "timestamp[us]"}
 
 
 def now() -> datetime.datetime:
-    """UTC without a zone, which both databases and every BI tool read alike."""
+    """Return the time in UTC without a zone, which both databases and every BI tool read alike."""
     return datetime.datetime.now(datetime.UTC).replace(tzinfo=None, microsecond=0)
+
+
+def quoted(*names: str) -> str:
+    """Join names, such as a schema's and a table's, into one quoted identifier."""
+    return ".".join('"' + name.replace('"', '""') + '"' for name in names)
 
 
 @dataclass(frozen=True)
 class Session:
+    """One transaction. `has_schema` is False in a database that spatialdb has never written to."""
+
     connection: sa.Connection
     backend: Backend
     report: Reporter
@@ -41,42 +44,42 @@ class Session:
     has_schema: bool = True
 
     def rows(self, query: sa.Executable) -> Sequence[Any]:
-        """A database that was never written to reads as empty."""
+        """Return all the rows of a query. A database without the schema reads as empty."""
         return self.connection.execute(query).all() if self.has_schema else []
 
-    def table(self, query: sa.Select[*tuple[Any, ...]]) -> pa.Table:
-        """A small result, with the types that the query declares."""
-        rows = self.rows(query)
-        return pa.table(
-            {
-                column.name: pa.array([row[index] for row in rows], _ARROW_TYPES[column.type.python_type])
-                for index, column in enumerate(query.selected_columns)
-            }
-        )
+    def table(self, query: AnySelect) -> pa.Table:
+        """Return a small result as an Arrow table, with the types that the query declares."""
+        import pyarrow as pa
+
+        fields = [(column.name, _ARROW_TYPES[column.type.python_type]) for column in query.selected_columns]
+        return pa.Table.from_pylist([row._asdict() for row in self.rows(query)], pa.schema(fields))
 
     def execute(self, statement: sa.Executable) -> None:
+        """Run a statement that returns nothing."""
         self.connection.execute(statement)
 
     def sql(self, text: str) -> Any:
+        """Run SQL text that has no parameters, and return SQLAlchemy's result."""
         return migrate.run_sql(self.connection, text)
 
     def lock(self, name: str) -> None:
+        """Make other writers who lock this name, in any letter case, wait until the session ends."""
         self.backend.lock(self.connection, name.lower())
 
 
-def quoted(*names: str) -> str:
-    return ".".join('"' + name.replace('"', '""') + '"' for name in names)
-
-
 class Store:
-    def __init__(self, target: str, report: Reporter, extensions: Extensions) -> None:
-        self.report, self.extensions = report, extensions
+    """A database. `report` gets the notes and warnings, and `extensions` has the analyses' tables and views."""
+
+    def __init__(self, backend: Backend, report: Reporter, extensions: Extensions) -> None:
+        self.backend, self.report, self.extensions = backend, report, extensions
         clear_abandoned()
-        self.backend = _backend_for(target)
 
     @contextmanager
     def reading(self, *, views_only: bool = False) -> Iterator[Session]:
-        """A database of an older release is upgraded first."""
+        """Open a session that sees one moment throughout. A database of an older release is upgraded first.
+
+        With `views_only`, a role that may query nothing but the views is let in too.
+        """
         with self.backend.connect(write=False, report=self.report) as connection:
             if views_only and not self.backend.may_see_store(connection):
                 yield Session(connection, self.backend, self.report, self.extensions)
@@ -92,7 +95,10 @@ class Store:
 
     @contextmanager
     def writing(self, tiles: int = 0) -> Iterator[Session]:
-        """Commits if the block ends well. The schema is created or upgraded first, in a transaction of its own."""
+        """Open a session that commits if the block ends well. `tiles` is how many of a surface's it will write.
+
+        The schema is created or upgraded first, in a transaction of its own.
+        """
         with self.backend.connect(write=True, report=self.report, tiles=tiles) as connection:
             found = migrate.revision(connection, self.backend)
             if found != shipped.REVISIONS[-1]:
@@ -105,23 +111,12 @@ class Store:
             connection.commit()
 
     def run_script(self, script: str) -> pa.Table:
-        with self.writing() if self.backend.needs_write_access(script) else self.reading(views_only=True) as session:
-            has_schema = session.has_schema
+        """Run the user's own SQL, and return its last result."""
+        opening = self.writing() if self.backend.needs_write_access(script) else self.reading(views_only=True)
+        with opening as session:
             try:
                 return self.backend.run_script(session.connection, script)
             except Exception:
-                if not has_schema and "sdb" in script.lower():
+                if not session.has_schema and "sdb" in script.lower():
                     raise SpatialdbError(f"{self.backend.label} has no data yet. Load some, or check --db.") from None
                 raise
-
-
-def _backend_for(target: str) -> Backend:
-    if re.match(r"postgres(ql)?(\+\w+)?://", target, re.IGNORECASE):
-        from spatialdb.store.postgis.backend import PostGIS
-
-        return PostGIS(target)
-    if re.match(r"[\w+]{2,}:/|:memory:$|$|.*\b(password|host|dbname)=", target):  # not echoed: it may hold a password
-        raise SpatialdbError("The database must be the path of a DuckDB file, or a postgresql:// URL.")
-    from spatialdb.store.duckdb.backend import DuckDB
-
-    return DuckDB(Path(target))

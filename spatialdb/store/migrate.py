@@ -11,11 +11,12 @@ from spatialdb.store.backend import Backend
 from spatialdb.store.schema import STORE, Extensions
 from spatialdb.store.shipped import REVISIONS, ROOT
 
+# Each views.sql runs once for each of these schemas, over its runs.
 _RUNS_OF = {"sdb": "sdb_store.current_runs", "sdb_history": "sdb_store.runs"}
 
 
 def revision(connection: sa.Connection, backend: Backend) -> str | None:
-    """None for a database that spatialdb has not written to."""
+    """Return the database's format, such as "0007", or None if spatialdb has not written to it."""
     exists = "select 1 from pg_catalog.pg_tables where schemaname = :schema and tablename = 'alembic_version'"
     if not connection.execute(sa.text(exists), {"schema": STORE}).first():
         return None
@@ -34,7 +35,7 @@ def revision(connection: sa.Connection, backend: Backend) -> str | None:
 
 
 def upgrade(connection: sa.Connection, backend: Backend, extensions: Extensions, target: str = REVISIONS[-1]) -> None:
-    """Within the caller's transaction."""
+    """Migrate to the format `target`, within the caller's transaction. Only the newest format gets the views."""
     from alembic import command, config
 
     backend.lock(connection, "schema")
@@ -49,33 +50,35 @@ def upgrade(connection: sa.Connection, backend: Backend, extensions: Extensions,
 
 
 def _install_views(connection: sa.Connection, backend: Backend, extensions: Extensions) -> None:
-    """They are replaced and never dropped, so users' own views and grants on them survive."""
+    """Views are replaced and never dropped, so users' own views and grants on them survive."""
     _run_file(connection, f"{backend.kind}/primitives.sql")
     _run_file(connection, "catalog.sql")
     for folder in extensions.folders:
-        if (ROOT / "sql" / folder / "functions.sql").exists():
-            _run_file(connection, f"{folder}/functions.sql", returns_number=backend.returns_number)
+        _run_file(connection, f"{folder}/functions.sql", optional=True, returns_number=backend.returns_number)
         for schema, runs in _RUNS_OF.items():
             _run_file(connection, f"{folder}/views.sql", schema=schema, runs=runs)
-        if (ROOT / "sql" / folder / "changes.sql").exists():
-            _run_file(connection, f"{folder}/changes.sql", returns_number=backend.returns_number)
-        if (ROOT / "sql" / folder / f"{backend.kind}.sql").exists():
-            _run_file(connection, f"{folder}/{backend.kind}.sql")
+        _run_file(connection, f"{folder}/changes.sql", optional=True, returns_number=backend.returns_number)
+        _run_file(connection, f"{folder}/{backend.kind}.sql", optional=True)
     _run_file(connection, f"{backend.kind}/jobs.sql")
     _comment(connection, backend, read_glossary(extensions))
 
 
 def run_sql(connection: sa.Connection, text: str) -> Any:
-    """As it is: neither a colon nor a per cent sign means a parameter."""
+    """Run SQL text as it is: neither a colon nor a per cent sign means a parameter. Returns SQLAlchemy's result."""
     return connection.exec_driver_sql(text, execution_options={"no_parameters": True})
 
 
-def _run_file(connection: sa.Connection, name: str, **values: str) -> None:
-    text = (ROOT / "sql" / name).read_text(encoding="utf-8")
+def _run_file(connection: sa.Connection, name: str, *, optional: bool = False, **values: str) -> None:
+    """Run a file under sql/, with `values` in place of its $names."""
+    path = ROOT / "sql" / name
+    if optional and not path.exists():
+        return
+    text = path.read_text(encoding="utf-8")
     run_sql(connection, Template(text).substitute(values) if values else text)
 
 
 def read_glossary(extensions: Extensions) -> dict[str, Any]:
+    """Merge the comments.toml files. Under "views" are each view's comments, and under "columns" the shared ones."""
     glossary, *others = (
         tomllib.loads((ROOT / "sql" / folder / "comments.toml").read_text(encoding="utf-8"))
         for folder in ("", *extensions.folders)
@@ -86,6 +89,7 @@ def read_glossary(extensions: Extensions) -> dict[str, Any]:
 
 
 def _comment(connection: sa.Connection, backend: Backend, glossary: dict[str, Any]) -> None:
+    """Put the glossary's comment on each of our views and their columns."""
     views = "select schemaname, viewname from pg_catalog.pg_views where schemaname in ('sdb', 'sdb_history')"
     statements = []
     for schema, view in run_sql(connection, views).all():

@@ -20,16 +20,14 @@ from spatialdb._errors import SpatialdbError, choices
 from spatialdb.formats.names import snake_case
 
 MAX_LENGTH, MAX_DEPTH = 100_000, 30
+_EXAMPLE = "year >= 2015 and species = 'moose'"
+_TOO_DEEP = f"the condition is nested deeper than the limit of {MAX_DEPTH} levels."
+# The kinds of value, as messages name them.
 _WHOLE, _NUMBER, _TEXT, _TIME, _FLAG, _NULL = "whole number", "number", "text", "date", "condition", "null"
-_OF_COLUMN = {
-    "bigint": _WHOLE,
-    "double": _NUMBER,
-    "varchar": _TEXT,
-    "boolean": _FLAG,
-    "date": _TIME,
-    "timestamp": _TIME,
-    "timestamptz": _TIME,
-}
+_SQL_TYPES: dict[str, Any]
+_SQL_TYPES = {_WHOLE: sa.BigInteger, _NUMBER: sa.Double, _TEXT: sa.Text, _TIME: sa.DateTime, _FLAG: sa.Boolean}
+_KIND_OF_COLUMN = {"bigint": _WHOLE, "double": _NUMBER, "varchar": _TEXT, "boolean": _FLAG}
+_KIND_OF_COLUMN |= dict.fromkeys(("date", "timestamp", "timestamptz"), _TIME)
 _COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
     exp.EQ: operator.eq,
     exp.NEQ: operator.ne,
@@ -40,8 +38,9 @@ _COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
     exp.NullSafeEQ: lambda a, b: a.is_not_distinct_from(b),
     exp.NullSafeNEQ: lambda a, b: a.is_distinct_from(b),
 }
+_DEPTH_STEPS = {sqlglot.TokenType.L_PAREN: 1, sqlglot.TokenType.R_PAREN: -1}
 _ARITHMETIC = {exp.Add: "+", exp.Sub: "-", exp.Mul: "*", exp.Div: "/"}
-_OF_NUMBERS = {exp.Abs: "abs", exp.Floor: "floor", exp.Ceil: "ceil"}
+_NUMBER_FUNCTIONS = {exp.Abs: "abs", exp.Floor: "floor", exp.Ceil: "ceil"}
 _DATE_PARTS = ("year", "quarter", "month", "week", "day", "doy", "dow", "isodow", "hour", "minute")
 _FUNCTIONS = (
     "abs, ceil, floor, round, lower, upper, trim, length, coalesce, nullif, extract, year, month, day, hour, date"
@@ -52,9 +51,15 @@ logging.getLogger("sqlglot").setLevel(logging.ERROR)
 
 @dataclass(frozen=True)
 class _Value:
+    """A compiled expression, and the kind of value that it has."""
+
     sql: Any
     kind: str
-    written: str | None = None  # of a quoted literal, which may turn out to be a date or a number
+    written: str | None = None  # the text of a quoted literal, which may turn out to be a date or a number
+
+    def typed(self, kind: str) -> Any:
+        """Return the SQL. A bare null is cast to `kind`, since the databases would guess its type differently."""
+        return sa.cast(sa.null(), _SQL_TYPES[kind]) if self.kind == _NULL else self.sql
 
 
 def _refuse(problem: str) -> SpatialdbError:
@@ -62,36 +67,32 @@ def _refuse(problem: str) -> SpatialdbError:
 
 
 def compile_where(text: str, columns: dict[str, str], folding: Callable[[], str]) -> sa.ColumnElement[bool]:
-    """`columns` gives each column's kind; `folding` names a collation that knows letter case."""
+    """Return the condition as a SQLAlchemy expression, or raise an error that says what is wrong with it.
+
+    `columns` is as from `datasets.column_kinds`. `folding` returns a collation that knows letter case.
+    """
     if len(text) > MAX_LENGTH:
         raise _refuse(f"the condition is longer than the limit of {MAX_LENGTH:,} characters.")
     if "\0" in text:
         raise _refuse("the condition holds a NUL character.")
     try:
-        steps = (
-            {"(": 1, ")": -1}.get(token.text, 0)
-            for token in sqlglot.tokenize(text, "postgres")
-            if token.token_type.name.endswith("PAREN")
-        )
-        if max(itertools.accumulate(steps), default=0) > MAX_DEPTH:
-            raise RecursionError
+        steps = (_DEPTH_STEPS.get(token.token_type, 0) for token in sqlglot.tokenize(text, "postgres"))
+        if max(itertools.accumulate(steps), default=0) > MAX_DEPTH:  # before the parser recurses into it
+            raise _refuse(_TOO_DEEP)
         statements = [statement for statement in sqlglot.parse(text, dialect="postgres") if statement]
     except RecursionError:
-        raise _refuse(f"the condition is nested deeper than the limit of {MAX_DEPTH} levels.") from None
+        raise _refuse(_TOO_DEEP) from None
     except sqlglot.errors.SqlglotError as error:
-        near = next(
-            (f" near {found['highlight']!r}" for found in getattr(error, "errors", []) if found["highlight"]), ""
-        )
-        raise _refuse(
-            f"""cannot read the condition{near}. Write it like "year >= 2015 and species = 'moose'"."""
-        ) from None
+        places = [found["highlight"] for found in getattr(error, "errors", []) if found["highlight"]]
+        near = f" near {places[0]!r}" if places else ""
+        raise _refuse(f'cannot read the condition{near}. Write it like "{_EXAMPLE}".') from None
     if len(statements) != 1:
         raise _refuse("give one condition, with no second statement.")
     return _Compiler(columns, folding).of_kind(statements[0], _FLAG)
 
 
 def mentioned(text: str, columns: Collection[str]) -> tuple[list[str], list[str]]:
-    """The columns and the quoted texts of a condition that compiles."""
+    """Return the columns and the quoted texts that a condition names. It must be one that compiles."""
     (tree,) = filter(None, sqlglot.parse(text, dialect="postgres"))
     names = (spelled(node.name, columns) for node in tree.find_all(exp.Column, bfs=False))
     texts = [node.this for node in tree.find_all(exp.Literal, bfs=False) if node.is_string]
@@ -99,23 +100,28 @@ def mentioned(text: str, columns: Collection[str]) -> tuple[list[str], list[str]
 
 
 def spelled(written: str, columns: Collection[str]) -> str | None:
+    """Return the column that a name means: as it was written, in lower case or in snake case. None if there is none."""
     return next((name for name in (written, written.lower(), snake_case(written)) if name in columns), None)
 
 
 class _Compiler:
+    """Rebuilds sqlglot's nodes. The methods that `value` tries in turn return None for a node of another sort."""
+
     def __init__(self, columns: dict[str, str], folding: Callable[[], str]) -> None:
         self._columns, self._folding, self._depth = columns, folding, 0
 
     def of_kind(self, node: Any, *kinds: str) -> Any:
+        """Return the SQL of a node that must be of one of these kinds. A quoted literal or a null takes the last."""
         value = self._coerced(self.value(node), kinds[-1])
         if value.kind not in (*kinds, _NULL):
             raise _refuse(f"{node.sql()[:80]} is of the kind {value.kind}, where the kind {kinds[-1]} is needed.")
-        return sa.cast(sa.null(), _SQL_TYPES[kinds[-1]]) if value.kind == _NULL else value.sql
+        return value.typed(kinds[-1])
 
     def value(self, node: Any) -> _Value:
+        """Compile a node of any kind, or refuse it."""
         self._depth += 1
         if self._depth > MAX_DEPTH:
-            raise _refuse(f"the condition is nested deeper than the limit of {MAX_DEPTH} levels.")
+            raise _refuse(_TOO_DEEP)
         if isinstance(node, exp.Query) or node.args.get("query"):
             raise _refuse("a subquery is not allowed. Use `spatialdb link` to make a dataset of any query.")
         value = self._leaf(node) or self._logic(node) or self._number(node) or self._text(node) or self._time(node)
@@ -139,13 +145,13 @@ class _Compiler:
             case exp.Column() if not node.table:
                 return self._column(node)
             case exp.Coalesce() | exp.Nullif():
-                values, kind = self._alike(node, [node.this, *(node.expressions or filter(None, [node.expression]))])
+                others = node.expressions or filter(None, [node.expression])
+                values, kind = self._of_one_kind(node, [node.this, *others])
                 return _Value(sa.Function(node.key, *values), kind)
             case exp.Case() if not node.this:
                 branches = node.args["ifs"]
-                values, kind = self._alike(
-                    node, [*(b.args["true"] for b in branches), node.args.get("default") or exp.Null()]
-                )
+                outcomes = [branch.args["true"] for branch in branches]
+                values, kind = self._of_one_kind(node, [*outcomes, node.args.get("default") or exp.Null()])
                 tests = [self.of_kind(branch.this, _FLAG) for branch in branches]
                 return _Value(sa.case(*zip(tests, values, strict=False), else_=values[-1]), kind)
         return None
@@ -153,17 +159,16 @@ class _Compiler:
     def _column(self, node: Any) -> _Value:
         name = spelled(node.name, self._columns)
         if name is None:
-            hint = (
-                " Text goes in 'single quotes'." if node.this.args.get("quoted") or node.arg_key == "expression" else ""
-            )
+            may_be_text = node.this.args.get("quoted") or node.arg_key == "expression"
+            hint = " Text goes in 'single quotes'." if may_be_text else ""
             raise _refuse(f"there is no column {node.name}. {choices(node.name, self._columns)}{hint}")
-        if (kind := _OF_COLUMN.get(self._columns[name])) is None:
+        if (kind := _KIND_OF_COLUMN.get(self._columns[name])) is None:
             raise _refuse(f"the column {name} cannot be tested. For a place, use x and y, or --region.")
         column = sa.column(sa.quoted_name(name, True), _SQL_TYPES[kind])
         return _Value(sa.cast(column, sa.Text) if kind == _TEXT else column, kind)
 
     def _coerced(self, value: _Value, kind: str) -> _Value:
-        """A quoted literal as the kind that it is compared with."""
+        """Read a quoted literal as the kind that it is compared with. Any other value is returned as it is."""
         if value.written is None or kind in (_TEXT, _NULL):
             return value
         try:
@@ -179,7 +184,8 @@ class _Compiler:
             example = " Write it like '2019-06-30'." if kind == _TIME else ""
             raise _refuse(f"{value.written!r} is not a {kind.removeprefix('whole ')}.{example}") from None
 
-    def _alike(self, whole: Any, nodes: list[Any]) -> tuple[list[Any], str]:
+    def _of_one_kind(self, whole: Any, nodes: list[Any]) -> tuple[list[Any], str]:
+        """Compile operands of `whole` that must be of one kind. Returns their SQL, and that kind."""
         values = [self.value(node) for node in nodes]
         wanted = next((value.kind for value in values if value.written is None and value.kind != _NULL), _TEXT)
         values = [self._coerced(value, wanted) for value in values]
@@ -188,7 +194,7 @@ class _Compiler:
             mixed = " with ".join(sorted(kinds))
             raise _refuse(f"{whole.sql()[:80]} mixes {mixed}. Text and dates go in 'single quotes'.")
         kind = _NUMBER if len(kinds) > 1 else kinds.pop()
-        return [sa.cast(sa.null(), _SQL_TYPES[kind]) if value.kind == _NULL else value.sql for value in values], kind
+        return [value.typed(kind) for value in values], kind
 
     def _logic(self, node: Any) -> _Value | None:
         match node:
@@ -200,11 +206,9 @@ class _Compiler:
             case exp.Is() if isinstance(node.expression, exp.Null):
                 test = self.value(node.this).sql.is_(None)
             case exp.Is() if isinstance(node.expression, exp.Boolean):
-                test = sa.Grouping(self.of_kind(node.this, _FLAG)).is_(
-                    sa.true() if node.expression.this else sa.false()
-                )
+                test = sa.Grouping(self.of_kind(node.this, _FLAG)).is_(self.value(node.expression).sql)
             case exp.In() if node.expressions:
-                (first, *others), _ = self._alike(node, [node.this, *node.expressions])
+                (first, *others), _ = self._of_one_kind(node, [node.this, *node.expressions])
                 test = first.op("IN", is_comparison=True)(sa.tuple_(*others))
             case exp.Between() if not node.args.get("symmetric"):
                 first, low, high = self._ordered(node, [node.this, node.args["low"], node.args["high"]])
@@ -218,8 +222,8 @@ class _Compiler:
         return _Value(sa.not_(test) if node.args.get("negate") else test, _FLAG)
 
     def _ordered(self, whole: Any, nodes: list[Any]) -> list[Any]:
-        """Text sorts by code point, whatever the database's locale."""
-        values, kind = self._alike(whole, nodes)
+        """Compile operands that are to be compared. Text sorts by code point, whatever the database's locale."""
+        values, kind = self._of_one_kind(whole, nodes)
         if kind == _FLAG:
             return [sa.cast(value, sa.Integer) for value in values]
         return [value.collate("C") for value in values] if kind == _TEXT else values
@@ -244,20 +248,19 @@ class _Compiler:
             case exp.Neg():
                 return _Value(-self.of_kind(node.this, _WHOLE, _NUMBER), _WHOLE if node.this.is_int else _NUMBER)
             case exp.Mod():
-                left, right = (
-                    sa.cast(self.of_kind(side, _WHOLE), sa.BigInteger) for side in (node.this, node.expression)
-                )
+                left = sa.cast(self.of_kind(node.this, _WHOLE), sa.BigInteger)
+                right = sa.cast(self.of_kind(node.expression, _WHOLE), sa.BigInteger)
                 return _Value(sa.func.mod(left, sa.func.nullif(right, 0), type_=sa.BigInteger), _WHOLE)
             case exp.Round() if re.fullmatch(r"-?\d", digits := str(node.args.get("decimals") or 0)):
                 if node.this.find(exp.Round):  # each one repeats its argument
                     raise _refuse("round cannot be nested.")
                 number, scale = self._real(node.this), sa.literal(10.0 ** int(digits), sa.Double)
                 size = sa.func.floor(sa.func.abs(number).op("*")(scale).op("+")(0.5))  # halves go away from zero
-                return _Value(
-                    sa.cast(size.op("*")(sa.func.sign(number)).self_group().op("/")(scale), sa.Double), _NUMBER
-                )
-            case _ if type(node) in _OF_NUMBERS and not node.args.get("decimals"):
-                return _Value(sa.Function(_OF_NUMBERS[type(node)], self._real(node.this), type_=sa.Double), _NUMBER)
+                signed = size.op("*")(sa.func.sign(number)).self_group()
+                return _Value(sa.cast(signed.op("/")(scale), sa.Double), _NUMBER)
+            case _ if type(node) in _NUMBER_FUNCTIONS and not node.args.get("decimals"):
+                function = _NUMBER_FUNCTIONS[type(node)]
+                return _Value(sa.Function(function, self._real(node.this), type_=sa.Double), _NUMBER)
             case _ if type(node) in _ARITHMETIC:
                 left, right = self._real(node.this), self._real(node.expression)
                 divisor = sa.func.nullif(right, 0.0) if isinstance(node, exp.Div) else right
@@ -288,15 +291,5 @@ class _Compiler:
                 return _Value(self.of_kind(node.this, _TIME), _TIME)
             case _:
                 return None
-        return _Value(
-            sa.cast(sa.extract(part, sa.cast(self.of_kind(moment, _TIME), sa.DateTime)), sa.BigInteger), _WHOLE
-        )
-
-
-_SQL_TYPES: dict[str, Any] = {
-    _WHOLE: sa.BigInteger,
-    _NUMBER: sa.Double,
-    _TEXT: sa.Text,
-    _TIME: sa.DateTime,
-    _FLAG: sa.Boolean,
-}
+        timestamp = sa.cast(self.of_kind(moment, _TIME), sa.DateTime)
+        return _Value(sa.cast(sa.extract(part, timestamp), sa.BigInteger), _WHOLE)

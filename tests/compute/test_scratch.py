@@ -12,7 +12,7 @@ from spatialdb.compute import scratch
 from spatialdb.compute.scratch import DiskArray, Scratch, mapped
 from spatialdb.methods.density import patches, pieces
 from spatialdb.pipeline import selection
-from spatialdb.store.postgis import bulk_read as pgfetch
+from spatialdb.store.postgis import bulk_read
 
 
 @given(st.lists(st.integers(0, 40), min_size=1, max_size=6), st.integers(0, 99), st.integers(0, 150), st.integers(1, 9))
@@ -37,7 +37,7 @@ def test_an_array_on_disk_behaves_as_one_in_memory(monkeypatch, sizes, start, st
 def test_points_that_go_through_disk_give_the_same_runs(db, monkeypatch, caplog, pattern, dataset):
     for module, name, size in ((scratch, "CHUNK", 3000), (patches, "CHUNK", 1000), (pieces, "POINTS", 1500)):
         monkeypatch.setattr(module, name, size)
-    monkeypatch.setattr(pgfetch, "PAGES_A_PART", 3)
+    monkeypatch.setattr(bulk_read, "PAGES_A_RANGE", 3)
     table = spatialdb.simulate(pattern, points=10_000)
     db.load("p", table.append_column("w", [[None, *np.linspace(0, 2, 9999)]]), weight="w")
     db.link("linked", "select x, y, observed_at, weight from sdb_points.p", crs=4326, weight="weight")

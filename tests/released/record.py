@@ -22,6 +22,7 @@ from spatialdb.cli.app import app
 from spatialdb.server.app import BaseMap, create_app
 from spatialdb.store import shipped
 from spatialdb.store.database import Store
+from spatialdb.store.targets import backend_for
 
 HERE = Path(__file__).parent
 
@@ -34,7 +35,7 @@ def commands(group=None, prefix=""):
 
 
 def routes():
-    return create_app(Store("unused.duckdb", Reporter(), ANALYSES), None, BaseMap()).openapi()["paths"]
+    return create_app(Store(backend_for("unused.duckdb"), Reporter(), ANALYSES), None, BaseMap()).openapi()["paths"]
 
 
 def surface(postgis):

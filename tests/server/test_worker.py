@@ -15,7 +15,7 @@ from shapes import clustered
 
 import spatialdb
 from spatialdb import SpatialdbError
-from spatialdb.store import jobs
+from spatialdb.store.postgis import jobs
 
 ENDLESS = {"simulations": 100_000, "steps": 10, "by": "all"}
 

@@ -95,7 +95,7 @@ def test_the_file_is_free_while_computing_and_when_idle(duck, duckdb_target, mon
 
     compute = KdeComputation.compute
     monkeypatch.setattr(
-        KdeComputation, "compute", lambda self, study: (write_from_another_process(), compute(self, study))
+        KdeComputation, "compute", lambda self, study: write_from_another_process() or compute(self, study)
     )
     load_xy(duck, "p", clustered(9))
     assert len(duck.kde("p")) == 1
@@ -138,3 +138,14 @@ def test_a_password_never_reaches_a_message(postgis_server, url):
     with pytest.raises(SpatialdbError) as caught:
         spatialdb.connect(url.format(urlsplit(postgis_server).netloc.split("@")[-1])).datasets()
     assert "hunter2" not in str(caught.value)
+
+
+def test_opening_a_duckdb_file_imports_nothing_numerical(duck, duckdb_target):
+    load_xy(duck, "p", clustered(9))
+    script = (
+        "import sys, spatialdb.cli; sys.meta_path.insert(0, spatialdb.cli._WithoutPandas())\n"
+        "from spatialdb.store.points import datasets\n"
+        f"with spatialdb.connect({duckdb_target!r})._store.reading() as session: datasets.require(session, 'p')\n"
+        "print(*{'numpy', 'pyarrow', 'pyproj', 'psycopg'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == []

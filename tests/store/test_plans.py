@@ -12,9 +12,9 @@ from shapes import clustered
 import spatialdb
 from spatialdb.analyses import ANALYSES, Kde
 from spatialdb.pipeline.selection import select
-from spatialdb.store import dashboards, schema
+from spatialdb.store import schema
 from spatialdb.store.points import datasets, extraction
-from spatialdb.store.postgis import bulk_read as pgfetch
+from spatialdb.store.postgis import bulk_read, dashboards
 
 
 def nodes(plan):
@@ -70,7 +70,7 @@ def test_a_filter_on_the_year_reads_only_that_years_tiles(db, target):
 
 
 def test_a_large_table_is_read_whole_over_several_connections(postgis_target, monkeypatch):
-    monkeypatch.setattr(pgfetch, "PAGES_A_PART", 7)
+    monkeypatch.setattr(bulk_read, "PAGES_A_RANGE", 7)
     monkeypatch.setenv("SPATIALDB_THREADS", "3")
     db, xy = spatialdb.connect(postgis_target), clustered(20_000)
     load_xy(db, "p", xy)

@@ -1,5 +1,7 @@
 """Holding a DuckDB file. It allows one writing process or many reading ones, so it is attached only while needed."""
 
+from __future__ import annotations
+
 import os
 import random
 import re
@@ -9,10 +11,9 @@ from contextlib import closing, contextmanager, suppress
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import duckdb
-import pyarrow as pa
 
 from spatialdb._errors import DatabaseBusy, SpatialdbError
 from spatialdb._report import Reporter
@@ -20,15 +21,24 @@ from spatialdb.compute.folders import TemporaryFolder
 from spatialdb.formats.engine import literal, memory_limit, settings
 from spatialdb.store.shipped import REVISIONS
 
+if TYPE_CHECKING:
+    import pyarrow as pa
+
 READS = {duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN}
 # Not the file's own name, which would be ambiguous if it were also that of a schema.
 _ALIAS = "spatialdb_file"
 # A row group is written from memory and skipped as a whole, and the default would hold half a gigabyte of tiles.
 ROW_GROUP = 16_384
-_BUSY = ("Could not set lock", "Unique file handle conflict", "being used by another process", "already open in")
+# For large surfaces. Only full groups go straight into the file; less goes into the log, and is then written again.
+TILE_ROW_GROUP = 2048
+_QUIET_WAIT_SECONDS = 2
+_RETRY_SECONDS = (0.02, 0.1)
+_GIVE_WAY_SECONDS = 1
+_WANTED_LASTS_SECONDS = 0.5  # a writer who still waits touches the marker more often than this
+_BUSY = "Could not set lock|Unique file handle conflict|being used by another process|already open in"
 
 
-def _patience() -> float:
+def _longest_wait() -> float:
     setting = os.environ.get("SPATIALDB_LOCK_WAIT", "60")
     if not re.fullmatch(r"\d+(\.\d+)?", setting):
         raise SpatialdbError(f"SPATIALDB_LOCK_WAIT must be a number of seconds, not {setting!r}.")
@@ -36,7 +46,7 @@ def _patience() -> float:
 
 
 class DuckFile:
-    """With an in-memory DuckDB that lasts from one hold to the next."""
+    """A database file, and the in-memory DuckDB that attaches it. That instance lasts from one hold to the next."""
 
     def __init__(self, path: Path) -> None:
         self.label, self.path = str(path), path.expanduser().resolve()
@@ -45,7 +55,7 @@ class DuckFile:
 
     @contextmanager
     def held(self, *, write: bool, report: Reporter, row_group: int = ROW_GROUP) -> Iterator[Any]:
-        """DuckDB's errors become ours."""
+        """Attach the file, waiting for it if need be, and yield DuckDB's connection. DuckDB's errors become ours."""
         try:
             raw = self._instance()
             self._attach(raw, write, report, row_group)
@@ -62,6 +72,7 @@ class DuckFile:
             raise
 
     def close(self) -> None:
+        """End the instance, and delete what it spilled to disk."""
         if self._raw:
             with suppress(duckdb.Error):
                 self._raw.close()
@@ -95,55 +106,57 @@ class DuckFile:
             raise SpatialdbError(
                 f"{self.label} is a folder. Give --db a file, such as {Path(self.label, 'my.duckdb')}."
             )
-        if not self.path.exists() or not self.path.stat().st_size:
-            if not write:
-                raw.execute(f"attach ':memory:' as {_ALIAS}; use {_ALIAS}")
-                return None
-            self._create(raw)
-        if not write:
+        if write:
+            if self._is_blank():
+                self._create(raw)
+            try:
+                self._attach_when_free(raw, report, f"row_group_size {row_group}")
+            finally:
+                with suppress(OSError):
+                    self._wanted.unlink()
+        elif self._is_blank():  # it reads as an empty database, and is not created
+            raw.execute(f"attach ':memory:' as {_ALIAS}; use {_ALIAS}")
+        else:
             self._give_way()
-            return self._wait_for_file(raw, write, report, row_group)
-        try:
-            return self._wait_for_file(raw, write, report, row_group)
-        finally:
-            with suppress(OSError):
-                self._wanted.unlink()
+            self._attach_when_free(raw, report, "read_only")
+
+    def _is_blank(self) -> bool:
+        return not self.path.exists() or not self.path.stat().st_size
 
     def _give_way(self) -> None:
         """Readers who follow each other closely, as a map's tiles do, would otherwise never let a writer in."""
-        until = time.monotonic() + 1
+        until = time.monotonic() + _GIVE_WAY_SECONDS
         with suppress(OSError):
-            while time.monotonic() < until and abs(time.time() - self._wanted.stat().st_mtime) < 0.5:
-                time.sleep(0.02)
+            while time.monotonic() < until and abs(time.time() - self._wanted.stat().st_mtime) < _WANTED_LASTS_SECONDS:
+                time.sleep(min(_RETRY_SECONDS))
 
-    def _wait_for_file(self, raw: Any, write: bool, report: Reporter, row_group: int) -> None:
+    def _attach_when_free(self, raw: Any, report: Reporter, mode: str) -> None:
         started, told = time.monotonic(), False
         while True:
             try:
-                mode = f", row_group_size {row_group}" if write else ", read_only"
-                raw.execute(f"attach {literal(str(self.path))} as {_ALIAS} (type duckdb{mode}); use {_ALIAS}")
+                raw.execute(f"attach {literal(str(self.path))} as {_ALIAS} (type duckdb, {mode}); use {_ALIAS}")
                 return
             except duckdb.Error as error:
-                if not any(sign in str(error) for sign in _BUSY):
+                if not re.search(_BUSY, str(error)):
                     raise
                 found = re.search(r"held in (.*?\(PID \d+\))", str(error))
                 holder = found[1] if found else "another connection"
             waited = time.monotonic() - started
-            if waited > _patience():
+            if waited > _longest_wait():
                 raise DatabaseBusy(
-                    f"{self.label} is locked by {holder}, and still was after {_patience():g} s. "
+                    f"{self.label} is locked by {holder}, and still was after {_longest_wait():g} s. "
                     "Close that program's connection, or set SPATIALDB_LOCK_WAIT to wait longer."
                 )
-            if waited > 2 and not told:
+            if waited > _QUIET_WAIT_SECONDS and not told:
                 report.note(f"Waiting for {self.label}, which is held by {holder}.")
                 told = True
-            if write:
+            if mode != "read_only":
                 with suppress(OSError):
                     self._wanted.touch()
-            time.sleep(random.uniform(0.02, 0.1))
+            time.sleep(random.uniform(*_RETRY_SECONDS))
 
     def _create(self, raw: Any) -> None:
-        """Under another name first: a file cut off before its header could never be opened again."""
+        """Make the file under another name first: one cut off before its header could never be opened again."""
         if not self.path.parent.is_dir():
             raise SpatialdbError(f"There is no folder {self.path.parent} to hold the database.")
         with TemporaryFolder(self.path.parent) as folder:
@@ -152,7 +165,7 @@ class DuckFile:
             try:
                 os.link(draft, self.path)  # fails, unlike a rename, if another command was quicker
             except OSError:
-                if not self.path.exists() or not self.path.stat().st_size:
+                if self._is_blank():
                     draft.replace(self.path)
 
     def _detach(self, raw: Any, report: Reporter) -> None:
@@ -163,8 +176,10 @@ class DuckFile:
             self.close()
 
 
-def query(raw: Any, text: str) -> pa.Table:
-    """The last result, with JSON columns marked as such."""
+def run_query(raw: Any, text: str) -> pa.Table:
+    """Run SQL text and return its last result, with JSON columns marked as such."""
+    import pyarrow as pa
+
     # The user's own joins, and change views, may need all the memory. The limit is back with the next hold.
     raw.execute("reset memory_limit; set memory_limit = current_setting('memory_limit')")
     result = raw.execute(text)
@@ -178,11 +193,12 @@ def query(raw: Any, text: str) -> pa.Table:
 
 @cache
 def _parser() -> duckdb.DuckDBPyConnection:
-    """Kept, because starting one takes longer than most queries do."""
+    """Return an instance that only parses. It is kept, because starting one takes longer than most queries do."""
     return duckdb.connect(config={"threads": 1})
 
 
 def statement_types(script: str) -> list[Any]:
+    """Return the `duckdb.StatementType` of each statement of a script, without running it."""
     try:
         with _parser().cursor() as parser:
             return [statement.type for statement in parser.extract_statements(script)]
@@ -191,7 +207,10 @@ def statement_types(script: str) -> list[Any]:
 
 
 def quick_read(path: Path, script: str, report: Reporter) -> pa.Table | None:
-    """Without the store, which takes longer to import than most queries take. None if it is needed after all."""
+    """Run a script without importing SQLAlchemy, which takes longer than most queries do.
+
+    Returns None, having run nothing, if the script writes or the file is not in this release's format.
+    """
     kinds = set(statement_types(script))
     if not kinds or kinds - READS:
         return None
@@ -200,4 +219,4 @@ def quick_read(path: Path, script: str, report: Reporter) -> pa.Table | None:
             found = raw.execute("select version_num from sdb_store.alembic_version").fetchall()
         except duckdb.CatalogException:
             return None
-        return query(raw, script) if found == [(REVISIONS[-1],)] else None
+        return run_query(raw, script) if found == [(REVISIONS[-1],)] else None

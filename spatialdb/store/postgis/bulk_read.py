@@ -1,4 +1,8 @@
-"""Bulk reads from PostgreSQL."""
+"""Reads columns of numbers from PostgreSQL in bulk.
+
+The server packs many rows into one binary value, and a large table is shared out among several connections. For two
+columns that takes under half the CPU time of a binary COPY through ADBC; psycopg hands COPY's rows over singly.
+"""
 
 import functools
 from collections import deque
@@ -12,145 +16,151 @@ import psycopg
 import sqlalchemy as sa
 
 from spatialdb.compute.threads import slices, thread_count
-from spatialdb.store.backend import Columns
-from spatialdb.store.postgis import binary_copy as pgbinary
-from spatialdb.store.postgis.connections import Driver
+from spatialdb.store.backend import AnySelect, Columns
+from spatialdb.store.postgis.binary_copy import decode_real_arrays
+from spatialdb.store.postgis.connections import Driver, driver
 
-_Statement = tuple[bytes, Any]
-_SENDERS = {float: ("float8send", ">f8"), int: ("int8send", ">i8")}
-PAGES_A_PART = 2048
-_PARTS_AT_ONCE = 16
-
-
-def driver(connection: sa.Connection) -> Driver:
-    return connection.connection.driver_connection  # type: ignore[return-value]
+_Statement = tuple[bytes, Any]  # its text and its parameters
+PAGES_A_RANGE = 2048  # a range of a table's pages that one statement reads: 16 MB
+_RANGES_A_CHUNK = 16
+_VIEW_ROWS_A_CHUNK = 1 << 18
+_ARRAYS_A_FETCH = 2048
+_MOST_CONNECTIONS = 8
 
 
-def _compile(connection: sa.Connection, query: sa.Select[*tuple[Any, ...]]) -> _Statement:
-    compiled = query.compile(connection, compile_kwargs={"render_postcompile": True})
-    return str(compiled).encode(), compiled.params
+def compiled(connection: sa.Connection, query: AnySelect) -> _Statement:
+    """Return the text and the parameters of a query, as psycopg takes them."""
+    found = query.compile(connection, compile_kwargs={"render_postcompile": True})
+    return str(found).encode(), found.params
 
 
-def fetch_numbers(
-    connection: sa.Connection,
-    query: sa.Select[*tuple[Any, ...]],
-    table: sa.TableClause,
-    open_another: Callable[[], Driver],
-) -> Columns:
-    name = connection.dialect.identifier_preparer.format_table(table)
-    return _fetch_packed(connection, name, _split(connection, query, name), open_another)
+def _packers(query: AnySelect) -> list[tuple[Any, list[tuple[str, str]]]]:
+    """Return expressions that turn each row of the query into bytes, each with the NumPy fields of those bytes.
+
+    The server spends its time on each call, not on each byte. So numbers go two at a time, as a point. A bigint goes
+    alone, since a double could not hold it.
+    """
+    columns = list(query.subquery().c)
+    doubles = [column for column in columns if not isinstance(column.type, sa.BigInteger)]
+    packers: list[Any] = [
+        (sa.func.point_send(sa.func.point(first, second)), [(first.name, ">f8"), (second.name, ">f8")])
+        for first, second in zip(doubles[::2], doubles[1::2], strict=False)
+    ]
+    if len(doubles) % 2:
+        packers.append((sa.func.float8send(doubles[-1]), [(doubles[-1].name, ">f8")]))
+    bigints = [column for column in columns if isinstance(column.type, sa.BigInteger)]
+    return packers + [(sa.func.int8send(column), [(column.name, ">i8")]) for column in bigints]
 
 
-def stream_numbers(
-    connection: sa.Connection,
-    query: sa.Select[*tuple[Any, ...]],
-    table: sa.TableClause,
-    open_another: Callable[[], Driver],
-) -> Iterator[Columns]:
-    name = connection.dialect.identifier_preparer.format_table(table)
-    if len(parts := _split(connection, query, name)) > 1:
-        for some in slices(len(parts), _PARTS_AT_ONCE):
-            yield _fetch_packed(connection, name, parts[some], open_another)
-        return
-    # A view, or what an index finds, has no pages to be cut by. So each row comes as one value.
-    senders, rows = _senders(query), query.subquery()
-    sent: list[Any] = [sa.Function(send, rows.c[column]) for column, (send, _) in senders.items()]
-    joined = functools.reduce(sa.func.byteacat, sent)
-    with driver(connection).cursor("numbers", binary=True) as cursor:
-        cursor.execute(*_compile(connection, sa.select(joined)))
-        while found := cursor.fetchmany(1 << 18):
-            values = np.frombuffer(b"".join(row[0] for row in found), [(n, kind) for n, (_, kind) in senders.items()])
-            yield {column: values[column].astype(kind[1:]) for column, (_, kind) in senders.items()}
+class NumberReader:
+    """Reads a query on one table or view, whose columns are numbers and never null, as float64 and int64.
 
+    `open_another` opens a further connection to the same database.
+    """
 
-def _senders(query: sa.Select[*tuple[Any, ...]]) -> dict[str, tuple[str, str]]:
-    return {column.name: _SENDERS[column.type.python_type] for column in query.selected_columns}
+    def __init__(
+        self, connection: sa.Connection, query: AnySelect, table: sa.TableClause, open_another: Callable[[], Driver]
+    ) -> None:
+        self._connection, self._query, self._open_another = connection, query, open_another
+        self._table = connection.dialect.identifier_preparer.format_table(table)
+        self._types = {column.name: np.dtype(column.type.python_type) for column in query.selected_columns}
+        self._ranges = self._by_page_range()
 
+    @property
+    def scans_large_table(self) -> bool:
+        """False for a small table, for a view, and for rows that an index finds."""
+        return len(self._ranges) > 1
 
-def _fetch_packed(
-    connection: sa.Connection, table: str, parts: list[sa.Select[*tuple[Any, ...]]], open_another: Callable[[], Driver]
-) -> Columns:
-    """The server packs each column into one binary value, since psycopg would hand over COPY's rows one by one."""
-    senders = _senders(parts[0])
+    def fetch(self, ranges: slice = slice(None)) -> Columns:
+        """Return all the rows, or those in some of the ranges of pages."""
+        statements = []
+        for query in self._ranges[ranges]:
+            packed = [sa.func.string_agg(packer, sa.null()) for packer, _ in _packers(query)]
+            statements.append(compiled(self._connection, sa.select(*packed)))
+        answers = self._share_out(statements)
+        records = {}
+        for index, (_, fields) in enumerate(_packers(self._query)):
+            records |= {name: [np.frombuffer(row[index] or b"", fields) for row in answers] for name, _ in fields}
+        return {
+            name: np.concatenate([each[name] for each in records[name]], dtype=dtype, casting="unsafe")
+            for name, dtype in self._types.items()
+        }
 
-    def packed(part: sa.Select[*tuple[Any, ...]]) -> _Statement:
-        rows = part.subquery()
-        columns = [sa.func.string_agg(sa.Function(send, rows.c[name]), b"") for name, (send, _) in senders.items()]
-        return _compile(connection, sa.select(*columns))
-
-    answers = _share_out(connection, table, [packed(part) for part in parts], open_another)
-    return {
-        column: np.concatenate([np.frombuffer(answer[index] or b"", kind) for answer in answers], dtype=kind[1:])
-        for index, (column, (_, kind)) in enumerate(senders.items())
-    }
-
-
-def _split(
-    connection: sa.Connection, query: sa.Select[*tuple[Any, ...]], table: str
-) -> list[sa.Select[*tuple[Any, ...]]]:
-    """Into ranges of pages, where the planner expects to read the whole of a large table."""
-    size = "select pg_relation_size(cast(:name as regclass)) / current_setting('block_size')::int"
-    pages = connection.execute(sa.text(size), {"name": table}).scalar_one()
-    if pages <= PAGES_A_PART:
-        return [query]
-    text, values = _compile(connection, query)
-    if "Index Cond" in str(driver(connection).execute(b"explain " + text, values).fetchall()):
-        return [query]
-    starts = range(0, pages, PAGES_A_PART)
-    return [query.where(sa.text(f"ctid >= '({at},0)' and ctid < '({at + PAGES_A_PART},0)'")) for at in starts]
-
-
-def _share_out(
-    connection: sa.Connection, table: str, statements: list[_Statement], open_another: Callable[[], Driver]
-) -> list[Any]:
-    """One row for each statement, from several connections that share a snapshot, as pg_dump's do."""
-    waiting = deque(enumerate(statements))
-    answers: list[Any] = [None] * len(statements)
-
-    def work(raw: Driver) -> None:
-        with suppress(IndexError):
-            while True:
-                index, statement = waiting.popleft()
-                answers[index] = raw.execute(*statement, binary=True).fetchone()
-
-    def assist(snapshot: str) -> None:
-        try:
-            raw = open_another()
-        except psycopg.OperationalError:  # no connection to spare; the others do the work
+    def stream(self) -> Iterator[Columns]:
+        """Yield the rows in chunks."""
+        if self.scans_large_table:
+            yield from map(self.fetch, slices(len(self._ranges), _RANGES_A_CHUNK))
             return
-        with raw, suppress(psycopg.errors.LockNotAvailable):
-            raw.execute(
-                f"set transaction isolation level repeatable read; set transaction snapshot '{snapshot}'".encode()
-            )
-            # Waiting here, behind a writer who waits for the first connection, would never end.
-            raw.execute(f"lock table {table} in access share mode nowait".encode())
-            work(raw)
+        # There are no pages to cut by, so a cursor brings each row as one value.
+        packers = _packers(self._query)
+        whole_row = functools.reduce(sa.func.byteacat, [packer for packer, _ in packers])
+        row_fields = [field for _, fields in packers for field in fields]
+        with driver(self._connection).cursor("numbers", binary=True) as cursor:
+            cursor.execute(*compiled(self._connection, sa.select(whole_row)))
+            while rows := cursor.fetchmany(_VIEW_ROWS_A_CHUNK):
+                records = np.frombuffer(b"".join(row[0] for row in rows), row_fields)
+                yield {name: records[name].astype(dtype) for name, dtype in self._types.items()}
 
-    assistants = min(thread_count(), len(statements), 8) - 1
-    if driver(connection).pooled:
-        assistants = 0  # they could wait for ever for the connection that we hold
-    if assistants and connection.execute(sa.select(sa.func.pg_current_xact_id_if_assigned())).scalar():
-        assistants = 0  # they would not see what this transaction has written
-    snapshot = connection.execute(sa.select(sa.func.pg_export_snapshot())).scalar_one() if assistants else ""
-    with ThreadPoolExecutor(max(assistants, 1)) as pool:
-        started = [pool.submit(assist, snapshot) for _ in range(assistants)]
-        try:
-            work(driver(connection))
-        finally:
-            waiting.clear()
-        for future in started:
-            future.result()
-    return answers
+    def _by_page_range(self) -> list[AnySelect]:
+        """Cut the query into one for each range of pages, if the planner would read the whole of a large table."""
+        size = "select pg_relation_size(cast(:name as regclass)) / current_setting('block_size')::int"
+        pages = self._connection.execute(sa.text(size), {"name": self._table}).scalar_one()
+        if pages <= PAGES_A_RANGE:
+            return [self._query]
+        text, values = compiled(self._connection, self._query)
+        if "Index Cond" in str(driver(self._connection).execute(b"explain " + text, values).fetchall()):
+            return [self._query]
+        tests = (f"ctid >= '({at},0)' and ctid < '({at + PAGES_A_RANGE},0)'" for at in range(0, pages, PAGES_A_RANGE))
+        return [self._query.where(sa.text(test)) for test in tests]
+
+    def _share_out(self, statements: list[_Statement]) -> list[Any]:
+        """Return the one row of each statement. Several connections run them under one snapshot, as pg_dump's do."""
+        own = driver(self._connection)
+        waiting = deque(enumerate(statements))
+        answers: list[Any] = [None] * len(statements)
+
+        def work(raw: Driver) -> None:
+            with suppress(IndexError):
+                while True:
+                    index, statement = waiting.popleft()
+                    answers[index] = raw.execute(*statement, binary=True).fetchone()
+
+        def assist(snapshot: str) -> None:
+            try:
+                raw = self._open_another()
+            except psycopg.OperationalError:  # no connection to spare; the others do the work
+                return
+            raw.isolation_level = psycopg.IsolationLevel.REPEATABLE_READ
+            with raw, suppress(psycopg.errors.LockNotAvailable):
+                raw.execute(f"set transaction snapshot '{snapshot}'".encode())
+                # Waiting here, behind a writer who waits for the first connection, would never end.
+                raw.execute(f"lock table {self._table} in access share mode nowait".encode())
+                work(raw)
+
+        assistants = min(thread_count(), len(statements), _MOST_CONNECTIONS) - 1
+        # Behind a pooler they could wait for ever for the connection that we hold. Nor would they see our own writes.
+        if not assistants or own.pooled or self._connection.scalar(sa.func.pg_current_xact_id_if_assigned()):
+            work(own)
+            return answers
+        snapshot = self._connection.scalar(sa.func.pg_export_snapshot())
+        with ThreadPoolExecutor(assistants) as pool:
+            started = [pool.submit(assist, snapshot) for _ in range(assistants)]
+            try:
+                work(own)
+            finally:
+                waiting.clear()
+            for future in started:
+                future.result()
+        return answers
 
 
-def fetch_floats(
-    connection: sa.Connection, query: sa.Select[*tuple[Any, ...]], width: int
-) -> tuple[Columns, np.ndarray]:
+def fetch_floats(connection: sa.Connection, query: AnySelect, width: int) -> tuple[Columns, np.ndarray]:
+    """Return a query's whole-number columns, and its last column, of arrays, as (n, width)."""
     *keys, arrays = query.selected_columns
     numbers, reals = [np.empty((0, len(keys)), np.int64)], [np.empty((0, width), np.float32)]
     with driver(connection).cursor("arrays", binary=True) as cursor:
-        cursor.execute(*_compile(connection, query.with_only_columns(*keys, sa.func.array_send(arrays))))
-        while rows := cursor.fetchmany(2048):
+        cursor.execute(*compiled(connection, query.with_only_columns(*keys, sa.func.array_send(arrays))))
+        while rows := cursor.fetchmany(_ARRAYS_A_FETCH):
             numbers.append(np.array([row[:-1] for row in rows], np.int64))
-            reals.append(pgbinary.decode_real_arrays(b"".join(row[-1] for row in rows), width))
+            reals.append(decode_real_arrays(b"".join(row[-1] for row in rows), width))
     return dict(zip([key.name for key in keys], np.concatenate(numbers).T, strict=True)), np.concatenate(reals)

@@ -1,6 +1,5 @@
 """Turns the result of a user's query on PostgreSQL into an Arrow table, typed as DuckDB would type it."""
 
-from decimal import Decimal
 from typing import Any
 
 import psycopg
@@ -28,6 +27,7 @@ _TYPES = {
 
 
 def query_to_arrow(connection: psycopg.Connection[Any], script: str) -> pa.Table:
+    """Run a script and return its last result. That has no columns if the last statement returns no rows."""
     cursor = connection.cursor()
     for kind in ("json", "jsonb"):
         cursor.adapters.register_loader(kind, TextLoader)
@@ -48,6 +48,7 @@ def query_to_arrow(connection: psycopg.Connection[Any], script: str) -> pa.Table
 
 
 def _array(values: tuple[Any, ...], kind: str) -> pa.Array:
+    """Convert one column. `kind` is PostgreSQL's name for its type. What Arrow has no type for becomes text."""
     if kind in _TYPES:
         return pa.array(values, _TYPES[kind])
     if kind == "geometry":
@@ -55,9 +56,9 @@ def _array(values: tuple[Any, ...], kind: str) -> pa.Array:
 
         return pa.array(shapely.to_wkb(shapely.from_wkb(values)) if values else [], pa.binary())  # without the SRID
     if kind == "numeric":
-        numbers: list[Decimal] = [value for value in values if value is not None]
-        whole = all(number.as_tuple().exponent == 0 and abs(number) < 2**63 for number in numbers)
-        return pa.array([None if value is None else int(value) if whole else float(value) for value in values])
+        fit_int64 = all(value is None or (value.as_tuple().exponent == 0 and abs(value) < 2**63) for value in values)
+        convert = int if fit_int64 else float
+        return pa.array([None if value is None else convert(value) for value in values])
     try:
         return pa.array(values)
     except (pa.ArrowException, TypeError):

@@ -14,6 +14,7 @@ _RESULTS = [
     "execute on function sdb.density_at",
     "execute on all functions in schema sdb_store",
 ]
+# For each kind of role, what it is given and what is taken from it.
 _RIGHTS = {"reader": (_RESULTS, _JOBS), "analyst": (_RESULTS + _JOBS, []), "none": ([], _RESULTS + _JOBS)}
 
 
@@ -34,22 +35,23 @@ def grant(session: Session, role: str, kind: str) -> None:
         raise SpatialdbError(f"{role} has all the rights of the owner, {owner}, and keeps them. Use another role.")
     session.lock("schema")
     given, taken = _RIGHTS[kind]
-    to, later = quoted(role), f"alter default privileges for role {owner} in {_PUBLIC}"
+    to = quoted(role)
     statements = [f"grant {right} to {to}" for right in given] + [f"revoke {right} from {to}" for right in taken]
-    statements.append(f"{later} grant select on tables to {to}" if given else f"{later} revoke all on tables from {to}")
+    on_later_views = f"grant select on tables to {to}" if given else f"revoke all on tables from {to}"
+    statements.append(f"alter default privileges for role {owner} in {_PUBLIC} {on_later_views}")
     session.sql(";\n".join(statements))
     if given:
         _open_postgis_to(session, role)
 
 
 def _open_postgis_to(session: Session, role: str) -> None:
-    """It looks a CRS up with the rights of whoever asks."""
+    """Let the role use PostGIS's schema, since PostGIS looks a CRS up with the rights of whoever asks."""
     closed = sa.text(
         "select extnamespace::regnamespace::text, has_schema_privilege(extnamespace, 'usage with grant option') "
         "from pg_extension where extname = 'postgis' and not has_schema_privilege(:role, extnamespace, 'usage')"
     )
-    for home, may_grant in session.rows(closed.bindparams(role=role)):
-        statement = f"grant usage on schema {home} to {quoted(role)}"
+    for schema, may_grant in session.rows(closed.bindparams(role=role)):
+        statement = f"grant usage on schema {schema} to {quoted(role)}"
         if may_grant:
             session.sql(statement)
         else:

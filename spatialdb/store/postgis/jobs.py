@@ -15,28 +15,31 @@ import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import psycopg
 
 from spatialdb._errors import SpatialdbError
 from spatialdb.store.database import Session, Store
-from spatialdb.store.postgis.bulk_read import driver
-from spatialdb.store.postgis.connections import Driver
-
-if TYPE_CHECKING:
-    from spatialdb.store.postgis.backend import PostGIS
+from spatialdb.store.postgis.backend import PostGIS
+from spatialdb.store.postgis.connections import Driver, driver
 
 MOST_ATTEMPTS = 3
 _POLL_SECONDS = 0.5
 _HEARTBEAT_SECONDS = 0.2  # well under the shortest idle_transaction_timeout that a pooler is likely to have
 _NOW = "timezone('UTC', clock_timestamp())"
 _LOCK = "hashtextextended('spatialdb job ' || %s, 0)"
-_OURS = "job_id = %(job_id)s and attempts = %(attempt)s and status = 'running'"
+_THIS_ATTEMPT = "job_id = %(job_id)s and attempts = %(attempt)s and status = 'running'"
+_GIVEN_UP = (
+    f"Given up after {MOST_ATTEMPTS} attempts, each cut off: its worker was killed, ran out of memory or lost the "
+    "database."
+)
 
 
 @dataclass(frozen=True)
 class Job:
+    """One attempt, counted from 1, at a row of sdb.jobs."""
+
     job_id: int
     attempt: int
     analysis: str
@@ -45,11 +48,13 @@ class Job:
 
 
 class Queue:
+    """One worker's view of the queue, over a connection of its own in autocommit mode."""
+
     def __init__(self, raw: Driver) -> None:
         self._raw = raw
 
     def claim(self) -> Job | None:
-        """The oldest job that no living worker has."""
+        """Lock the oldest job that no living worker has, mark it as running, and return it. None if there is none."""
         oldest = (
             "select job_id, attempts + 1, analysis, dataset, parameters::text from sdb_store.jobs "
             "where status in ('queued', 'running') and job_id > %s order by job_id limit 1 for update skip locked"
@@ -62,57 +67,58 @@ class Queue:
             f"update sdb_store.jobs set status = 'failed', stage = null, finished_at = {_NOW}, error = %s "
             "where job_id = %s"
         )
-        seen = 0
+        last_tried = 0
         while True:
             with self._raw.transaction():
-                if not (row := self._raw.execute(oldest, [seen]).fetchone()):
+                if not (row := self._raw.execute(oldest, [last_tried]).fetchone()):
                     return None
-                job, seen = Job(*row), row[0]
+                job, last_tried = Job(*row), row[0]
                 if not self._lock(job):
                     continue
                 if job.attempt <= MOST_ATTEMPTS:
-                    self._raw.execute(start, [f"{socket.gethostname()}:{os.getpid()}", seen])
+                    self._raw.execute(start, [f"{socket.gethostname()}:{os.getpid()}", job.job_id])
                     return job
-                reason = (
-                    f"Given up after {MOST_ATTEMPTS} attempts, each cut off: its worker was killed, ran out of "
-                    "memory or lost the database."
-                )
-                self._raw.execute(give_up, [reason, seen])
+                self._raw.execute(give_up, [_GIVEN_UP, job.job_id])
                 self.release(job)
 
     def _lock(self, job: Job) -> bool:
         return self._raw.execute(f"select pg_try_advisory_lock({_LOCK})", [job.job_id]).fetchone() == (True,)
 
     def release(self, job: Job) -> None:
+        """Let go of the job's lock. If it is still marked as running, any worker may then start it again."""
         self._raw.execute(f"select pg_advisory_unlock({_LOCK})", [job.job_id])
 
     def wait(self, seconds: float) -> None:
-        """Until a job is submitted, or the time is up."""
+        """Return when a job is submitted, or the time is up."""
         for _ in self._raw.notifies(timeout=seconds, stop_after=1):
             pass
 
     def status(self, job: Job) -> str:
+        """Return the job's status, or `gone` if it was deleted or taken over. Raises if its lock is lost."""
         query = "select status from sdb_store.jobs where job_id = %s and attempts = %s"
         return (self._raw.execute(query, [job.job_id, job.attempt]).fetchone() or ["gone"])[0]
 
     def report(self, job: Job, **columns: Any) -> None:
-        """Skipped while another transaction has the row, such as a cancellation that is not yet committed."""
+        """Set columns of the job's row, unless another transaction has it, such as an uncommitted cancellation."""
         free = "select from sdb_store.jobs where job_id = %s for update skip locked"
         with self._raw.transaction():
             if self._raw.execute(free, [job.job_id]).rowcount:
                 _update(self._raw, job, **columns)
 
     def fail(self, job: Job, error: str) -> None:
+        """End the job as failed, unless it has ended already."""
         with self._raw.transaction():  # a lone statement would get the server's default isolation
             _update(self._raw, job, ended=True, status="failed", error=error)
 
     def give_back(self, job: Job) -> None:
-        """For a worker that is told to stop. The attempt does not count."""
+        """Queue the job again, for a worker that is told to stop. The attempt does not count."""
         with self._raw.transaction():
             _update(self._raw, job, status="queued", attempts=job.attempt - 1, stage=None, progress=0)
 
 
 class _PooledQueue(Queue):
+    """The queue behind a pooler. `holder` is the connection whose open transaction holds the locks."""
+
     def __init__(self, raw: Driver, holder: Driver) -> None:
         super().__init__(raw)
         self._holder = holder
@@ -129,7 +135,7 @@ class _PooledQueue(Queue):
         self._holder.close()
 
     def _keep_alive(self) -> None:
-        """Until the holder is closed. A pooler may end a transaction that stays idle, and the lock with it."""
+        """Use the holder until it is closed. A pooler may end an idle transaction, and the lock with it."""
         with suppress(psycopg.Error):
             while not self._closed.wait(_HEARTBEAT_SECONDS):
                 self._touch_holder()
@@ -156,27 +162,30 @@ class _PooledQueue(Queue):
 
 
 def _update(raw: Driver, job: Job, *, ended: bool = False, **columns: Any) -> bool:
-    changes = [f"{name} = %({name})s" for name in columns] + ["stage = null", f"finished_at = {_NOW}"] * ended
-    statement = f"update sdb_store.jobs set {', '.join(changes)} where {_OURS}"
+    """Set columns of the job's row. Returns False, having changed nothing, unless this attempt is still running."""
+    changes = [f"{name} = %({name})s" for name in columns]
+    if ended:
+        changes += ["stage = null", f"finished_at = {_NOW}"]
+    statement = f"update sdb_store.jobs set {', '.join(changes)} where {_THIS_ATTEMPT}"
     return raw.execute(statement, columns | {"job_id": job.job_id, "attempt": job.attempt}).rowcount == 1
 
 
 def finish(session: Session, job: Job, run_ids: list[int], notes: list[str]) -> None:
-    """In the transaction that stores the runs, so that they are stored exactly once."""
-    if not _update(
-        driver(session.connection), job, ended=True, status="done", progress=1, run_ids=run_ids, notes=notes
-    ):
+    """Mark the job as done. Call it in the transaction that stores the runs, so that they are stored exactly once."""
+    outcome = {"status": "done", "progress": 1, "run_ids": run_ids, "notes": notes}
+    if not _update(driver(session.connection), job, ended=True, **outcome):
         raise SpatialdbError(f"Job {job.job_id} was cancelled, or taken over by another worker.")
 
 
 @contextmanager
 def listening(store: Store) -> Iterator[Queue]:
+    """Connect as a worker. Its locks go when the block ends."""
     with store.writing() as session:
         session.connection.commit()
         raw = driver(session.connection)
         raw.autocommit = True
         if raw.pooled:
-            with closing(_PooledQueue(raw, cast("PostGIS", store.backend).open())) as queue:
+            with closing(_PooledQueue(raw, cast(PostGIS, store.backend).server.open())) as queue:
                 yield queue
             return
         raw.execute("set application_name = 'spatialdb worker'; set idle_session_timeout = 0; listen spatialdb_jobs")

@@ -23,8 +23,7 @@ from spatialdb import SpatialdbError
 from spatialdb.geo.crs import LONLAT, transform
 from spatialdb.geo.frame import equal_area
 from spatialdb.server import runner
-from spatialdb.store import jobs
-from spatialdb.store.postgis import bulk_read as pgfetch
+from spatialdb.store.postgis import bulk_read, jobs
 
 YEARS = {year: clustered(60, year, extent=1) + np.array([10, 60]) for year in (2019, 2020)}
 PEAK = "select lon, lat from sdb.density_cells where year = 2019 order by intensity desc limit 1"
@@ -174,7 +173,7 @@ def test_a_time_limit_binds_only_the_users_own_sql_and_is_named(host, through_po
 
 
 def test_commands_share_one_pooled_connection_and_leave_no_setting_on_it(host, pooler, monkeypatch):
-    monkeypatch.setattr(pgfetch, "PAGES_A_PART", 1)
+    monkeypatch.setattr(bulk_read, "PAGES_A_RANGE", 1)
     host.limit("1min")
     url = pooler(host.owner, 1)
     db = spatialdb.connect(f"{url}?pgbouncer=true&sslmode=disable")

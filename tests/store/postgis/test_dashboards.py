@@ -19,7 +19,7 @@ import spatialdb
 from spatialdb import SpatialdbError
 from spatialdb.analyses import ANALYSES
 from spatialdb.formats.superset import with_rings
-from spatialdb.store import dashboards
+from spatialdb.store.postgis import dashboards
 
 QUERIES = dashboards.queries(ANALYSES)
 

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from spatialdb._errors import SpatialdbError
 from spatialdb.formats import superset
 from spatialdb.store.database import Session, Store
-from spatialdb.store.postgis.bulk_read import driver
+from spatialdb.store.postgis.connections import driver
 from spatialdb.store.schema import Extensions
 from spatialdb.store.shipped import ROOT
 
@@ -18,11 +18,13 @@ def _folders(extensions: Extensions) -> list[Path]:
 
 
 def queries(extensions: Extensions) -> dict[str, str]:
+    """Return the text of each dashboard query, by its file's name without the ending."""
     paths = (path for folder in _folders(extensions) for path in sorted(folder.glob("*.sql")))
     return {path.stem: path.read_text(encoding="utf-8") for path in paths}
 
 
 def _described(session: Session, text: str) -> superset.Query:
+    """Find a query's columns. One with geometries is rewritten, since Superset draws rings of coordinates."""
     schema = session.backend.query(session.connection, f"{text} limit 0").schema
     if "geom" in schema.names:
         return _described(session, superset.with_rings(text, schema.names))
@@ -30,6 +32,7 @@ def _described(session: Session, text: str) -> superset.Query:
 
 
 def write_for_superset(store: Store, path: Path, role: str) -> None:
+    """Write a .zip file for Superset to import, with which it connects to this database as `role`."""
     store.backend.require_server("db dashboard")
     if path.suffix.lower() != ".zip":
         raise SpatialdbError(f"Superset imports a .zip file, and {path.name} is none.")
