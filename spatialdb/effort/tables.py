@@ -1,4 +1,4 @@
-"""The result tables of `access`, as the newest migration leaves them."""
+"""The tables of distances to roads, as the newest migration leaves them."""
 
 import sqlalchemy as sa
 

@@ -32,46 +32,50 @@ def length_or_auto(value: Any) -> float | str | None:
 
 
 def as_sizes(value: Any) -> list[float]:
-    """From FROM:TO:STEP, or from a list."""
-    if len(parts := as_list(value)) == 1 and ":" in str(parts[0]):
-        if len(ends := [parse_length(end) for end in parts[0].split(":")]) != 3 or ends[1] < ends[0]:
+    """Metres in rising order, from FROM:TO:STEP or from a list."""
+    parts = as_list(value)
+    if len(parts) == 1 and ":" in str(parts[0]):
+        lengths = [parse_length(each) for each in parts[0].split(":")]
+        if len(lengths) != 3 or lengths[1] < lengths[0]:
             raise ValueError("write it as FROM:TO:STEP, from small to large, like 300m:2km:100m")
-        count = min(int((ends[1] - ends[0]) / ends[2] + 1e-9) + 1, _MOST_SIZES + 1)
-        parts = [f"{ends[0] + n * ends[2]:.12g}" for n in range(count)]
+        first, last, step = lengths
+        count = min(int((last - first) / step + 1e-9) + 1, _MOST_SIZES + 1)
+        parts = [f"{first + n * step:.12g}" for n in range(count)]
     if len(parts) > _MOST_SIZES:
         raise ValueError(f"that is more than the limit of {_MOST_SIZES} sizes; take a longer step")
     return sorted(set(map(parse_length, parts)))
 
 
 def as_pair(value: Any, *, first: Callable[[Any], float], chance: bool) -> tuple[float, float] | None:
+    """A prior's two numbers. `first` reads the first; the second is a probability if `chance`, or else a precision."""
     if value is None:
         return None
     if len(parts := as_list(value)) != 2:
         raise ValueError("give two values with a comma between them")
-    pair = first(parts[0]), float(parts[1])
-    if not (math.isfinite(pair[0]) and 0 < pair[1] < (1 if chance else math.inf) and (pair[0] > 0 or not chance)):
-        raise ValueError(
-            "give a value above zero, and a probability between 0 and 1"
-            if chance
-            else "the precision must be above zero"
-        )
-    return pair
+    number, second = first(parts[0]), float(parts[1])
+    if chance and not (0 < number < math.inf and 0 < second < 1):
+        raise ValueError("give a value above zero, and a probability between 0 and 1")
+    if not (math.isfinite(number) and 0 < second < math.inf):
+        raise ValueError("the precision must be above zero")
+    return number, second
 
 
 def as_list(value: Any) -> list[Any]:
     """From one value, several, or text with commas."""
     values = [value] if isinstance(value, str | int | float) else list(value or ())
-    return [
-        part.strip() if isinstance(part, str) else part
-        for v in values
-        for part in (v.split(",") if isinstance(v, str) else [v])
-    ]
+    parts: list[Any] = []
+    for each in values:
+        parts += map(str.strip, each.split(",")) if isinstance(each, str) else [each]
+    return parts
 
 
 def with_ranges(value: Any) -> list[Any]:
     """Like `as_list`, and 1-4 stands for 1,2,3,4."""
-    spans = [(part, re.fullmatch(r"(\d)-(\d)", str(part))) for part in as_list(value)]
-    return [n for part, span in spans for n in (range(int(span[1]), int(span[2]) + 1) or [part] if span else [part])]
+    parts: list[Any] = []
+    for part in as_list(value):
+        span = re.fullmatch(r"(\d)-(\d)", str(part))
+        parts += range(int(span[1]), int(span[2]) + 1) if span and span[1] <= span[2] else [part]
+    return parts
 
 
 if TYPE_CHECKING:

@@ -1,6 +1,6 @@
 """Surfaces as GeoTIFF, and their cells as rows, which come quicker from the tiles than from SQL."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -17,6 +17,8 @@ from spatialdb.geo.crs import PLANE
 from spatialdb.geo.frame import SPHERE, Frame
 from spatialdb.geo.tiles import TILE
 from spatialdb.pipeline.interfaces import Export
+from spatialdb.pipeline.reading.exports import successive
+from spatialdb.pipeline.reading.results import only_run
 from spatialdb.store import layers
 from spatialdb.store.database import Session
 from spatialdb.surfaces import stored as surfaces
@@ -31,7 +33,7 @@ class SurfaceExport(Export):
         if path.suffix.lower() in GEOTIFF:
             if view not in (None, "density_cells"):
                 raise SpatialdbError(f"A GeoTIFF holds density_cells, not {view}. Export that as CSV or Parquet.")
-            _export_raster(session, runs, path, level)
+            _export_raster(session, only_run(runs), path, level)
         elif view in (None, "density_cells"):
             tables.write_table(path, (part for run in runs for part in cells(session, run, level)))
         else:
@@ -42,24 +44,30 @@ class SurfaceExport(Export):
         return pa.concat_tables(cells(session, run, level, rows)) if view == "density_cells" else None
 
     def snapshot(self, session: Session, view: str, current: list[Run]) -> Iterator[pa.Table] | None:
-        if view == "density_change":  # every pair of fifty years would be 1,225 surfaces
-            return (part for pair in _successive(session, current) for part in changed_cells(session, *pair))
+        if view == "density_change":
+            pairs = successive(session, "surface_pairs", current, "level")
+            return (part for pair in pairs for part in changed_cells(session, *pair))
         if view == "density_cells":
             return (part for run in current for part in cells(session, run, None))
         return None
 
 
-def _export_raster(session: Session, runs: list[Run], path: Path, level: int | None) -> None:
-    if len(runs) > 1:
-        listed = ", ".join(f"{run.run_id} ({run.period})" for run in runs)
-        raise SpatialdbError(f"A GeoTIFF holds one run. Pick one of: {listed}.")
-    (run,) = runs
-    surface = surfaces.surface_of(session, run, level)
-    extent = stored_tiles.extent(session, run.run_id, surface.level)
-    if extent is None:
+def raster_extent(session: Session, run: Run, level: int) -> tuple[int, int, int, int]:
+    """The first and last column and row of a surface's tiles. Refuses an empty surface."""
+    if (extent := stored_tiles.extent(session, run.run_id, level)) is None:
         raise SpatialdbError(f"The surface of run {run.run_id} is empty.")
-    tags: dict[str, Any] = {key: getattr(run, key) for key in ("run_id", "dataset", "period", "version")}
-    tags |= {"kernel": surface.kernel, "bandwidth_m": surface.bandwidth}
+    return extent
+
+
+def raster_tags(run: Run, surface: surfaces.Surface) -> dict[str, Any]:
+    """What a GeoTIFF says of its origin."""
+    tags = {key: getattr(run, key) for key in ("run_id", "dataset", "period", "version")}
+    return tags | {"kernel": surface.kernel, "bandwidth_m": surface.bandwidth}
+
+
+def _export_raster(session: Session, run: Run, path: Path, level: int | None) -> None:
+    surface = surfaces.surface_of(session, run, level)
+    extent, tags = raster_extent(session, run, surface.level), raster_tags(run, surface)
     strips = surfaces.strips(session, run, surface.level)
     west, south, east, north = np.add(extent, (0, 0, 1, 1)) * TILE * surface.resolution
     bands, study_area = {("intensity", "points per km2"): strips}, _study_area(session, run, (west, south, east, north))
@@ -75,16 +83,18 @@ def _study_area(session: Session, run: Run, near: Box) -> shapely.Geometry | Non
 
 
 def cells(session: Session, run: Run, level: int | None, page: range = range(2**62)) -> Iterator[pa.Table]:
-    """The rows of sdb_history.density_cells, tile by tile."""
+    """The rows of sdb_history.density_cells whose numbers are in `page`, a strip of tiles at a time."""
     shared = {key: getattr(run, key) for key in ("run_id", "analysis", "dataset", "name", "period", "year", "version")}
     passed = 0
     for surface in surfaces.surfaces_of(session, run, level):
         for tiles in surfaces.strips(session, run, surface.level, tiles_each=min(len(page) // 200 + 64, 1024)):
-            found, part = tiles.cells(), slice(max(page.start - passed, 0), page.stop - passed)
-            column, row, intensity = found[0][part], found[1][part], found[2][part]
+            found = tiles.cells()
+            on_page = slice(max(page.start - passed, 0), page.stop - passed)
+            column, row, intensity = (values[on_page] for values in found)
             values = {"intensity": intensity.astype(float), "density": intensity.astype(float) / surface.total_weight}
             yield pa.table(_cell_columns(shared, run, surface, column, row) | values)
-            if (passed := passed + len(found[0])) >= page.stop:
+            passed += len(found[0])
+            if passed >= page.stop:
                 return
 
 
@@ -112,21 +122,13 @@ def changed_cells(session: Session, before: Run, after: Run, level: int) -> Iter
 def _cell_columns(
     shared: dict[str, Any], run: Run, surface: surfaces.Surface, column: Ints, row: Ints
 ) -> dict[str, Any]:
+    """The columns that say which run and which cell each row is of. `column` and `row` are (n,)."""
+
     def constant(name: str, value: Any) -> pa.Array:
-        kind = pa.string() if isinstance(value, str) else pa.int64() if name == "run_id" else pa.int32()
-        return pa.repeat(pa.scalar(value, kind), len(row))
+        integer = pa.int64() if name == "run_id" else pa.int32()
+        return pa.repeat(pa.scalar(value, pa.string() if isinstance(value, str) else integer), len(row))
 
     frame, x, y = Frame(run.crs), (column + 0.5) * surface.resolution, (row + 0.5) * surface.resolution
     lon, lat = (pa.array(values, from_pandas=True) for values in frame.lonlat(x, y))
     constants = {name: constant(name, value) for name, value in (shared | {"level": surface.level}).items()}
     return constants | {"x": x / frame.unit, "y": y / frame.unit, "lon": lon, "lat": lat}
-
-
-def _successive(session: Session, current: Sequence[Run]) -> list[tuple[Run, Run, int]]:
-    """Each surface's level and run, after the run of the latest earlier period that it can be paired with."""
-    query = (
-        "select distinct on (run_to, level) run_from, run_to, level from sdb_store.surface_pairs "
-        "order by run_to, level, period_from desc"
-    )
-    by_id = {run.run_id: run for run in current}
-    return [(by_id[before], by_id[after], level) for before, after, level in session.sql(query)]

@@ -19,33 +19,36 @@ from spatialdb.store.database import Session
 from spatialdb.surfaces import stored as surfaces
 from spatialdb.surfaces import tiles as stored_tiles
 from spatialdb.surfaces.stored import Surface
+from spatialdb.surfaces.summary import SmoothedSummary
 
 PIXELS = 900  # across a panel
 
 
 def surface_panel(session: Session, run: Run, surface: Surface, title: str, box: Box | None = None) -> Panel:
     """All of the surface, or the part in a box."""
-    parts: Iterable[Tiles] = surfaces.strips(session, run, surface.level)
+    parts: Iterable[Tiles]
     if box:
-        parts = [
-            stored_tiles.read_tiles(session, run.run_id, surface.level, stored_tiles.within(box, surface.resolution))
-        ]
-    overview = Overview(
-        surface.resolution, len(next(iter(parts))) if box else stored_tiles.count(session, run.run_id, surface.level)
-    )
+        inside = stored_tiles.within(box, surface.resolution)
+        parts = [stored_tiles.read_tiles(session, run.run_id, surface.level, inside)]
+        count = sum(map(len, parts))
+    else:
+        parts = surfaces.strips(session, run, surface.level)
+        count = stored_tiles.count(session, run.run_id, surface.level)
+    overview = Overview(surface.resolution, count)
     for tiles in parts:
         overview.add(tiles.tile_x, tiles.tile_y, tiles.values)
     return panel_of(session, run, title, overview)
 
 
 def panel_of(session: Session, run: Run, title: str, overview: Overview) -> Panel:
-    groups = [tuple(box) for box in run.summary.get("groups", ())]
+    """A map of the overview, with the run's region and the boxes that it should open on."""
+    groups = list(SmoothedSummary.of(run).groups)
     return Panel(title, overview, Frame(run.crs), outline_of(session, run), bulk=box_without_strays(run), groups=groups)
 
 
 def density_maps(panels: Sequence[Panel], title: str, subtitle: str) -> Figure:
     """On one extent and one colour scale, so that they can be compared by eye. Far groups get a row each."""
-    views, hidden = maps.views(panels, 6 if len(panels) == 1 else 3 if len(panels) <= 6 else 1)
+    views, hidden = maps.views(panels, most_groups(len(panels)))
     shown = [(panel, box) for row, box in views for panel in row]
     columns = len(panels) if len(views) > 1 and len(panels) > 1 else None
     size = basemap.panel_size(views[0][1], len(shown))
@@ -58,5 +61,13 @@ def density_maps(panels: Sequence[Panel], title: str, subtitle: str) -> Figure:
     return figure
 
 
+def most_groups(runs: int) -> int:
+    """How many far groups of points a figure of so many runs has space for."""
+    if runs == 1:
+        return 6
+    return 3 if runs <= 6 else 1
+
+
 def not_shown(groups: int) -> str:
+    """The end of a subtitle."""
     return f" · {counted(groups, 'smaller group')} not shown" if groups else ""

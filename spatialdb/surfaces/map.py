@@ -37,10 +37,15 @@ class SurfaceMaps(Maps):
     def open(self, cache: ResultCache, run: Run, measure: str, choice: MapChoice) -> Map:
         if choice.since is None:
             return DensityMap(cache, run, self.measures[measure], choice.level)
-        before = cache.run(choice.since)
-        if before.analysis != run.analysis or "all" in (before.period, run.period):
-            raise SpatialdbError(f"Change needs two runs of {run.analysis}, each of a year, month or week.")
-        return ChangeMap(cache, before, run, _CHANGE, choice.level)
+        return ChangeMap(cache, earlier_run(cache, run, choice.since), run, _CHANGE, choice.level)
+
+
+def earlier_run(cache: ResultCache, run: Run, run_id: int) -> Run:
+    """The run that a map of change starts from."""
+    before = cache.run(run_id)
+    if before.analysis != run.analysis or "all" in (before.period, run.period):
+        raise SpatialdbError(f"Change needs two runs of {run.analysis}, each of a year, month or week.")
+    return before
 
 
 class StoredGrid(Grid):
@@ -68,7 +73,7 @@ class StoredGrid(Grid):
         return self._cache.keep(self._run, which, read)
 
 
-def all_surfaces(cache: ResultCache, run: Run) -> list[Surface]:
+def _all_surfaces(cache: ResultCache, run: Run) -> list[Surface]:
     return cache.keep(run, "surfaces", lambda session: surfaces.surfaces_of(session, run, None))
 
 
@@ -77,13 +82,14 @@ class DensityMap(Map):
 
     def __init__(self, cache: ResultCache, run: Run, measure: Measure, level: int | None) -> None:
         self._cache, self._run, self.measure = cache, run, measure
-        self.surfaces = sorted(surfaces.of_level(run, all_surfaces(cache, run), level), key=lambda s: -s.bandwidth)
+        self.surfaces = sorted(surfaces.of_level(run, _all_surfaces(cache, run), level), key=lambda s: -s.bandwidth)
 
     def first_zooms(self) -> list[int]:
         """For each surface, the zoom from which it is the nearest to looking right."""
         if len(self.surfaces) == 1:
             return [0]
         _, south, _, north = self.home()
+        # The web map stretches lengths by the secant of the latitude.
         stretch = 1.0 if self._run.crs == PLANE else math.cosh((south + north) / 2 / mercator.RADIUS)
         best = [math.log2(_BANDWIDTH_PIXELS * mercator.pixel_size(0) / stretch / s.bandwidth) for s in self.surfaces]
         zooms = [0]
@@ -96,7 +102,7 @@ class DensityMap(Map):
         return [{"level": surface.level, "bandwidth": surface.bandwidth, "zoom": zoom} for surface, zoom in pairs]
 
     def _surface(self, zoom: float | None) -> Surface:
-        reached = sum(first <= (0 if zoom is None else zoom) for first in self.first_zooms())
+        reached = sum(first <= (zoom or 0) for first in self.first_zooms())
         return self.surfaces[reached - 1]
 
     def _grid(self, surface: Surface) -> Grid:
@@ -121,15 +127,20 @@ class DensityMap(Map):
 
 
 class ChangeMap(DensityMap):
+    """The later intensity less the earlier, marked where the share of the points changed significantly."""
+
     def __init__(self, cache: ResultCache, before: Run, after: Run, measure: Measure, level: int | None) -> None:
         super().__init__(cache, after, measure, level)
         self._before = before
-        self._earlier = {surface.level: surface for surface in all_surfaces(cache, before)}
+        self._earlier = {surface.level: surface for surface in _all_surfaces(cache, before)}
         self.surfaces = [surface for surface in self.surfaces if surface.level in self._earlier]
         surfaces.check_alike(before, after, [(self._earlier[surface.level], surface) for surface in self.surfaces])
 
     def _compare(self, surface: Surface, read: Any, empty: Floats) -> tuple[Floats, Floats, Floats, Flags | None]:
-        """Both intensities, z, and where the change is significant, if that is known."""
+        """Both intensities, z, and where the change is significant, if that is known.
+
+        `read` takes a grid's intensity and variance as (2, ...), or gives None where `empty` must stand in.
+        """
         sides = ((self._before, self._earlier[surface.level]), (self._run, surface))
         found = [read(StoredGrid(self._cache, run, each.level, each.resolution, True)) for run, each in sides]
         values, variances = np.stack([empty if each is None else each for each in found], axis=1).astype(float)

@@ -1,4 +1,4 @@
-"""The result tables of `kde`, as the newest migration leaves them."""
+"""The tables of surfaces, as the newest migration leaves them."""
 
 import sqlalchemy as sa
 

@@ -16,6 +16,7 @@ _C, _OVERVIEW = tables.density_tiles.c, tables.density_overviews.c
 def read_tiles(
     session: Session, run_id: int, level: int, *conditions: sa.ColumnElement[bool], with_variance: bool = False
 ) -> Tiles:
+    """Those of a surface that meet the conditions, from south to north and west to east."""
     return _read(session, _C, [_C.run_id == run_id, _C.level == level, *conditions], with_variance)
 
 
@@ -24,7 +25,9 @@ def read_square(
 ) -> Tiles:
     """`side` tiles each way from the corner, of the surface itself or, with a shift, of an overview."""
     c = _OVERVIEW if shift else _C
-    tests = [c.run_id == run_id, c.level == level, *([c.shift == shift] if shift else [])]
+    tests = [c.run_id == run_id, c.level == level]
+    if shift:
+        tests.append(c.shift == shift)
     # Rows are listed, since PostgreSQL would go through whole rows of the index for a range of them.
     tests += [c.tile_x.between(corner[0], corner[0] + side - 1), c.tile_y.in_(range(corner[1], corner[1] + side))]
     return _read(session, c, tests, with_variance)
@@ -47,7 +50,9 @@ def extents(session: Session, run_id: int, level: int) -> dict[int, tuple[int, i
     c = _OVERVIEW
     query = sa.select(c.shift, *_ends(c)).where(c.run_id == run_id, c.level == level).group_by(c.shift)
     own = extent(session, run_id, level)
-    return {0: own} | {row[0]: tuple(row[1:]) for row in session.rows(query)} if own else {}
+    if own is None:
+        return {}
+    return {0: own} | {row[0]: tuple(row[1:]) for row in session.rows(query)}
 
 
 def _ends(c: Any) -> list[Any]:
@@ -55,11 +60,13 @@ def _ends(c: Any) -> list[Any]:
 
 
 def within(box: Box, resolution: float) -> sa.ColumnElement[bool]:
+    """The condition for the tiles that touch a box, which is in the metres of the run's frame."""
     west, south, east, north = (int(edge // (TILE * resolution)) for edge in box)
     return sa.and_(_C.tile_x.between(west, east), _C.tile_y.between(south, north))
 
 
 def count(session: Session, run_id: int, level: int) -> int:
+    """How many tiles a surface has."""
     return session.rows(sa.select(sa.func.count()).where(_C.run_id == run_id, _C.level == level))[0][0]
 
 

@@ -26,7 +26,7 @@ class Choropleth:
     """One frame and one view for all of a figure's maps."""
 
     def __init__(self, runs: Sequence[Run], tables: Sequence[pa.Table], count: str, region: Region | None) -> None:
-        """`tables` has each run's areas. The view is on the region, or else on the bulk's cells that have a `count`."""
+        """`tables` has each run's areas. The view is on the region, or else on the cells `in_view`."""
         if len({run.crs == PLANE for run in runs}) > 1:
             raise SpatialdbError("Some of these runs are on a plain plane and some on Earth. Plot them apart.")
         self.frame, self._region = Frame(runs[0].crs), region
@@ -41,6 +41,7 @@ class Choropleth:
         self.box = basemap.padded((*bounds[:, :2].min(axis=0), *bounds[:, 2:].max(axis=0)), self.frame, 0.03)
 
     def flat(self, shapes: np.ndarray) -> np.ndarray:
+        """Stored shapes in the metres of the figure's frame."""
         if self.frame.crs == PLANE:
             return shapes
         return shapely.transform(shapes, lambda xy: np.column_stack(self.frame.project(xy[:, 0], xy[:, 1], LONLAT)))
@@ -62,7 +63,7 @@ class Choropleth:
         return drawn
 
     def outline(self, axis: Axes, shapes: np.ndarray, colour: str, width: float = 1.3) -> None:
-        """Round all of them together."""
+        """Draws one line round all of the shapes together."""
         if len(flat := self.flat(shapes)):
             flat = flat[np.isfinite(shapely.bounds(flat)).all(axis=1)]
             whole = union_of(shapely.buffer(flat, 1e-4 * (self.box[2] - self.box[0]), quad_segs=1))  # with no slivers

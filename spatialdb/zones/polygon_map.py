@@ -29,6 +29,7 @@ class Indexed:
 
     @classmethod
     def of(cls, run: Run, rows: pa.Table, count: str) -> "Indexed":
+        """`count` names the column that says which areas the map should open on."""
         if is_of_polygons(run):  # the first to hold a place shows there, and a ward must show within its city
             rows = rows.take(np.argsort(shapely.area(shapes_of(rows)), kind="stable"))
         shapes = shapes_of(rows)
@@ -50,8 +51,8 @@ class Indexed:
 class PolygonMap(Map):
     areas: Indexed
     measure: Measure
-    values: Floats
-    marked: Flags | None
+    values: Floats  # (areas,)
+    marked: Flags | None  # (areas,) those to outline
     facts: tuple[str, ...]  # the columns that a click shows
     over_time: Callable[[str], dict[str, float]]  # an area's counts, by period
 
@@ -59,7 +60,7 @@ class PolygonMap(Map):
         if self.measure.classes:
             return 0.0, 255.0
         reach = float(np.abs(self.values).max(where=np.isfinite(self.values), initial=0))
-        return -reach if self.measure.ramp == "signed" else 0.0, reach
+        return (-reach, reach) if self.measure.ramp == "signed" else (0.0, reach)
 
     def picture(self, zoom: int, column: int, row: int) -> Picture:
         west, _, _, north = mercator.tile_box(zoom, column, row)

@@ -6,6 +6,7 @@ import pyarrow as pa
 
 from spatialdb._records import Run
 from spatialdb.analyses.areas.report import changes
+from spatialdb.pipeline.reading.exports import successive
 from spatialdb.store.database import Session
 from spatialdb.zones.export import PolygonExport
 
@@ -14,11 +15,6 @@ class AreasExport(PolygonExport):
     usual_view = "area_counts"
 
     def snapshot(self, session: Session, view: str, current: list[Run]) -> Iterator[pa.Table] | None:
-        """Each period only with the one before, since all pairs grow with the square of their number."""
         if view != "area_change":
             return None
-        query = (
-            "select distinct on (run_to) run_from, run_to from sdb_store.area_pairs order by run_to, period_from desc"
-        )
-        by_id = {run.run_id: run for run in current}
-        return (changes(session, by_id[before], by_id[after]) for before, after in list(session.sql(query)))
+        return (changes(session, *pair) for pair in successive(session, "area_pairs", current))

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from spatialdb._errors import SpatialdbError
 from spatialdb._records import Run
 from spatialdb.analyses.areas.report import UNITS, changes
+from spatialdb.analyses.areas.summary import AreasSummary
 from spatialdb.analyses.areas.tables import area_totals
 from spatialdb.drawing import basemap, maps
 from spatialdb.drawing.canvas import INK, MOST_PANELS, label, new_figure
@@ -24,16 +25,19 @@ _SPOTS = {"hot": ("#00a9c7", "cyan"), "cold": ("#1b4f8f", "dark blue")}
 
 class AreasFigures(Figures):
     def draw(self, session: Session, runs: list[Run], asked: Asked) -> Figure:
-        """What Gi* is of, on one scale, with the hot and cold spots outlined."""
-        if len({run.summary["measure"] for run in runs}) > 1:
+        """The measure that Gi* tested, on one scale for all runs, with the hot and cold spots outlined."""
+        summaries = [AreasSummary.of(run) for run in runs]
+        if len({each.measure for each in summaries}) > 1:
             raise SpatialdbError("These runs map different measures, so they do not fit one figure. Plot them apart.")
-        measure, shown = runs[0].summary["measure"], runs[-MOST_PANELS:]
+        measure, shown = summaries[0].measure, runs[-MOST_PANELS:]
         tables = [stored.view_rows(session, "area_counts", [run]) for run in shown]
         shapes, values = [shapes_of(rows) for rows in tables], [column(rows, measure) for rows in tables]
         canvas = Choropleth(shown, tables, "count", outline_of(session, runs[0]))
-        keys = [f"{side} spots in {name}" for side, (_, name) in _SPOTS.items() if any(r.summary[side] for r in shown)]
-        remarks = [runs[0].summary["kind"], ", ".join(keys) or "no hot or cold spots"]
-        remarks += [f"the last {len(shown)} of {len(runs)} runs"] * (len(shown) < len(runs))
+        statuses = {status for rows in tables for status in rows["status"].unique().to_pylist()}
+        keys = [f"{side} spots in {name}" for side, (_, name) in _SPOTS.items() if side in statuses]
+        remarks = [summaries[0].kind, ", ".join(keys) or "no hot or cold spots"]
+        if len(shown) < len(runs):
+            remarks.append(f"the last {len(shown)} of {len(runs)} runs")
         size = basemap.panel_size(canvas.box, len(shown))
         figure, axes = new_figure(f"{runs[0].dataset} by area", "; ".join(remarks), len(shown), size, spare=1.0)
         look = {"cmap": HEAT.with_extremes(bad=NO_VALUE), "norm": maps.heat_scale(values)}
@@ -55,7 +59,7 @@ class AreasFigures(Figures):
         found = "significant changes are outlined" if significant.any() else "no change is significant"
         title = f"Change in {after.dataset}, {before.period} to {after.period}"
         size = basemap.panel_size(canvas.box, 1)
-        figure, axes = new_figure(title, f"{after.summary['kind']}; {found}", 1, size, spare=1.0)
+        figure, axes = new_figure(title, f"{AreasSummary.of(after).kind}; {found}", 1, size, spare=1.0)
         reach = float(np.abs(excess).max()) or 1
         drawn = canvas.draw(axes[0], shapes, array=excess, cmap=SIGNED, norm=Normalize(-reach, reach))
         for side in (excess > 0, excess < 0):

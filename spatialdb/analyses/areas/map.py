@@ -11,7 +11,9 @@ from spatialdb._errors import SpatialdbError
 from spatialdb._records import Run
 from spatialdb.analyses.areas import tables
 from spatialdb.analyses.areas.report import UNITS, changes
+from spatialdb.analyses.areas.summary import AreasSummary
 from spatialdb.drawing.web_map import Map, MapChoice, Measure
+from spatialdb.methods.time.periods import Period
 from spatialdb.pipeline.interfaces import Maps
 from spatialdb.pipeline.reading.pairing import check_pair
 from spatialdb.store.database import Session
@@ -45,28 +47,30 @@ class AreasMaps(Maps):
         )
         look = self.measures[measure]
         if measure == "density":
-            measure = "rate" if run.summary["measure"] == "rate" else "intensity"
+            measure = "rate" if AreasSummary.of(run).measure == "rate" else "intensity"
             look = replace(look, unit=UNITS[measure])
         spots = pc.not_equal(areas.rows["status"], "none").to_numpy() if look.marks else None
         return PolygonMap(areas, look, areas.column(measure), spots, _FACTS, over_time)
 
 
 def _changed(before: Run, after: Run, session: Session) -> Indexed:
-    if before.analysis != after.analysis or len(before.period) != len(after.period) or before.period >= after.period:
+    first, second = Period.named(before.period), Period.named(after.period)
+    if before.analysis != after.analysis or first.kind != second.kind or first >= second:
         raise SpatialdbError(f"since must be a run of areas for an earlier period like {after.period}.")
     check_pair(session, before, after)
     return Indexed.of(after, changes(session, before, after), "count_to")
 
 
 def _over_time(cache: ResultCache, run: Run, area: str) -> dict[str, float]:
-    """In the current runs of the series that counted in the same areas."""
+    """An area's counts by period, in the current runs of the series that counted in the same areas."""
     with cache.session() as session:
         current = stored.listing(session, run.dataset, run.analysis, current=True)
+        series, layout = (run.name, Period.named(run.period).kind, run.crs), AreasSummary.of(run).layout
         alike = {
             each.period: each.run_id
             for each in (*current, run)
-            if (each.name, len(each.period), each.crs) == (run.name, len(run.period), run.crs)
-            and each.summary["layout"] == run.summary["layout"]
+            if (each.name, Period.named(each.period).kind, each.crs) == series
+            and AreasSummary.of(each).layout == layout
         }
         c = tables.area_counts.c
         rows = session.rows(sa.select(c.run_id, c["count"]).where(c.run_id.in_(alike.values()), c.area == area))

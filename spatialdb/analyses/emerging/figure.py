@@ -14,12 +14,14 @@ from matplotlib.patches import Patch
 from spatialdb._errors import SpatialdbError
 from spatialdb._records import Run
 from spatialdb.analyses.emerging.colours import OF_DIRECTION, OF_PATTERN
-from spatialdb.analyses.emerging.report import pace, span
 from spatialdb.analyses.emerging.series import history, outline_counts
+from spatialdb.analyses.emerging.summary import EmergingSummary
 from spatialdb.drawing.canvas import FAINT, HALO, INK, label, new_figure, style
 from spatialdb.drawing.curves import tidy
 from spatialdb.findings import wording
+from spatialdb.findings.trends import pace
 from spatialdb.geo.arrays import Floats
+from spatialdb.methods.time.coverage import THIN_FOR_TIME_AXIS
 from spatialdb.pipeline.interfaces import Asked, Figures
 from spatialdb.pipeline.reading.plotting import outline_of
 from spatialdb.store.database import Session
@@ -28,7 +30,6 @@ from spatialdb.zones.choropleth import Choropleth
 from spatialdb.zones.rows import shapes_of
 
 _MOST_RUNS = 6
-_TRICKLE = 0.05  # of the fullest interval: a long record's thin beginning would squeeze the rest into a corner
 
 
 class EmergingFigures(Figures):
@@ -36,7 +37,8 @@ class EmergingFigures(Figures):
         """For each run, a map of its patterns and outlines, beside the counts of the leading outlines."""
         if len(runs) > _MOST_RUNS:
             raise SpatialdbError(f"{len(runs)} runs are too many for one figure. Name at most {_MOST_RUNS}, like 1-4.")
-        subtitle = f"{runs[0].summary['kind']}; outlined where the share of the points rose or fell significantly"
+        kind = EmergingSummary.of(runs[0]).kind
+        subtitle = f"{kind}; outlined where the share of the points rose or fell significantly"
         tables = [stored.view_rows(session, "emerging", [run]) for run in runs]
         canvas = Choropleth(runs, tables, "n_points", outline_of(session, runs[0]))
         west, south, east, north = canvas.box
@@ -45,52 +47,58 @@ class EmergingFigures(Figures):
         figure, axes = new_figure(f"Emerging hot spots of {runs[0].dataset}", subtitle, 2 * len(runs), size, columns)
         for run, rows, first, second in zip(runs, tables, axes[::2], axes[1::2], strict=True):
             _draw_map(session, canvas, first, run, rows, 6 if stacked else 3)
-            label(first, f"{wording.period(run, runs)}, {span(run)}")
+            label(first, f"{wording.period(run, runs)}, from {EmergingSummary.of(run).span.words()}")
             _draw_counts(session, figure, second, run, stacked=stacked)
         return figure
 
 
 def _draw_map(session: Session, canvas: Choropleth, axis: Axes, run: Run, rows: pa.Table, keys_across: int) -> None:
+    summary = EmergingSummary.of(run)
     shapes, outlines = shapes_of(rows), stored.view_rows(session, "emerging_outlines", [run])
     canvas.draw(axis, shapes, facecolors=[OF_PATTERN[name] for name in rows["pattern"].to_pylist()])
-    keys: list[Any] = [Patch(color=c, label=name) for name, c in OF_PATTERN.items() if name in run.summary["patterns"]]
+    keys: list[Any] = [Patch(color=c, label=name) for name, c in OF_PATTERN.items() if name in summary.patterns]
     for direction, colour in OF_DIRECTION.items():
         if len(own := shapes_of(outlines)[outlines["direction"].to_numpy() == direction]):
             canvas.outline(axis, own, colour, 1.8)
             keys.append(Line2D([], [], color=colour, linewidth=1.8, label=direction))
     names = rows["area"].to_pylist()
-    for outline in run.summary["leading"]:
-        heart = shapely.point_on_surface(canvas.flat(shapes[[names.index(outline["area"])]]))[0]
+    for outline in summary.leading:
+        heart = shapely.point_on_surface(canvas.flat(shapes[[names.index(outline.area)]]))[0]
         look: dict[str, Any] = {"weight": "bold", "ha": "center", "va": "center", "path_effects": HALO}
-        axis.annotate(str(outline["outline_id"]), (heart.x, heart.y), size=10, color=INK, zorder=6, **look)
+        axis.annotate(str(outline.outline_id), (heart.x, heart.y), size=10, color=INK, zorder=6, **look)
     below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 2.2}
     axis.legend(handles=keys, ncols=keys_across, fontsize=8, frameon=False, **below)
 
 
 def _draw_counts(session: Session, figure: Figure, place: Any, run: Run, *, stacked: bool) -> None:
-    """In the place of this axis: a column for heating and one for cooling, or if `stacked` a row."""
-    found, leading, unit = history(session, run), run.summary["leading"], f"count a {run.summary['interval']}"
-    sides = [own for side in OF_DIRECTION if (own := [each for each in leading if each["direction"] == side])]
-    turned = slice(None, None, -1 if stacked else 1)
-    shape = [max([2, *map(len, sides)]), max(len(sides), 1)]
-    grid = place.get_subplotspec().subgridspec(*shape[turned])
+    """Replaces the axis `place` with a chart for each leading outline: a column for heating and one for cooling.
+
+    If `stacked`, they are rows instead.
+    """
+    summary, found = EmergingSummary.of(run), history(session, run)
+    unit = f"count a {summary.interval}"
+    sides = [[each for each in summary.leading if each.direction == side] for side in OF_DIRECTION]
+    sides = list(filter(None, sides))
+    ranks, directions = max([2, *map(len, sides)]), max(len(sides), 1)
+    grid = place.get_subplotspec().subgridspec(*((directions, ranks) if stacked else (ranks, directions)))
     place.remove()
-    shown = np.maximum.accumulate(found.totals) >= _TRICKLE * found.totals.max()
+    shown = np.maximum.accumulate(found.totals) >= THIN_FOR_TIME_AXIS * found.totals.max()
+    starts = found.starts[shown]
     if not sides:
-        _draw_series(axis := style(figure.add_subplot(grid[0, 0])), found.starts[shown], found.totals[shown], INK)
+        axis = style(figure.add_subplot(grid[0, 0]))
+        _draw_series(axis, starts, found.totals[shown], INK)
         label(axis, "No place heats or cools. All points:", y=unit)
-    for across, own in enumerate(sides):
-        for down, outline in enumerate(own):
-            axis = style(figure.add_subplot(grid[(down, across)[turned]]))
-            counts = outline_counts(session, run, outline["outline_id"])
+    for side, outlines in enumerate(sides):
+        for rank, outline in enumerate(outlines):
+            row, column = (side, rank) if stacked else (rank, side)
+            axis = style(figure.add_subplot(grid[row, column]))
+            counts = outline_counts(session, run, outline.outline_id)
             steady = found.totals * counts.sum() / found.totals.sum()
-            axis.plot(
-                found.starts[shown], steady[shown], color=FAINT, linewidth=1, linestyle="--", label="at a steady share"
-            )
-            _draw_series(axis, found.starts[shown], counts[shown], OF_DIRECTION[outline["direction"]])
-            title = f"{outline['outline_id']} · {pace(outline['change_per_year'])}, p = {outline['p_value']:.2g}"
-            label(axis, title, y=unit * ((down if stacked else across) == 0))
-            if across == down == 0:
+            axis.plot(starts, steady[shown], color=FAINT, linewidth=1, linestyle="--", label="at a steady share")
+            _draw_series(axis, starts, counts[shown], OF_DIRECTION[outline.direction])
+            title = f"{outline.outline_id} · {pace(outline.change_per_year)}, p = {outline.p_value:.2g}"
+            label(axis, title, y="" if column else unit)
+            if row == column == 0:
                 axis.legend(fontsize=8, frameon=False)
 
 

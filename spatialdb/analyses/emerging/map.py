@@ -10,8 +10,9 @@ import pyarrow.compute as pc
 from spatialdb._records import Run
 from spatialdb.analyses.emerging import series
 from spatialdb.analyses.emerging.colours import OF_DIRECTION, OF_PATTERN
-from spatialdb.analyses.emerging.report import interval_name
+from spatialdb.analyses.emerging.summary import EmergingSummary
 from spatialdb.drawing.web_map import Map, MapChoice, Measure
+from spatialdb.findings.wording import interval_name
 from spatialdb.pipeline.interfaces import Maps
 from spatialdb.store.results import runs as stored
 from spatialdb.store.results.cache import ResultCache
@@ -33,11 +34,10 @@ class EmergingMaps(Maps):
         )
         look = self.measures[measure]
         if measure == "pattern":
-            present = {name: colour for name, colour in OF_PATTERN.items() if name in run.summary["patterns"]}
-            look, values = (
-                replace(look, classes=present),
-                pc.index_in(areas.rows[measure], pa.array(present)).to_numpy(),
-            )
+            patterns = EmergingSummary.of(run).patterns
+            present = {name: colour for name, colour in OF_PATTERN.items() if name in patterns}
+            look = replace(look, classes=present)
+            values = pc.index_in(areas.rows[measure], pa.array(present)).to_numpy()
         else:
             values = areas.column(measure)
         return PolygonMap(areas, look, values, None, _FACTS, partial(_over_time, cache, run))
@@ -46,4 +46,5 @@ class EmergingMaps(Maps):
 def _over_time(cache: ResultCache, run: Run, area: str) -> dict[str, float]:
     with cache.session() as session:
         starts, counts = series.history(session, run).starts, series.area_counts(session, run, area)
-    return {interval_name(run, str(start)): count for start, count in zip(starts, counts.tolist(), strict=True)}
+    interval = EmergingSummary.of(run).interval
+    return {interval_name(str(start), interval): float(count) for start, count in zip(starts, counts, strict=True)}

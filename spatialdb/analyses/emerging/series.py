@@ -17,8 +17,8 @@ from spatialdb.store.results import runs as stored
 class History:
     """The intervals that have points."""
 
-    starts: np.ndarray
-    totals: Floats
+    starts: np.ndarray  # (intervals,) dates
+    totals: Floats  # (intervals,) of all the points
 
 
 def history(session: Session, run: Run) -> History:
@@ -29,10 +29,12 @@ def history(session: Session, run: Run) -> History:
 
 
 def outline_counts(session: Session, run: Run, outline_id: int) -> Floats:
+    """(intervals,), as in the `history`."""
     return _counts(session, tables.emerging_outlines, run_id=run.run_id, outline_id=outline_id)
 
 
 def area_counts(session: Session, run: Run, area: str) -> Floats:
+    """(intervals,), as in the `history`."""
     return _counts(session, tables.emerging, run_id=run.run_id, area=area)
 
 

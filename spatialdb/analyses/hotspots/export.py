@@ -5,10 +5,8 @@ from pathlib import Path
 from spatialdb._errors import SpatialdbError
 from spatialdb._records import Run
 from spatialdb.formats.geotiff import GEOTIFF
-from spatialdb.formats.vectors import write_features
-from spatialdb.geo.crs import LONLAT, PLANE
+from spatialdb.pipeline.reading.exports import write_polygons
 from spatialdb.store.database import Session
-from spatialdb.store.results import runs as stored
 from spatialdb.surfaces import stored as surfaces
 from spatialdb.surfaces.export import SurfaceExport
 
@@ -25,10 +23,7 @@ class HotspotsExport(SurfaceExport):
 
         if view not in (None, "hotspots"):
             raise SpatialdbError(f"{view} has no polygons. Export it as CSV or Parquet.")
-        if len({run.crs == PLANE for run in runs}) > 1:
-            raise SpatialdbError("Some of these runs are on a plain plane and some on Earth. Export them apart.")
         for run in runs:
             surfaces.surfaces_of(session, run, level)  # refuses a level that it has not
-        rows = stored.view_rows(session, "hotspots", runs, level)
-        write_features(path, rows, "hotspots", "MultiPolygon", None if runs[0].crs == PLANE else LONLAT)
+        write_polygons(session, runs, path, "hotspots", level)
         return True

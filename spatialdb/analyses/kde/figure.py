@@ -28,9 +28,7 @@ class KdeFigures(Figures):
     takes = ("level",)
 
     def draw(self, session: Session, runs: list[Run], asked: Asked) -> Figure:
-        level = asked.level
-
-        chosen = [surfaces.surface_of(session, run, level) for run in runs]
+        chosen = [surfaces.surface_of(session, run, asked.level) for run in runs]
         panels = [
             surface_panel(session, run, surface, f"{wording.period(run, runs)} · {run.n_points:,} points")
             for run, surface in zip(runs, chosen, strict=True)
@@ -38,15 +36,14 @@ class KdeFigures(Figures):
         return density_maps(panels, f"Density of {runs[0].dataset}", surfaces.describe(chosen))
 
     def draw_change(self, session: Session, before: Run, after: Run, asked: Asked) -> Figure:
-        level = asked.level
-
-        pair = surfaces.paired_surfaces(session, before, after, level)
+        pair = surfaces.paired_surfaces(session, before, after, asked.level)
         title = f"Change in {after.dataset}, {before.period} to {after.period}"
         counts = f"{before.n_points:,} points, then {after.n_points:,} · {surfaces.describe(pair[:1])}"
         return _change_maps(_change_panels(session, before, after, pair), title, counts)
 
 
 def _change_panels(session: Session, before: Run, after: Run, pair: Sequence[Surface]) -> tuple[Panel, Panel]:
+    """The difference in intensity, and the verdict on each cell: -1, `_TESTED` or 1."""
     tiles = sum(stored_tiles.count(session, run.run_id, pair[0].level) for run in (before, after))
     difference, score = (Overview(pair[0].resolution, tiles) for _ in range(2))
     for found in surfaces.changes(session, before, after, pair):

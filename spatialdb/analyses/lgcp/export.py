@@ -7,10 +7,12 @@ import numpy as np
 
 from spatialdb._errors import SpatialdbError
 from spatialdb._records import Run
-from spatialdb.analyses.lgcp.report import model_maps, only_run
+from spatialdb.analyses.lgcp.report import model_maps
+from spatialdb.analyses.lgcp.summary import LgcpSummary
 from spatialdb.formats.geotiff import GEOTIFF, write_geotiff
 from spatialdb.geo.frame import Frame
 from spatialdb.pipeline.interfaces import Export
+from spatialdb.pipeline.reading.results import only_run
 from spatialdb.store.database import Session
 
 
@@ -34,6 +36,7 @@ class LgcpExport(Export):
             for column, unit in units.items()
             for model, tiles in model_maps(session, run, column).items()
         }
-        (first,), tags = next(iter(bands.values())), {"run_id": run.run_id}
-        write_geotiff(path, bands, first.extent, run.summary["resolution"], Frame(run.crs), tags, nodata=np.nan)
+        (first,) = next(iter(bands.values()))
+        resolution = LgcpSummary.of(run).resolution
+        write_geotiff(path, bands, first.extent, resolution, Frame(run.crs), {"run_id": run.run_id}, nodata=np.nan)
         return True

@@ -5,11 +5,13 @@ from typing import Any, ClassVar
 from spatialdb._errors import NotFound, choices
 from spatialdb._records import Run
 from spatialdb.analyses.lgcp.report import model_maps
+from spatialdb.analyses.lgcp.summary import LgcpSummary
 from spatialdb.drawing.grids import HeldGrid
 from spatialdb.drawing.web_map import PER_AREA, Map, MapChoice, Measure, Picture, picture_of
 from spatialdb.geo.arrays import Box
 from spatialdb.geo.frame import Frame
 from spatialdb.pipeline.interfaces import Maps
+from spatialdb.store.database import Session
 from spatialdb.store.results.cache import ResultCache
 
 
@@ -22,8 +24,10 @@ class LgcpMaps(Maps):
     takes = ("model",)
 
     def open(self, cache: ResultCache, run: Run, measure: str, choice: MapChoice) -> Map:
-        if (model := choice.model or max(run.summary["models"])) not in run.summary["models"]:
-            raise NotFound(f"Run {run.run_id} has no model {model}. {choices(model, run.summary['models'])}")
+        models = LgcpSummary.of(run).models
+        model = choice.model or ("vse" if "vse" in models else "naive")
+        if model not in models:
+            raise NotFound(f"Run {run.run_id} has no model {model}. {choices(model, models)}")
         return ModelMap(cache, run, self.measures[measure], measure, model)
 
 
@@ -33,14 +37,11 @@ class ModelMap(Map):
         self._grid = self._grid_of(column)
 
     def _grid_of(self, column: str) -> HeldGrid:
-        run, model = self._run, self._model
-        return self._cache.keep(
-            run,
-            (model, column),
-            lambda session: HeldGrid(
-                Frame(run.crs), run.summary["resolution"], model_maps(session, run, column)[model]
-            ),
-        )
+        def read(session: Session) -> HeldGrid:
+            tiles = model_maps(session, self._run, column)[self._model]
+            return HeldGrid(Frame(self._run.crs), LgcpSummary.of(self._run).resolution, tiles)
+
+        return self._cache.keep(self._run, (self._model, column), read)
 
     def limits(self, zoom: int) -> tuple[float, float]:
         return 0.0, float(self._grid.tiles(0, self._grid.spans[0])[0].values.max())
@@ -50,8 +51,8 @@ class ModelMap(Map):
 
     def at(self, x: float, y: float, zoom: float | None) -> dict[str, Any]:
         found = {column: self._grid_of(column).at(x, y) for column in ("median", "sd", "effort")}
-        nothing = None if found["median"] is None else 0.0
-        return {"model": self._model} | {name: nothing if v is None else v[0] for name, v in found.items()}
+        missing = None if found["median"] is None else 0.0  # within the region, a grid leaves out only zeros
+        return {"model": self._model} | {name: missing if at is None else at[0] for name, at in found.items()}
 
     def home(self) -> Box:
         return self._grid_of("median").home()

@@ -1,11 +1,13 @@
 """Figures of `point-density`."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib import dates
+from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
@@ -13,11 +15,12 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from spatialdb._records import Run
 from spatialdb.analyses.point_density import tables
 from spatialdb.analyses.point_density.report import fewest_for_a_date
+from spatialdb.analyses.point_density.summary import PointDensitySummary
 from spatialdb.drawing import basemap, maps
 from spatialdb.drawing.canvas import label, new_figure
 from spatialdb.drawing.colours import COUNTS, TENDENCY
 from spatialdb.findings import wording
-from spatialdb.geo.arrays import Flags, Floats
+from spatialdb.geo.arrays import Box, Flags, Floats
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.lengths import format_length
 from spatialdb.geo.region import Region
@@ -34,35 +37,22 @@ class PointDensityFigures(Figures):
     takes = ("min_count",)
 
     def draw(self, session: Session, runs: list[Run], asked: Asked) -> Figure:
+        """A map of the counts for each run, and beside it one of the mean dates if there are any."""
+        sets = [_dots(session, run, wording.period(run, runs)) for run in runs]
         min_count = asked.min_count
-
-        sets = []
-        for run in runs:
-            every = -(-run.n_points // _MOST_DRAWN)
-            found = stored.numbers(session, tables.point_density, run, ("x", "y", "count", "mean_date"), every)
-            frame, x, y = wording.map_coordinates(run.crs, found["x"], found["y"])
-            sets.append(
-                Dots(
-                    wording.period(run, runs),
-                    x,
-                    y,
-                    found["count"],
-                    found["mean_date"],
-                    frame,
-                    outline_of(session, run),
-                    is_not_stray(run, found["x"], found["y"]),
-                )
-            )
         if min_count is None:
             min_count = fewest_for_a_date(np.concatenate([dots.count for dots in sets]))
+        subtitle = f"Events within {format_length(PointDensitySummary.of(runs[0]).radius)} of each point"
         drawn = sum(len(dots.x) for dots in sets)
-        sampled = f"; a sample of {drawn:,} points is drawn" if drawn < sum(run.n_points for run in runs) else ""
-        subtitle = f"Events within {format_length(runs[0].summary['radius'])} of each point{sampled}"
-        return count_and_tendency(sets, min_count, f"Point density of {runs[0].dataset}", subtitle)
+        if drawn < sum(run.n_points for run in runs):
+            subtitle += f"; a sample of {drawn:,} points is drawn"
+        return _count_and_tendency(sets, min_count, f"Point density of {runs[0].dataset}", subtitle)
 
 
 @dataclass(frozen=True)
-class Dots:
+class _Dots:
+    """The points of one run. Arrays are (n,), with the highest counts last, so that those are drawn on top."""
+
     name: str
     x: Floats
     y: Floats
@@ -70,64 +60,60 @@ class Dots:
     days: Floats  # the mean date, since 1970
     frame: Frame
     outline: Region | None
-    is_not_stray: Flags
+    box: Box
+
+    def scatter(self, axis: Axes, which: Flags | slice, **colours: Any) -> Any:
+        size = float(np.clip(40_000 / len(self.x), 1.5, 18))
+        return axis.scatter(self.x[which], self.y[which], s=size, linewidths=0, rasterized=True, **colours)
 
 
-def count_and_tendency(sets: Sequence[Dots], min_count: float, title: str, subtitle: str) -> Figure:
-    """A row for each set. Points with fewer neighbours than `min_count` are grey on the map of dates."""
+def _dots(session: Session, run: Run, name: str) -> _Dots:
+    every = math.ceil(run.n_points / _MOST_DRAWN)
+    found = stored.numbers(session, tables.point_density, run, ("x", "y", "count", "mean_date"), every, order="count")
+    frame, x, y = wording.map_coordinates(run.crs, found["x"], found["y"])
+    near = np.c_[x, y][is_not_stray(run, found["x"], found["y"])]
+    box = basemap.padded(tuple(np.quantile(near, [0.002, 0.998], axis=0).ravel()), frame)
+    return _Dots(name, x, y, found["count"], found["mean_date"], frame, outline_of(session, run), box)
+
+
+def _count_and_tendency(sets: Sequence[_Dots], min_count: float, title: str, subtitle: str) -> Figure:
     dated = any(np.isfinite(dots.days).any() for dots in sets)
-    boxes = [
-        basemap.padded(
-            tuple(np.quantile(np.c_[dots.x, dots.y][dots.is_not_stray], [0.002, 0.998], axis=0).ravel()), dots.frame
-        )
-        for dots in sets
-    ]
-    panels = len(sets) * (1 + dated)
-    width, height = basemap.panel_size(boxes[0], panels)
-    figure, axes = new_figure(
-        title, subtitle, panels, (width + 1.2, height), columns=2 if dated and len(sets) < 4 else 4 if dated else None
-    )
-    remaining = iter(axes)
-    for dots, box in zip(sets, boxes, strict=True):
-        order = np.argsort(dots.count, kind="stable")  # the densest on top
-        x, y, count, days = (values[order] for values in (dots.x, dots.y, dots.count, dots.days))
-        style: dict[str, Any] = {"s": float(np.clip(40_000 / len(x), 1.5, 18)), "linewidths": 0, "rasterized": True}
-        own = [next(remaining) for _ in range(1 + dated)]
-        least = max(count[0], 1e-4 * count[-1], 1e-9)
-        image = own[0].scatter(
-            x, y, c=count.clip(least), cmap=COUNTS, norm=LogNorm(least, max(count[-1], 2 * least)), **style
-        )
-        bar = maps.colour_bar(
-            figure, image, own[:1], "count", ticks=LogLocator(subs=(1, 3)), format=StrMethodFormatter("{x:,g}")
-        )
-        bar.ax.yaxis.set_minor_formatter(NullFormatter())
-        label(own[0], f"{dots.name} · count")
+    maps_each, columns = 1, None
+    if dated:
+        maps_each, columns = 2, 2 if len(sets) < 4 else 4
+    width, height = basemap.panel_size(sets[0].box, maps_each * len(sets))
+    figure, axes = new_figure(title, subtitle, maps_each * len(sets), (width + 1.2, height), columns)
+    for number, dots in enumerate(sets):
+        own = axes[maps_each * number : maps_each * (number + 1)]
+        _draw_counts(figure, own[0], dots)
         if dated:
-            firm = (count >= min_count) & np.isfinite(days)
-            own[1].scatter(x[~firm], y[~firm], color="#dcdfe3", **style)
-            label(own[1], f"Mean date; grey below a count of {min_count:,g}")
-            if firm.any():
-                middle = float(np.median(days[firm]))
-                reach = max(float(np.quantile(np.abs(days[firm] - middle), 0.99)), 1)
-                image = own[1].scatter(
-                    x[firm],
-                    y[firm],
-                    c=days[firm],
-                    cmap=TENDENCY,
-                    norm=Normalize(middle - reach, middle + reach),
-                    **style,
-                )
-                ticks = dates.AutoDateLocator(minticks=3, maxticks=7)
-                maps.colour_bar(
-                    figure,
-                    image,
-                    own[1:],
-                    "cooling down  ←  →  heating up",
-                    ticks=ticks,
-                    format=dates.DateFormatter("%Y-%m-%d"),
-                    extend="both",
-                )
+            _draw_dates(figure, own[1], dots, min_count)
         for axis in own:
-            basemap.draw_outline(axis, dots.outline, dots.frame, box)
-            basemap.dress(axis, box, dots.frame)
+            basemap.draw_outline(axis, dots.outline, dots.frame, dots.box)
+            basemap.dress(axis, dots.box, dots.frame)
     return figure
+
+
+def _draw_counts(figure: Figure, axis: Axes, dots: _Dots) -> None:
+    least = max(dots.count[0], 1e-4 * dots.count[-1], 1e-9)
+    norm = LogNorm(least, max(dots.count[-1], 2 * least))
+    image = dots.scatter(axis, slice(None), c=dots.count.clip(least), cmap=COUNTS, norm=norm)
+    ticks = LogLocator(subs=(1, 3))
+    bar = maps.colour_bar(figure, image, [axis], "count", ticks=ticks, format=StrMethodFormatter("{x:,g}"))
+    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    label(axis, f"{dots.name} · count")
+
+
+def _draw_dates(figure: Figure, axis: Axes, dots: _Dots, min_count: float) -> None:
+    """Points with fewer neighbours than `min_count` are grey."""
+    firm = (dots.count >= min_count) & np.isfinite(dots.days)
+    dots.scatter(axis, ~firm, color="#dcdfe3")
+    label(axis, f"Mean date; grey below a count of {min_count:,g}")
+    if not firm.any():
+        return
+    days = dots.days[firm]
+    middle = float(np.median(days))
+    reach = max(float(np.quantile(np.abs(days - middle), 0.99)), 1)
+    image = dots.scatter(axis, firm, c=days, cmap=TENDENCY, norm=Normalize(middle - reach, middle + reach))
+    ticks, as_date = dates.AutoDateLocator(minticks=3, maxticks=7), dates.DateFormatter("%Y-%m-%d")
+    maps.colour_bar(figure, image, [axis], "cooling down  ←  →  heating up", ticks=ticks, format=as_date, extend="both")

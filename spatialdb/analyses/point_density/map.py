@@ -9,6 +9,7 @@ import numpy as np
 from spatialdb._records import Run
 from spatialdb.analyses.point_density import tables
 from spatialdb.analyses.point_density.report import fewest_for_a_date
+from spatialdb.analyses.point_density.summary import PointDensitySummary
 from spatialdb.compute.jit import kernel
 from spatialdb.drawing.web_map import Map, MapChoice, Measure, Picture
 from spatialdb.geo import mercator
@@ -20,8 +21,8 @@ from spatialdb.store.database import Session
 from spatialdb.store.results import runs
 from spatialdb.store.results.cache import ResultCache
 
-_RADIUS = 2  # pixels
-_CLICK = 6
+_RADIUS = 2  # of a dot, in pixels
+_CLICK = 6  # how many pixels a click may miss by
 
 
 class PointDensityMaps(Maps):
@@ -36,15 +37,15 @@ class PointDensityMaps(Maps):
 
 @dataclass(frozen=True)
 class _Points:
-    """From south to north, so that a tile looks only at its own band."""
+    """Arrays are (n,), in the web map's metres, and from south to north, so that a tile looks only at its band."""
 
     x: Floats
     y: Floats
     count: Floats
     days: Floats
     ids: Ints
-    fewest: float
-    dates: tuple[float, float]
+    fewest: float  # the count from which a mean date is shown
+    dates: tuple[float, float]  # the ends of the colour scale
     home: Box
 
     @property
@@ -76,7 +77,7 @@ class DotMap(Map):
         self._points = cache.keep(run, "points", lambda session: _read(session, run))
 
     def limits(self, zoom: int) -> tuple[float, float]:
-        return self._points.dates if self._by_date else (0.0, self._run.summary["highest_count"])
+        return self._points.dates if self._by_date else (0.0, PointDensitySummary.of(self._run).highest_count)
 
     def picture(self, zoom: int, column: int, row: int) -> Picture:
         points, size = self._points, mercator.pixel_size(zoom)
@@ -106,21 +107,24 @@ class DotMap(Map):
 def _topmost(
     x: Floats, y: Floats, count: Floats, start: int, stop: int, west: float, north: float, size: float
 ) -> Ints:
-    """The point that each pixel shows, or -1. Points are first reduced to one a pixel, and only those grow to dots."""
+    """(PIXELS, PIXELS): the index of the point that each pixel shows, or -1.
+
+    The points from `start` to `stop` are first reduced to one a pixel, and only those grow to dots.
+    """
     wide = PIXELS + 2 * _RADIUS
     centres, highest = np.full((wide, wide), -1, np.int64), np.full((wide, wide), -1, np.float32)
     for p in range(start, stop):
         a, b = (x[p] - west) / size + _RADIUS, (north - y[p]) / size + _RADIUS
         if 0 <= a < wide and 0 <= b < wide and count[p] > highest[int(b), int(a)]:
             centres[int(b), int(a)], highest[int(b), int(a)] = p, count[p]
-    out = np.full((PIXELS, PIXELS), -1, np.int64)
+    shown = np.full((PIXELS, PIXELS), -1, np.int64)
     for row in range(PIXELS):
         for column in range(PIXELS):
             best = np.float32(-1)
             for j in range(2 * _RADIUS + 1):
                 for i in range(2 * _RADIUS + 1):
-                    if (i - _RADIUS) ** 2 + (j - _RADIUS) ** 2 <= _RADIUS**2 + 1 and highest[
-                        row + j, column + i
-                    ] > best:
-                        best, out[row, column] = highest[row + j, column + i], centres[row + j, column + i]
-    return out
+                    is_in_dot = (i - _RADIUS) ** 2 + (j - _RADIUS) ** 2 <= _RADIUS**2 + 1
+                    if is_in_dot and highest[row + j, column + i] > best:
+                        best = highest[row + j, column + i]
+                        shown[row, column] = centres[row + j, column + i]
+    return shown

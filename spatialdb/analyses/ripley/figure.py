@@ -33,17 +33,10 @@ class RipleyFigures(Figures):
             name = f"{wording.period(run, runs)} ({run.n_points:,})"
             excess.append(Curve(name, found["r"], *(found[key] - found["r"] for key in ("l", "l_lower", "l_upper"))))
             correlation.append(Curve(name, found["r"], found["g"]))
-        tests, kinds = {run.parameters["test"] for run in runs}, set(map(_kind, runs))
-        remarks = [
-            kinds.pop() if len(kinds) == 1 else "Curves of different kinds",
-            f"Above the {'band' if tests <= {'csr', 'labels'} else 'dashed line'} is clustered, below is dispersed",
-            _BANDS.get(tests.pop(), "Not tested") if len(tests) == 1 else "Bands: each run's own test",
-        ]
         has_g = any(np.isfinite(curve.y).any() for curve in correlation)  # older runs have none
+        panels, width = (2, 6.2) if has_g else (1, 8.6)
         title = f"Clustering of {runs[0].dataset} by distance"
-        figure, axes = new_figure(
-            title, ". ".join(filter(None, remarks)), 1 + has_g, (6.2 if has_g else 8.6, 4.4), 1 + has_g
-        )
+        figure, axes = new_figure(title, _subtitle(runs), panels, (width, 4.4), columns=panels)
         size, unit = length_unit(max(curve.x[-1] for curve in excess))
         _draw(axes[0], excess, 0, size, size)
         label(axes[0], "Neighbours within r", f"distance r ({unit})", f"L(r) − r ({unit})")
@@ -60,12 +53,25 @@ class RipleyFigures(Figures):
         return figure
 
 
+def _subtitle(runs: Sequence[Run]) -> str:
+    tests, kinds = {run.parameters["test"] for run in runs}, set(map(_kind, runs))
+    chance = "band" if tests <= {"csr", "labels"} else "dashed line"
+    remarks = [
+        kinds.pop() if len(kinds) == 1 else "Curves of different kinds",
+        f"Above the {chance} is clustered, below is dispersed",
+        _BANDS.get(tests.pop(), "Not tested") if len(tests) == 1 else "Bands: each run's own test",
+    ]
+    return ". ".join(filter(None, remarks))
+
+
 def _kind(run: Run) -> str:
+    """What sets the curve apart from plain K, if anything."""
     other, trend = run.parameters.get("other"), trend_of(run)
     return ", ".join(filter(None, [other and f"to the points with {other}", trend and f"allowing for {trend}"]))
 
 
 def _draw(axis: Axes, curves: Sequence[Curve], random: float, x_unit: float, y_unit: float) -> None:
+    """`random` is the level that random points would have."""
     axis.axhline(random, color=FAINT, linewidth=0.9, linestyle="--")
     draw_curves(axis, curves, x_unit, y_unit, marker="o" if len(curves[0].x) < 15 else None)
     axis.set_xlim(left=0)

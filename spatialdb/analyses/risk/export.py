@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pyarrow as pa
@@ -15,9 +15,11 @@ from spatialdb.geo.arrays import Floats
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.tiles import Tiles
 from spatialdb.pipeline.interfaces import Export
+from spatialdb.pipeline.reading.exports import successive
+from spatialdb.pipeline.reading.results import only_run
 from spatialdb.store.database import Session
 from spatialdb.store.results import runs as stored_runs
-from spatialdb.surfaces import tiles as stored_tiles
+from spatialdb.surfaces.export import raster_extent, raster_tags
 
 _BANDS: dict[tuple[str, str], Callable[[stored.Strip], Floats]] = {
     ("log_risk", "log of times the average"): lambda strip: strip.values,
@@ -34,30 +36,19 @@ class RiskExport(Export):
             return False
         if view not in (None, "risk_cells") or level is not None:
             raise SpatialdbError("A GeoTIFF holds risk_cells, which has no levels. Leave --view and --level out.")
-        if len(runs) > 1:
-            listed = ", ".join(f"{run.run_id} ({run.period})" for run in runs)
-            raise SpatialdbError(f"A GeoTIFF holds one run. Pick one of: {listed}.")
-        (run,), setting = runs, stored.setting_of(session, runs[0])
-        if (extent := stored_tiles.extent(session, run.run_id, tables.BACKGROUND)) is None:
-            raise SpatialdbError(f"The surface of run {run.run_id} is empty.")
+        run = only_run(runs)
+        setting, extent = stored.setting_of(session, run), raster_extent(session, run, tables.BACKGROUND)
 
         def band(pick: Callable[[stored.Strip], Floats]) -> Iterator[Tiles]:
             for strip in stored.strips(session, runs, [setting]):
                 yield Tiles(strip.tile_x, strip.tile_y, pick(strip).astype(np.float32))
 
-        tags: dict[str, Any] = {key: getattr(run, key) for key in ("run_id", "dataset", "period", "version")}
-        tags |= {"kernel": setting.kernel, "bandwidth_m": setting.bandwidth}
         bands = {name: band(pick) for name, pick in _BANDS.items()}
-        write_geotiff(path, bands, extent, setting.resolution, Frame(run.crs), tags, nodata=np.nan)
+        write_geotiff(path, bands, extent, setting.resolution, Frame(run.crs), raster_tags(run, setting), nodata=np.nan)
         return True
 
     def snapshot(self, session: Session, view: str, current: list[Run]) -> Iterator[pa.Table] | None:
-        """Each run after the latest earlier one that it pairs with, as for densities."""
         if view != "risk_change":
             return None
-        query = (
-            "select distinct on (run_to) run_from, run_to from sdb_store.risk_pairs order by run_to, period_from desc"
-        )
-        by_id = {run.run_id: run for run in current}
-        pairs = [(by_id[before], by_id[after]) for before, after in session.sql(query)]
-        return (stored_runs.change_rows(session, view, *pair, "y, x") for pair in pairs)
+        pairs = successive(session, "risk_pairs", current)
+        return (stored_runs.change_rows(session, view, before, after, "y, x") for before, after in pairs)

@@ -1,10 +1,10 @@
 """Web maps of risk and of its change."""
 
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
-from spatialdb._errors import SpatialdbError
 from spatialdb._records import Run
 from spatialdb.analyses.risk import stored, tables
 from spatialdb.drawing.grids import Span
@@ -14,7 +14,7 @@ from spatialdb.pipeline.interfaces import Maps
 from spatialdb.pipeline.strays import box_without_strays
 from spatialdb.store.results.cache import ResultCache
 from spatialdb.surfaces import stored as surfaces
-from spatialdb.surfaces.map import StoredGrid
+from spatialdb.surfaces.map import StoredGrid, earlier_run
 
 _RISK = Measure("Log of the relative risk", "0 is average, and 0.7 twice that", "signed", "Significantly high or low")
 _CHANGE = Measure("Change in the log risk", "0.7 is a doubling", "signed", "Significant change")
@@ -27,10 +27,7 @@ class RiskMaps(Maps):
     def open(self, cache: ResultCache, run: Run, measure: str, choice: MapChoice) -> Map:
         if choice.since is None:
             return RiskMap(cache, [run], _RISK)
-        before = cache.run(choice.since)
-        if before.analysis != run.analysis or "all" in (before.period, run.period):
-            raise SpatialdbError("Change needs two runs of risk, each of a year, month or week.")
-        return RiskMap(cache, [before, run], _CHANGE)
+        return RiskMap(cache, [earlier_run(cache, run, choice.since), run], _CHANGE)
 
 
 class _BothGrids(StoredGrid):
@@ -52,7 +49,7 @@ class RiskMap(Map):
 
     def __init__(self, cache: ResultCache, runs: list[Run], measure: Measure) -> None:
         self._cache, self._runs, self.measure = cache, runs, measure
-        self._settings = [cache.keep(run, "risk", lambda s, run=run: stored.setting_of(s, run)) for run in runs]  # type: ignore[misc]
+        self._settings = [cache.keep(run, "risk", partial(stored.setting_of, run=run)) for run in runs]
         surfaces.check_alike(runs[0], runs[-1], [(self._settings[0], self._settings[-1])])
         self._grids = [_BothGrids(cache, run, self._settings[0].resolution) for run in runs]
 
@@ -60,6 +57,7 @@ class RiskMap(Map):
         return -stored.WIDEST, stored.WIDEST
 
     def _cells(self, found: list[Any]) -> list[Any]:
+        """From each run's channels. Empty where either run has none."""
         if any(channels is None for channels in found):
             return []
         return [stored.cells_of(channels, setting) for channels, setting in zip(found, self._settings, strict=True)]
@@ -78,9 +76,8 @@ class RiskMap(Map):
             own = {"intensity": cells[0].cases, "intensity_background": cells[0].background, "log_risk": value}
         else:
             own = {"log_risk_from": cells[0].log_risk, "log_risk_to": cells[1].log_risk, "difference": value}
-        return {name: float(number) for name, number in (own | {"z": z}).items()} | {
-            "is_significant": bool(significant)
-        }
+        numbers = {name: float(number) for name, number in own.items()}
+        return numbers | {"z": float(z), "is_significant": bool(significant)}
 
     def home(self) -> Box:
         run = self._runs[-1]

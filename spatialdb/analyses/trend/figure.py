@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib import dates
@@ -23,7 +24,6 @@ _MOST_PANELS = 12
 class TrendFigures(Figures):
     def draw(self, session: Session, runs: list[Run], asked: Asked) -> Figure:
         """The whole selection, then the areas with the clearest trends."""
-
         panels, areas = [], 0
         for run in runs:
             lines = stored.results(session, tables.trends, run, "area")
@@ -31,38 +31,35 @@ class TrendFigures(Figures):
             ranked = sorted(lines, key=lambda line: (line.area != "all", -abs(line._mapping["t"] or 0)))
             for line in ranked[: max(1, _MOST_PANELS // len(runs))]:
                 rows = stored.results(session, tables.trend_counts, run, "interval_start", area=line.area)
-                name = (
-                    wording.period(run, runs)
-                    if line.area == "all"
-                    else line.area + (f", {run.period}" if len(runs) > 1 else "")
-                )
-                evidence = "" if line.p_value is None else f", p = {line.p_value:.2g}"
-                evidence = "" if line.is_significant is None else evidence + ", significant" * line.is_significant
-                starts, counts = (
-                    np.array([row.interval_start for row in rows], "datetime64[D]"),
-                    np.array([row[-1] for row in rows]),
-                )
-                panels.append(
-                    Series(
-                        f"{name[:30]} · {line.slope_per_day:+.3g} a day{evidence}", starts, counts, line.slope_per_day
-                    )
-                )
+                starts = np.array([row.interval_start for row in rows], "datetime64[D]")
+                counts = np.array([row._mapping["count"] for row in rows])
+                panels.append(Series(_title(line, run, runs), starts, counts, line.slope_per_day))
         interval = runs[0].parameters["interval"]
-        shown = f"; the clearest of {areas:,} areas" if areas + 1 > len(panels) / len(runs) else ""
-        return trend_lines(
-            panels,
-            f"Trend of {runs[0].dataset}",
-            f"Count a {interval}, with its fitted line{shown}",
-            f"count a {interval}",
-        )
+        subtitle = f"Count a {interval}, with its fitted line"
+        if areas + 1 > len(panels) / len(runs):
+            subtitle += f"; the clearest of {areas:,} areas"
+        return trend_lines(panels, f"Trend of {runs[0].dataset}", subtitle, f"count a {interval}")
+
+
+def _title(line: Any, run: Run, runs: list[Run]) -> str:
+    """`line` is a row of the run's trends."""
+    name = line.area
+    if name == "all":
+        name = wording.period(run, runs)
+    elif len(runs) > 1:
+        name += f", {run.period}"
+    title = f"{name[:30]} · {line.slope_per_day:+.3g} a day"
+    if line.is_significant is not None and line.p_value is not None:
+        title += f", p = {line.p_value:.2g}"
+    return f"{title}, significant" if line.is_significant else title
 
 
 @dataclass(frozen=True)
 class Series:
     title: str
-    starts: np.ndarray
-    counts: Floats
-    slope: float
+    starts: np.ndarray  # (intervals,) dates
+    counts: Floats  # (intervals,)
+    slope: float  # a day
 
 
 def trend_lines(panels: Sequence[Series], title: str, subtitle: str, unit: str) -> Figure:
@@ -70,14 +67,8 @@ def trend_lines(panels: Sequence[Series], title: str, subtitle: str, unit: str) 
     measured, fitted = colours(2)
     for axis, series in zip(axes, panels, strict=True):
         days = series.starts.astype(float)
-        axis.plot(
-            series.starts,
-            series.counts,
-            color=measured,
-            linewidth=1,
-            marker="o" if len(days) < 60 else None,
-            markersize=3,
-        )
+        marker = "o" if len(days) < 60 else None
+        axis.plot(series.starts, series.counts, color=measured, linewidth=1, marker=marker, markersize=3)
         axis.plot(series.starts, series.counts.mean() + series.slope * (days - days.mean()), color=fitted, linewidth=2)
         axis.set_ylim(0, 1.12 * series.counts.max() or 1)
         axis.xaxis.set_major_locator(ticks := dates.AutoDateLocator(minticks=3, maxticks=7))

@@ -20,6 +20,7 @@ Runs = int | str | Run | Sequence[int | Run]
 
 
 def resolve(session: Session, runs: Runs) -> list[Run]:
+    """The stored runs that a user means, however they were named."""
     if isinstance(runs, str):
         return stored.resolve(session, runs)
     several = runs if isinstance(runs, Sequence) else [runs]
@@ -29,15 +30,26 @@ def resolve(session: Session, runs: Runs) -> list[Run]:
 
 
 def of_one_analysis(session: Session, runs: Runs) -> list[Run]:
+    """`resolve`, for a command that cannot mix analyses."""
     found = resolve(session, runs)
     if len(kinds := sorted({run.analysis for run in found})) > 1:
         raise SpatialdbError(f"These runs are of different analyses: {', '.join(kinds)}. Take one at a time.")
     return found
 
 
+def only_run(runs: Sequence[Run]) -> Run:
+    """For a file or figure that holds one run."""
+    if len(runs) > 1:
+        names = ", ".join(f"{run.run_id} ({run.period})" for run in runs)
+        raise SpatialdbError(f"This holds one run. Pick one of: {names}.")
+    return runs[0]
+
+
 def refuse_unused(analysis: str, takes: Collection[str], **options: Any) -> None:
-    for name in (name for name, value in options.items() if value is not None and name not in takes):
-        raise SpatialdbError(f"--{name.replace('_', '-')} has no meaning for runs of {analysis}. Leave it out.")
+    """Refuses any of the options that was given and is not among those that the analysis `takes`."""
+    for name, value in options.items():
+        if value is not None and name not in takes:
+            raise SpatialdbError(f"--{name.replace('_', '-')} has no meaning for runs of {analysis}. Leave it out.")
 
 
 def compare(
@@ -49,17 +61,19 @@ def compare(
     name: str,
     level: int | None,
 ) -> Comparison:
+    """The change between the current runs of two periods of the series `name`."""
     report = analyses.require(analysis).report
     with store.reading() as session:
         before, after = stored.pair(session, analysis, dataset, name, periods)
         if periods[0] != before.period:
             store.report.note(f"Change is reported from the earlier period, {before.period}, to the later.")
         check_pair(session, before, after)
-        refuse_unused(analysis, ["level"] * report.has_levels, level=level)
+        refuse_unused(analysis, ["level"] if report.has_levels else [], level=level)
         return report.compare(session, before, after, level)
 
 
 def result(session: Session, analyses: Registry, runs: Runs, view: str | None, level: int | None) -> pa.Table:
+    """The runs' rows of a view, by default their analysis's main one."""
     found = of_one_analysis(session, runs)
     return stored.view_rows(session, _view(analyses, found[0], view), found, level)
 
@@ -72,6 +86,7 @@ def _view(analyses: Registry, run: Run, view: str | None) -> str:
 
 
 def export(store: Store, analyses: Registry, runs: Runs, path: Path, view: str | None, level: int | None) -> None:
+    """Writes the runs' results in the format that the file's ending names."""
     check_target(path)
     with store.report.progress("Exporting"), store.reading() as session:
         found = of_one_analysis(session, runs)

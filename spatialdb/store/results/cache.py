@@ -26,6 +26,8 @@ def _made(_: Hashable, make: Callable[[], Any]) -> Any:
 
 
 class ResultCache:
+    """Keeps what was read or worked out for stored runs, up to a gigabyte. Safe for many threads."""
+
     def __init__(self, store: Store) -> None:
         self.store = store
         self._connections = threading.Semaphore(_CONNECTIONS)
@@ -39,10 +41,12 @@ class ResultCache:
             yield session
 
     def remember(self, run: Run, key: Hashable, make: Callable[[], T]) -> T:
-        """A run never changes. Its time is part of the key, in case the database was replaced by another."""
+        """What `make` gave for this run and key. A run never changes, but the database may have been replaced."""
         return self._kept((run.run_id, run.created_at, key), make)
 
     def keep(self, run: Run, key: Hashable, read: Callable[[Session], T]) -> T:
+        """`remember`, for what needs the database."""
+
         def make() -> T:
             with self.session() as session:
                 return read(session)
