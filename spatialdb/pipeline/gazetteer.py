@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from spatialdb._records import Run
 from spatialdb.drawing.atlas import name_places
+from spatialdb.findings.summary import Place
 from spatialdb.geo.areas import Areas
 from spatialdb.geo.arrays import Floats
 from spatialdb.geo.crs import PLANE
@@ -33,3 +36,11 @@ class Gazetteer:
         titles = [*self.features.names, None]
         within = self.features.locate(x / frame.unit, y / frame.unit, frame.crs)
         return [", ".join(filter(None, [titles[area], town])) or None for area, town in zip(within, towns, strict=True)]
+
+    def place(self, x: float, y: float, scale: float) -> Place:
+        """One place in numbers and in words, for a summary."""
+        (name,) = self.names(np.array([x]), np.array([y]), scale)
+        if self.frame.crs == PLANE:
+            return Place(x=x, y=y, name=name)
+        lon, lat = self.frame.lonlat(np.array([x]), np.array([y]))
+        return Place(lon=round(lon.item(), 6), lat=round(lat.item(), 6), name=name)

@@ -72,7 +72,8 @@ class Figures(ABC):
     takes: ClassVar[tuple[str, ...]] = ()  # of the fields of `Asked`
 
     @abstractmethod
-    def draw(self, session: Session, runs: list[Run], asked: Asked) -> Figure: ...
+    def draw(self, session: Session, runs: list[Run], asked: Asked) -> Figure:
+        """The runs side by side."""
 
     def draw_change(self, session: Session, before: Run, after: Run, asked: Asked) -> Figure:
         return self.draw(session, [before, after], asked)
@@ -85,16 +86,18 @@ class Maps:
     takes: ClassVar[tuple[str, ...]] = ()  # of the fields of `MapChoice`, beside the measure
 
     def open(self, cache: ResultCache, run: Run, measure: str, choice: MapChoice) -> Map:
+        """The run's map of one of the `measures`."""
         raise NotImplementedError
 
     def choose(self, cache: ResultCache, run: Run, choice: MapChoice) -> Map:
+        """Checks what was asked for, and then calls `open`."""
         if not self.measures:
             raise NotFound(f"Runs of {run.analysis} have no map.")
         measure = choice.measure or next(iter(self.measures))
         if measure not in self.measures:
             raise NotFound(f"Runs of {run.analysis} have no measure {measure}. {choices(measure, self.measures)}")
-        for unused in choice.model_dump(exclude_none=True).keys() - {"measure", *self.takes}:
-            raise SpatialdbError(f"{unused} has no meaning for runs of {run.analysis}. Leave it out.")
+        if unused := choice.model_dump(exclude_none=True).keys() - {"measure", *self.takes}:
+            raise SpatialdbError(f"{min(unused)} has no meaning for runs of {run.analysis}. Leave it out.")
         return self.open(cache, run, measure, choice)
 
 
@@ -104,11 +107,13 @@ class Export:
     endings: ClassVar[tuple[str, ...]] = ()  # beside those of plain tables
 
     def write(self, session: Session, runs: list[Run], path: Path, view: str | None, level: int | None) -> bool:
+        """Writes the file, and says whether it did."""
         return False
 
     def page(self, session: Session, run: Run, view: str, level: int | None, rows: range) -> pa.Table | None:
+        """Some rows of a view, for the server."""
         return None
 
     def snapshot(self, session: Session, view: str, current: list[Run]) -> Iterator[pa.Table] | None:
-        """`current` has the runs of every analysis that fills this view."""
+        """A view's rows in parts. `current` has the runs of every analysis that fills the view."""
         return None

@@ -21,6 +21,7 @@ class RasterMap:
     """A raster's cell values. A small gap takes the nearest value in the region."""
 
     def __init__(self, study: Study, layer: Content, grid: Quadrature) -> None:
+        """`grid` has places all over the region, at which the raster's cover is checked."""
         check_crs(layer.name, layer.crs, study.frame.crs)
         self.name, self._frame, self._raster, self._grid = layer.name, study.frame, Raster(layer.data, layer.crs), grid
         self._values, self.cells_hit = self._sample(grid.x, grid.y)
@@ -47,6 +48,7 @@ class RasterMap:
         return KDTree(np.column_stack([self._grid.x, self._grid.y])[self._known])
 
     def __call__(self, x: Floats, y: Floats) -> Floats:
+        """The values at (n,) places in the study's frame."""
         values, _ = self._sample(x, y)
         if (gaps := np.isnan(values)).any():
             values[gaps] = self._values[self._known][self._nearest.query(np.column_stack([x[gaps], y[gaps]]))[1]]

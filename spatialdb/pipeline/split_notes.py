@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from spatialdb._errors import counted
+from spatialdb._errors import counted, listed
 from spatialdb._report import Advance, Reporter
 
 _MOST_NAMED = 5
@@ -41,7 +41,8 @@ class SplitNotes(Reporter):
 
 
 def some_of(values: Sequence[str]) -> str:
-    named = [value[:40] for value in values[: _MOST_NAMED if len(values) > _MOST_NAMED + 1 else None]]
-    if len(named) < len(values):
-        named.append(counted(len(values) - len(named), "other value"))
-    return " and ".join(filter(None, [", ".join(named[:-1]), named[-1]]))
+    """The first few by name, and the others by their number."""
+    named = [value[:40] for value in values]
+    if len(named) > _MOST_NAMED + 1:
+        named[_MOST_NAMED:] = [counted(len(values) - _MOST_NAMED, "other value")]
+    return listed(named, most=len(named))

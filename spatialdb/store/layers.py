@@ -27,6 +27,7 @@ _PART_BYTES = 1 << 23
 
 
 def add(session: Session, name: str, data: "LayerData", *, replace: bool) -> None:
+    """Stores a layer. With `replace`, it takes the place of one of the same name."""
     session.lock(f"layer {name}")
     if previous := names.find(session, schema.layers, name):
         if not replace:
@@ -70,6 +71,7 @@ def last_added(session: Session, chosen: Iterable[str]) -> datetime.datetime | N
 
 
 def require(session: Session, name: str, *kinds: str) -> Any:
+    """The layer's row in the catalogue. It must be of one of the kinds: polygons, lines or raster."""
     layer = names.require(session, schema.layers, name, "layer")
     if layer.kind not in kinds:
         holds = "a raster" if layer.kind == "raster" else layer.kind
@@ -80,6 +82,7 @@ def require(session: Session, name: str, *kinds: str) -> Any:
 
 
 def shapes_of(session: Session, layer: Any) -> np.ndarray:
+    """(features,) Shapely geometries in the layer's CRS, given its row."""
     c = schema.layer_features.c
     as_wkb = sa.Function("st_asbinary", sa.column("geom"), type_=sa.LargeBinary)
     rows = session.rows(sa.select(as_wkb).where(c.layer == layer.name).order_by(c.feature_id))
@@ -89,6 +92,8 @@ def shapes_of(session: Session, layer: Any) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Content:
+    """All of a layer but its attributes."""
+
     name: str
     kind: str
     crs: str
@@ -104,12 +109,13 @@ def content(session: Session, name: str, *kinds: str) -> Content:
 
 
 def region(session: Session, name: str) -> Region:
+    """The union of the polygons."""
     layer = require(session, name, "polygons")
     return Region(layer.name, union_of(shapes_of(session, layer)), layer.crs)
 
 
 def values_of(session: Session, name: str, attribute: str) -> list[Any]:
-    """Of each polygon, in the order of `shapes`."""
+    """An attribute's value for each polygon, in the order of `shapes_of`."""
     layer, c = require(session, name, "polygons"), schema.layer_features.c
     rows = session.rows(sa.select(c.feature_id, c.properties).where(c.layer == layer.name).order_by(c.feature_id))
     known = list(rows[0].properties)
@@ -122,6 +128,7 @@ def values_of(session: Session, name: str, attribute: str) -> list[Any]:
 
 
 def areas(session: Session, name: str, attribute: str) -> Areas:
+    """The polygons, named by an attribute."""
     layer, values = require(session, name, "polygons"), values_of(session, name, attribute)
     titles = [f"feature {number}" if value is None else str(value) for number, value in enumerate(values, 1)]
     index = {title: number for number, title in enumerate(dict.fromkeys(titles))}

@@ -33,8 +33,9 @@ from spatialdb.store.results.drafts import Draft
 
 _FEWEST_POINTS = 10
 _MANY_REPEATS = 0.02  # of the points
-_MOST_NODES, _MOST_CELLS = 100_000, 2_000_000
-_FEWEST_PLACES, _PROBES, _MOST_PLACES = 50_000, 250_000, 1_000_000
+_USUAL_NODES, _MOST_NODES = 1500, 100_000
+_USUAL_CELLS, _MOST_CELLS = 20_000, 2_000_000
+_FEWEST_PLACES, _PROBES, _MOST_PLACES = 50_000, 250_000, 1_000_000  # of the quadrature
 _AREA_A_NODE = math.sqrt(3) / 2  # in squared edges
 
 
@@ -52,10 +53,12 @@ class LgcpComputation(Computation[Lgcp, Settings]):
 
 @dataclasses.dataclass(frozen=True)
 class _Fitted:
+    """One model's posterior, as far as it is stored."""
+
     coefficients: list[Any]
-    others: dict[str, Any]
+    hyperparameters: dict[str, Any]
     criteria: dict[str, float]
-    intensity: tuple[Floats, Floats]
+    intensity: tuple[Floats, Floats]  # (cells,) each: the median and the standard deviation
 
 
 def _fit(
@@ -68,15 +71,16 @@ def _fit(
 
 
 class _CoxModels:
+    """What the periods share: the priors, the mesh, the quadrature, and the covariates and distances on both."""
+
     def __init__(self, study: Study, options: Lgcp, largest: Sample) -> None:
         assert study.shape is not None
         self._study, self._options, region = study, options, study.shape
         self._width = 2 * shapely.minimum_bounding_radius(region)
         given = {"range": options.prior_range, "sigma": options.prior_sigma, "log_zeta": options.prior_log_zeta}
-        self._priors = Priors(
-            **{"range": (self._width / 20, 0.05)} | {name: value for name, value in given.items() if value}
-        )
-        self._resolution = options.resolution or round_length(math.sqrt(region.area / 20_000))
+        priors: dict[str, Any] = {"range": (self._width / 20, 0.05)}
+        self._priors = Priors(**priors | {name: value for name, value in given.items() if value})
+        self._resolution = options.resolution or round_length(math.sqrt(region.area / _USUAL_CELLS))
         _check_size("--resolution", self._resolution, region.area, _MOST_CELLS, "cells")
         self._mesh = self._build_mesh(region) if options.field else None
 
@@ -121,7 +125,7 @@ class _CoxModels:
     def _build_mesh(self, region: shapely.Geometry) -> Mesh:
         # Nodes also fill a border round the region, which for a thin one is most of them.
         edge = self._options.mesh_edge or float(
-            f"{max(math.sqrt(region.area / _AREA_A_NODE / 1500), region.length / 5000):.2g}"
+            f"{max(math.sqrt(region.area / _AREA_A_NODE / _USUAL_NODES), region.length / 5000):.2g}"
         )
         _check_size("--mesh-edge", edge, region.area / _AREA_A_NODE, _MOST_NODES, "nodes")
         if edge > self._width / 3:
@@ -134,11 +138,11 @@ class _CoxModels:
         return Predictor.at(self._mesh, x, y, self._covariates(x, y))
 
     def _km(self, x: Floats, y: Floats) -> Floats:
-        """A row for each layer of access."""
+        """(layers of access, n) distances to roads."""
         return np.reshape([metres(x, y) / 1000 for metres in self._metres], (len(self._metres), len(x)))
 
     def _log_offsets(self, x: Floats, y: Floats) -> float:
-        """Their sum over the points, which is part of the likelihood."""
+        """The sum of the offset's log over the points, which is part of the likelihood."""
         if not self._offset:
             return 0.0
         values, frame = self._offset(x, y), self._study.frame
@@ -152,23 +156,21 @@ class _CoxModels:
 
     def _note_empty_classes(self, sample: Sample) -> None:
         if empty := [name for each in self._covariates.classes for name in each.without_points(sample.x, sample.y)]:
-            when = "" if sample.period == ALL else f" in {sample.period}"
             self._study.report.note(
-                f"No points lie in {', '.join(empty)}{when}. The data say only that intensity is low there; how low "
+                f"No points lie in {', '.join(empty)}{_during(sample)}. The data say only that intensity is low there; how low "
                 "comes from the prior."
             )
 
     def fit(self, sample: Sample, run: Draft) -> None:
+        """Fits each model to one period, and records it."""
         order = np.lexsort((sample.x, sample.y))  # sums then do not depend on the order that the database gave
         x, y = sample.x[order], sample.y[order]
         self._warn_of_repeats(sample, int(np.count_nonzero((x[1:] == x[:-1]) & (y[1:] == y[:-1]))))
         log_offsets = self._log_offsets(x, y)
         self._note_empty_classes(sample)
         points, km, counts = self._predictor(x, y), self._km(x, y), self._grid.counts(x, y)
-        start = {
-            "range": max(self._width / 5, self._priors.range[0]),
-            "sigma": 0.7,
-        } | {name: 0.5 / max(np.square(own).mean(), 1e-4) for name, own in zip(self._zetas, km, strict=True)}
+        start = {"range": max(self._width / 5, self._priors.range[0]), "sigma": 0.7}  # of the search for the mode
+        start |= {name: 0.5 / max(np.square(own).mean(), 1e-4) for name, own in zip(self._zetas, km, strict=True)}
         covariates, mesh = self._covariates, self._mesh
         run.summary.update(
             models={},
@@ -205,16 +207,17 @@ class _CoxModels:
 
     def _warn_of_repeats(self, sample: Sample, repeats: int) -> None:
         if repeats >= _MANY_REPEATS * len(sample):
-            when = "" if sample.period == ALL else f" in {sample.period}"
             self._study.report.warn(
-                f"Use --distinct unless these are separate events: {repeats:,} of the {len(sample):,} points{when} "
+                f"Use --distinct unless these are separate events: {repeats:,} of the {len(sample):,} points{_during(sample)} "
                 f"repeat{'s' * (repeats == 1)} another's place. Repeats distort the coefficients, shorten the range "
                 "and narrow the intervals."
             )
 
     def _record(self, run: Draft, name: str, fitted: _Fitted) -> None:
         frame, options, criteria = self._study.frame, self._options, fitted.criteria
-        found = dict(zip(["intercept", *self._covariates.names], fitted.coefficients, strict=True)) | fitted.others
+        found = (
+            dict(zip(["intercept", *self._covariates.names], fitted.coefficients, strict=True)) | fitted.hyperparameters
+        )
         for parameter, summary in found.items():
             run.add(tables.model_parameters, model=name, parameter=parameter, **dataclasses.asdict(summary))
         offset = [self._offset.name] if self._offset else []
@@ -242,6 +245,10 @@ class _CoxModels:
                 f"The {name} model's range ({format_length(found['range'].q50)}) is under three mesh edges, so the "
                 f"mesh shapes it. Try --mesh-edge {format_length(round_length(found['range'].q50 / 5))}."
             )
+
+
+def _during(sample: Sample) -> str:
+    return "" if sample.period == ALL else f" in {sample.period}"
 
 
 def _check_size(option: str, length: float, area: float, most: int, what: str) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from spatialdb._errors import SpatialdbError
 from spatialdb.analyses.scale import tables
 from spatialdb.analyses.scale.options import Scale
+from spatialdb.analyses.scale.summary import ScaleSummary
 from spatialdb.geo.arrays import Box
 from spatialdb.geo.lengths import format_length, round_length
 from spatialdb.geo.region import edges_of
@@ -71,13 +72,15 @@ class ScaleComputation(Computation[Scale, ScaleSettings]):
 
 
 def _record(run: Draft, sizes: list[float], trials: list[list[Trial]]) -> None:
+    """`trials` is by size, and then by the shift of the grid."""
     means = {
         name: measure(trials, name).mean(axis=1).filled(np.nan)
         for name in ("nsr", "nugget", "sill", "range", "r_squared", "hom")
     }
     ratios, index = measure(trials, "nsr"), np.arange(len(sizes))
     noise = is_noise(trials)
-    best, most_alike = (None if noise else first_minimum(means[name]) for name in ("nsr", "hom"))
+    best = None if noise else first_minimum(means["nsr"])
+    most_alike = None if noise else first_minimum(means["hom"])
     run.add(
         tables.nsr,
         cell_size=sizes,
@@ -100,12 +103,13 @@ def _record(run: Draft, sizes: list[float], trials: list[list[Trial]]) -> None:
         )
     span = None if best is None else indistinguishable(ratios, best)
     fitted = np.flatnonzero(np.isfinite(means["nsr"]))
-    run.summary.update(
+    summary = ScaleSummary(
         is_noise=noise,
         optimal_size=None if best is None else sizes[best],
         nsr=None if best is None else means["nsr"][best].item(),
-        alike=span and [sizes[end] for end in span],
+        alike=(sizes[span[0]], sizes[span[1]]) if span else None,
         lowest_at=sizes[int(np.nanargmin(means["nsr"]))] if len(fitted) else None,
-        fitted=[sizes[fitted[0]], sizes[fitted[-1]]] if len(fitted) else None,
+        fitted=(sizes[fitted[0]], sizes[fitted[-1]]) if len(fitted) else None,
         hom_optimal_size=None if most_alike is None else sizes[most_alike],
     )
+    run.summary.update(summary.as_stored())

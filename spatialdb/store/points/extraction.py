@@ -37,31 +37,25 @@ class Query:
 
 
 def is_dated(session: Session, dataset: Dataset) -> bool:
-    if dataset.first_year is not None:
-        return True
-    return (
-        bool(
-            session.rows(
-                sa.select(sa.true()).select_from(_table(dataset)).where(sa.column("year").is_not(None)).limit(1)
-            )
-        )
-        if dataset.link_sql
-        else False
-    )
+    """Whether any point has a year. A link may have gained one since it was made."""
+    if dataset.first_year is not None or not dataset.link_sql:
+        return dataset.first_year is not None
+    dated = sa.select(sa.true()).select_from(_table(dataset)).where(sa.column("year").is_not(None))
+    return bool(session.rows(dated.limit(1)))
 
 
 def years_present(session: Session, dataset: Dataset) -> list[int]:
+    """In rising order."""
     year = sa.column("year", sa.Integer)
-    return [
-        row[0]
-        for row in session.rows(
-            sa.select(year).select_from(_table(dataset)).where(year.is_not(None)).distinct().order_by(year)
-        )
-    ]
+    query = sa.select(year).select_from(_table(dataset)).where(year.is_not(None)).distinct().order_by(year)
+    return [row[0] for row in session.rows(query)]
 
 
 def extract(session: Session, dataset: Dataset, query: Query) -> Columns:
-    """Missing weights and days are NaN. A period is 2019, 201906 or, for ISO weeks, 201923."""
+    """An (n,) array for each column. Missing weights and days are NaN.
+
+    A period is a number, such as 2019, 201906 or, for ISO weeks, 201923.
+    """
     return session.backend.fetch_numbers(session.connection, statement(session, dataset, query), _table(dataset))
 
 
@@ -79,12 +73,13 @@ def count(session: Session, dataset: Dataset, query: Query) -> int:
 
 
 def split_by(session: Session, dataset: Dataset, query: Query, column: str) -> Split:
-    """With the values that the selected points have."""
+    """The split by a column, with the values that the selected points have."""
     kinds = datasets.column_kinds(session, dataset.table_name)
     return find_values(session, _table(dataset), _conditions(session, dataset, query, kinds), column, kinds)
 
 
 def statement(session: Session, dataset: Dataset, query: Query) -> sa.Select[*tuple[Any, ...]]:
+    """The query that `extract` runs."""
     kinds = datasets.column_kinds(session, dataset.table_name)
     x, y = sa.column("x", sa.Double), sa.column("y", sa.Double)
     extras = {
@@ -101,16 +96,22 @@ def statement(session: Session, dataset: Dataset, query: Query) -> sa.Select[*tu
         columns.append(query.split.number(kinds).label("value"))
     tests = _conditions(session, dataset, query, kinds)
     if query.box:
-        west, south, east, north = query.box
-        across = sa.or_(x >= west, x <= east) if west > east else x.between(west, east)  # the antimeridian, or not
-        inside, backend = sa.and_(across, y.between(south, north)), session.backend
-        by_index = (
-            dataset.indexed
-            and west <= east
-            and (dataset.link_sql or backend.index_pays(session.connection, _table(dataset), dataset.n_points, inside))
-        )
-        tests.append(backend.touches(sa.column("geom"), query.box) if by_index else inside)
+        tests.append(_in_box(session, dataset, query.box))
     return sa.select(*columns).select_from(_table(dataset)).where(*tests)
+
+
+def _in_box(session: Session, dataset: Dataset, box: Box) -> Any:
+    """The test by the spatial index where that pays, and else by the coordinates."""
+    west, south, east, north = box
+    x, y = sa.column("x", sa.Double), sa.column("y", sa.Double)
+    if west > east:  # across the antimeridian
+        return sa.and_(sa.or_(x >= west, x <= east), y.between(south, north))
+    inside, backend = sa.and_(x.between(west, east), y.between(south, north)), session.backend
+    if dataset.indexed and (
+        dataset.link_sql or backend.index_pays(session.connection, _table(dataset), dataset.n_points, inside)
+    ):
+        return backend.touches(sa.column("geom"), box)
+    return inside
 
 
 def or_nan(number: Any) -> Any:
@@ -118,6 +119,7 @@ def or_nan(number: Any) -> Any:
 
 
 def as_days(time: Any) -> Any:
+    """A timestamp as days since 1970, with NaN for null."""
     return or_nan(sa.cast(_part("epoch", time), sa.Double).op("/")(86_400.0))
 
 

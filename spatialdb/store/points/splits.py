@@ -24,6 +24,8 @@ _TYPES: dict[str, Any] = {
 
 @dataclass(frozen=True)
 class Split:
+    """A column's values. Each point travels with the index of its own."""
+
     column: str
     values: tuple[Any, ...]  # the commonest first, since they are tried in turn
     alone: bool = False  # whether points with none of the values are left in the database
@@ -33,9 +35,11 @@ class Split:
         return [_text(value) for value in self.values]
 
     def narrowed(self, texts: Collection[str]) -> "Split":
+        """With only these values, and reading only their points."""
         return replace(self, values=tuple(value for value in self.values if _text(value) in texts), alone=True)
 
     def number(self, kinds: dict[str, str]) -> Any:
+        """The SQL for the index of a point's value, or `NO_VALUE`. `kinds` has the kind of each column."""
         kind, none = _TYPES[kinds[self.column]], sa.literal_column(str(NO_VALUE), sa.Integer)
         cases = [
             (sa.literal(value, kind), sa.literal_column(str(n), sa.Integer)) for n, value in enumerate(self.values)
@@ -44,6 +48,7 @@ class Split:
 
 
 def find_values(session: Session, table: sa.TableClause, tests: list[Any], column: str, kinds: dict[str, str]) -> Split:
+    """The values of a column among the rows that pass the tests. Blank ones count as none."""
     name = next((each for each in (column, column.lower(), snake_case(column)) if each in kinds), None)
     if name is None:
         raise SpatialdbError(f"--split: there is no column {column}. {choices(column, kinds)}")

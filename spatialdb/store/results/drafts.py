@@ -26,7 +26,7 @@ _ARROW_TYPES = [
 
 @dataclass
 class Draft:
-    """`row` is the run's row, but for its id, version and time.
+    """A run before it is stored. `row` has all its columns but the id, the version and the time.
 
     A key of `tables` is a table's name, then a dash and a mark of the columns given: one insert takes one set of them.
     """
@@ -64,6 +64,7 @@ class Batch:
 
 
 def _array(values: Any, rows: int, kind: Any) -> pa.Array:
+    """`values` is one value, (rows,), or (rows, ...) for a column of arrays. `kind` is the column's SQL type."""
     if isinstance(kind, sa.ARRAY):
         return pa.FixedSizeListArray.from_arrays(pa.array(values.reshape(-1)), values[0].size)
     arrow_type = next((arrow for ours, arrow in _ARROW_TYPES if isinstance(kind, ours)), pa.binary())

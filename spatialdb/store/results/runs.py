@@ -14,6 +14,7 @@ from spatialdb._errors import NotFound, SpatialdbError, choices
 from spatialdb._records import Run
 from spatialdb.formats.engine import literal
 from spatialdb.formats.names import snake_case
+from spatialdb.methods.time.periods import Period
 from spatialdb.store import names, schema
 from spatialdb.store.backend import Columns
 from spatialdb.store.database import Session, now, quoted
@@ -25,6 +26,7 @@ from spatialdb.store.results.drafts import Batch, Draft
 _RUNS = schema.runs
 _SERIES = ("analysis", "dataset", "name", "period")
 _ROWS_AT_ONCE = 500
+_OWN_KEYS = slice(7, 10)  # a view's first columns after the seven that all have
 _later = _RUNS.alias("later")
 IS_CURRENT = ~sa.exists().where(*(_later.c[key] == _RUNS.c[key] for key in _SERIES), _later.c.version > _RUNS.c.version)
 
@@ -113,13 +115,14 @@ def settings_of(session: Session, chosen: Sequence[Run]) -> dict[int, dict[str, 
 
 
 def select(session: Session, *conditions: Any) -> list[Run]:
-    columns = [
-        IS_CURRENT if field.name == "is_current" else _RUNS.c[field.name] for field in dataclasses.fields(Run)[:-1]
-    ]
+    """The runs that meet the conditions, oldest first."""
+    stored = [field.name for field in dataclasses.fields(Run) if field.name != "is_stale"]
+    columns = [IS_CURRENT if name == "is_current" else _RUNS.c[name] for name in stored]
     return [Run(*row) for row in session.rows(sa.select(*columns).where(*conditions).order_by(_RUNS.c.run_id))]
 
 
 def listing(session: Session, dataset: str | None, analysis: str | None, *, current: bool) -> list[Run]:
+    """Of one dataset or all, and one analysis or all. With `current`, only the newest versions."""
     conditions: list[Any] = [IS_CURRENT] if current else []
     if dataset is not None:
         conditions.append(_RUNS.c.dataset == datasets.require(session, dataset).name)
@@ -129,6 +132,7 @@ def listing(session: Session, dataset: str | None, analysis: str | None, *, curr
 
 
 def by_ids(session: Session, ids: Sequence[int]) -> list[Run]:
+    """In the order given. Raises `NotFound` if any is missing."""
     found = {run.run_id: run for run in select(session, _RUNS.c.run_id.in_([n for n in ids if abs(n) < 2**31]))}
     if missing := [run_id for run_id in ids if run_id not in found]:
         raise NotFound(f"There is no run {missing[0]}. `spatialdb runs` lists them.")
@@ -166,12 +170,13 @@ def pair(session: Session, analysis: str, dataset: str, name: str, periods: tupl
                 f"{dataset} has no {analysis} run for {period}. Its periods: {', '.join(sorted(series))}."
             )
     first, second = sorted(periods)
-    if first == second or len(first) != len(second):
+    if first == second or Period.named(first).kind != Period.named(second).kind:
         raise SpatialdbError(f"Compare two different years, months or weeks, not {periods[0]} and {periods[1]}.")
     return series[first], series[second]
 
 
 def results(session: Session, table: sa.Table, run: Run, *order: str, **equal: Any) -> Sequence[Any]:
+    """A run's rows of a result table, sorted by the columns of `order`, where the columns of `equal` match."""
     return session.rows(sa.select(table).filter_by(run_id=run.run_id, **equal).order_by(*order))
 
 
@@ -184,7 +189,10 @@ def numbers(
     order: str | None = None,
     **equal: Any,
 ) -> Columns:
-    """In bulk, with NaN for null and times in days since 1970. `every` thins a table that has a point_id."""
+    """`results` as an (n,) array for each column, with NaN for null and times in days since 1970.
+
+    `every` thins a table that has a point_id to about one row in so many.
+    """
     values = {
         name: as_days(table.c[name]) if isinstance(table.c[name].type, sa.DateTime) else or_nan(table.c[name])
         for name in columns
@@ -192,12 +200,14 @@ def numbers(
     query = sa.select(*(value.label(name) for name, value in values.items())).where(table.c.run_id == run.run_id)
     query = query.where(*(table.c[name] == value for name, value in equal.items()))
     if every > 1:
+        # A large prime first, so that ids with a period of their own are thinned evenly.
         query = query.where(sa.func.mod(sa.func.mod(table.c.point_id, 1_000_003), every) == 0)
     found = session.backend.fetch_numbers(session.connection, query, table)
     return {name: column[found[order].argsort()] for name, column in found.items()} if order else found
 
 
 def delete(session: Session, condition: Any) -> int:
+    """Removes the runs that meet the condition, with their results. Returns how many."""
     ids = [run_id for (run_id,) in session.rows(sa.select(_RUNS.c.run_id).where(condition))]
     for table in (*session.extensions.result_tables.values(), _RUNS) if ids else ():
         session.execute(sa.delete(table).where(table.c.run_id.in_(ids)))
@@ -222,6 +232,7 @@ def outdated(session: Session, dataset: str | None, keep: int) -> list[Run]:
 
 
 def prune(session: Session, dataset: str | None, keep: int) -> list[Run]:
+    """Removes the `outdated` runs, and returns them."""
     locked = sorted({run.dataset for run in outdated(session, dataset, keep)})
     for name in locked:
         datasets.lock(session, name)
@@ -245,10 +256,10 @@ def view_rows(
     columns = session.backend.column_types(session.connection, "sdb_history", view)
     if level is not None and "level" not in columns:
         raise SpatialdbError(f"The view {view} has no levels. Leave --level out.")
-    where = f"run_id in ({', '.join(str(run.run_id) for run in runs)})" + (
-        "" if level is None else f" and level = {level:d}"
-    )
-    keys = ["run_id", *list(columns)[7:10]]
+    where = f"run_id in ({', '.join(str(run.run_id) for run in runs)})"
+    if level is not None:
+        where += f" and level = {level:d}"
+    keys = ["run_id", *list(columns)[_OWN_KEYS]]
     order = ", ".join(quoted(key) for key in keys if columns[key] != "geometry")
     if page is not None:
         order += f" limit {len(page)} offset {page.start}"

@@ -11,11 +11,14 @@ Held = Callable[[], pa.RecordBatch]
 
 
 class Spool:
+    """Close it to free the file."""
+
     def __init__(self) -> None:
         self._in_memory = 0
         self._file: IO[bytes] | None = None
 
     def hold(self, batch: pa.RecordBatch) -> Held:
+        """Takes the rows, and returns a function that gives them back."""
         if self._in_memory + batch.nbytes <= MEMORY_BYTES:
             self._in_memory += batch.nbytes
             return lambda: batch
