@@ -157,8 +157,8 @@ class _CoxModels:
     def _note_empty_classes(self, sample: Sample) -> None:
         if empty := [name for each in self._covariates.classes for name in each.without_points(sample.x, sample.y)]:
             self._study.report.note(
-                f"No points lie in {', '.join(empty)}{_during(sample)}. The data say only that intensity is low there; how low "
-                "comes from the prior."
+                f"No points lie in {', '.join(empty)}{_during(sample)}. The data say only that intensity is low there; "
+                "how low comes from the prior."
             )
 
     def fit(self, sample: Sample, run: Draft) -> None:
@@ -208,9 +208,9 @@ class _CoxModels:
     def _warn_of_repeats(self, sample: Sample, repeats: int) -> None:
         if repeats >= _MANY_REPEATS * len(sample):
             self._study.report.warn(
-                f"Use --distinct unless these are separate events: {repeats:,} of the {len(sample):,} points{_during(sample)} "
-                f"repeat{'s' * (repeats == 1)} another's place. Repeats distort the coefficients, shorten the range "
-                "and narrow the intervals."
+                f"Use --distinct unless these are separate events: {repeats:,} of the {len(sample):,} points"
+                f"{_during(sample)} {'repeats' if repeats == 1 else 'repeat'} another's place. Repeats distort the "
+                "coefficients, shorten the range and narrow the intervals."
             )
 
     def _record(self, run: Draft, name: str, fitted: _Fitted) -> None:
