@@ -31,7 +31,7 @@ class Run:
     seconds: float
     software_version: str
     created_at: datetime.datetime
-    is_stale: bool | None = None  # whether its points have changed since; None unless `runs` was asked to check
+    is_stale: bool | None = None  # whether its inputs have changed since; None unless `runs` was asked to check
 
 
 @dataclass(frozen=True)
