@@ -21,32 +21,20 @@ def _exact_cpu_seconds(points: Points) -> float:
     """Of its replicates alone."""
     copies = np.zeros((len(points), 1024), np.uint8)
     copies[:, :REPLICATES] = np.array([resample(stream(0, n), len(points)) for n in range(REPLICATES)]).T
-    blocks, run = (
-        blocks_of(Estimator(COUNTRY, RMAX, STEPS).arrange(points), 2 * POINTS, copies),
-        255 // int(copies.max()),
-    )
-    resampled_counts(blocks[0].pattern, 0, 1, copies, run)
+    blocks = blocks_of(Estimator(COUNTRY, RMAX, STEPS).arrange(points), 2 * POINTS, copies)
+    most_summed = 255 // int(copies.max())
+    resampled_counts(blocks[0].pattern, 0, 1, copies, most_summed)
     started, some = time.process_time(), blocks[::_EVERY]
     for block in some:
-        resampled_counts(block.pattern, block.start, block.stop, copies, run)
+        resampled_counts(block.pattern, block.start, block.stop, copies, most_summed)
     return (time.process_time() - started) * len(points) / sum(map(len, some))
 
 
 def run(bench: Bench) -> None:
     xy = clustered(bench.size(228_858))
-    options = (
-        "--region",
-        "country",
-        "--rmax",
-        RMAX,
-        "--steps",
-        STEPS,
-        "--test",
-        "bootstrap",
-        "--simulations",
-        REPLICATES,
-    )
-    usage = measure.spatialdb(stored(bench, "bench", xy), "ripley", "points", *options)
+    options = ("--region", "country", "--rmax", RMAX, "--steps", STEPS)
+    test = ("--test", "bootstrap", "--simulations", REPLICATES)
+    usage = measure.spatialdb(stored(bench, "bench", xy), "ripley", "points", *options, *test)
     case = f"ripley command, {len(xy):,} clustered points, 1,000 replicates, in CPU time"
     exact, notes = _exact_cpu_seconds(Points(*xy.T.copy())), f"{usage.seconds:.3g} s by the clock; {usage}"
     bench.compare(case, usage.cpu_seconds, f"--exact, from every {_EVERY}th block,", exact, 3, notes)

@@ -90,21 +90,17 @@ def _beside_scipy(bench: Bench) -> None:
     xy = xy[(np.abs(xy) < 15_000).all(axis=1)]
     usage, tree = measure.spatialdb(stored(bench, "scipy", xy), "ripley", "points", repeats=2), cKDTree(xy)
     seconds, cpu = _with_cpu(lambda: tree.count_neighbors(tree, np.arange(1, 101) * np.ptp(xy, axis=0).min() / 400))
-    case, notes = (
-        f"ripley command, {len(xy):,} points, 199 simulations",
-        f"CPU {usage.cpu_seconds:.3g} s and {cpu:.3g} s",
-    )
-    bench.compare(case, usage.seconds, "one count by SciPy", seconds, 1 / 3, notes)
+    case = f"ripley command, {len(xy):,} points, 199 simulations"
+    bench.compare(case, usage.seconds, "one count by SciPy", seconds, 1 / 3)
+    bench.compare(f"{case}, in CPU time", usage.cpu_seconds, "one count by SciPy", cpu, 1 / 3)
 
 
 def _growth(bench: Bench) -> None:
     xy, before = clustered(bench.size(10_000_000)), None
     for count in (len(xy) // 100, len(xy) // 10, len(xy)):
         usage = _command(stored(bench, f"growth{count}", xy[:count]), 1)
-        case, notes = (
-            f"ripley command, {count:,} clustered points",
-            f"{usage}, of 4 allowed; CPU {usage.cpu_seconds:.3g} s",
-        )
+        case = f"ripley command, {count:,} clustered points"
+        notes = f"{usage}, of 4 allowed; CPU {usage.cpu_seconds:.3g} s"
         if before:
             bench.compare(case, usage.seconds, "a tenth of them", before.seconds, 1 / 12, notes)
         else:

@@ -23,7 +23,7 @@ from spatialdb.methods.ripley import circles, pairs, resampling
 from spatialdb.methods.ripley.estimate import Estimator
 from spatialdb.methods.ripley.points import Points
 
-FLOATS, INDEX = numba.float64[::1], numba.uint32[::1]
+INDEX = numba.uint32[::1]
 
 
 @pytest.fixture(scope="module")
@@ -39,8 +39,8 @@ def signatures():
     pattern = numba.typeof(Estimator(shapely.box(0, 0, 1, 1), 0.2, 5).arrange(Points(x, y)))
     pair_rows = numba.from_dtype(resampling._PAIR)[::1]
     return {  # of those that only other kernels call
-        pairs._candidates: (pattern, numba.int64, INDEX, INDEX),
-        circles._add_parts: (numba.float64[:, ::1], INDEX, numba.int64, FLOATS),
+        pairs._search_bands: (pattern, numba.int64, INDEX, INDEX),
+        circles._add_cut_edges: (numba.from_dtype(circles.CIRCLES), numba.uint64),
         resampling._add: (pair_rows, numba.uint8[:, ::1], numba.int64, numba.int64, numba.float32[:, ::1]),
     }
 
@@ -54,8 +54,8 @@ def signatures():
         (lattice._render, "(fmadd|mul)\\d*ps"),
         (likelihood._by_pairs, "(fmadd|mul)\\d*ps"),
         (overviews._add_means, "addps"),
-        (pairs._candidates, "sqrtpd"),
-        (circles._add_parts, "sqrtpd"),
+        (pairs._search_bands, "sqrtpd"),
+        (circles._add_cut_edges, "sqrtpd"),
         (resampling._add, "paddb"),
     ],
     ids=lambda given: getattr(given, "__name__", ""),

@@ -27,7 +27,7 @@ class Block:
         return self.stop - self.start
 
     def cropped(self) -> "Block":
-        """With only a halo of other points. They keep their order, so every sum comes out the same to the last bit."""
+        """The same with only the points in reach. They keep their order, so every sum is the same to the last bit."""
         p = self.pattern
         own, reach = p.order[self.start : self.stop], p.rmax + 4 * p.slack
         x, y = p.x[own], p.y[own]
@@ -35,11 +35,9 @@ class Block:
         bands = p.bands[: beyond + 1]
         row = p.x[bands[lowest] : bands[-1]]
         kept = bands[lowest] + np.flatnonzero((row >= x.min() - reach) & (row <= x.max() + reach))
-        near = p._replace(
-            x=p.x[kept], y=p.y[kept], bands=np.searchsorted(kept, bands), order=np.searchsorted(kept, own)
-        )
-        if p.masses.size:
-            near = near._replace(masses=np.ascontiguousarray(p.masses[:, kept]))
+        bands, own = np.searchsorted(kept, bands), np.searchsorted(kept, own)
+        masses = p.masses.take(kept, axis=1) if p.masses.size else p.masses
+        near = p._replace(x=p.x[kept], y=p.y[kept], bands=bands, order=own, masses=masses)
         return Block(near, 0, len(own), None if self.copies is None else self.copies[kept])
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -48,15 +46,17 @@ class Block:
 
 
 def blocks_of(pattern: Pattern, size: int | None = None, copies: Ints | None = None) -> list[Block]:
-    """By default, large enough to be worth the trip to a GPU or a worker."""
+    """Cut the work into units of `size` points: by default, enough to be worth the trip to a GPU or a worker."""
     if copies is None:
         offer_to_gpu(lambda: _SECONDS_A_PAIR * _rough_pairs(pattern))
-    size = size or POINTS * (64 if current().device != "cpu" else 8 if current().cluster else 1)
+    if size is None:
+        on_a_cpu = 8 * POINTS if current().cluster else POINTS
+        size = on_a_cpu if current().device == "cpu" else 64 * POINTS
     return [Block(pattern, part.start, part.stop, copies) for part in slices(len(pattern.order), size)]
 
 
 def _rough_pairs(p: Pattern) -> float:
-    """Those that share a square with the area of a circle of rmax."""
+    """Count the pairs that share a square with the area of a circle of rmax."""
     side = np.sqrt(np.pi) * p.rmax
     _, counts = np.unique(np.floor(p.x / side) + 1j * np.floor(p.y / side), return_counts=True)
     return float(np.square(counts, dtype=float).sum())

@@ -1,7 +1,6 @@
 """A region's boundary as a tree of chords, so that a circle looks closely only at the stretches that it cuts.
 
-Each ring is split again and again at the vertex farthest from its chord, as by Douglas and Peucker. The rows lie in
-preorder: start, unit direction, length, how far the stretch strays from the chord, and the row after its subtree.
+Each ring is split again and again at the vertex farthest from its chord, as by Douglas and Peucker.
 """
 
 import math
@@ -10,96 +9,85 @@ import numpy as np
 
 from spatialdb.compute.jit import kernel
 from spatialdb.geo.arrays import Floats, Ints
-from spatialdb.methods.ripley.circles import shares
+from spatialdb.methods.ripley.circles import END, NEAREST, OFFSET, START, seen_edge
+from spatialdb.methods.ripley.records import record
 
-_STRAY, _END = 5, 6
+# Chords lie in preorder, and a subtree stops before `end`. A stretch is within `deviation` of its chord.
+_CHORD = record(("x y unit_x unit_y length deviation", float), ("end", np.int64))
 
 
-def chords_of(edges: Floats) -> Floats:
-    """Of `edges_of` a region."""
+def chords_of(edges: Floats) -> np.ndarray:
+    """Build the tree from a region's `edges_of`, which is (e, 4)."""
     if not len(edges):
-        return np.empty((0, 7))
-    starts = np.flatnonzero(np.r_[True, (edges[1:, :2] != edges[:-1, 2:]).any(axis=1)])
-    return _split(edges, np.column_stack([starts, np.r_[starts[1:], len(edges)]]))
-
-
-@kernel
-def _split(edges: Floats, rings: Ints) -> Floats:
-    chords, waiting, top = np.empty((2 * len(edges) - len(rings), 7)), np.empty((len(edges) + 1, 2), np.int64), 0
-    for ring in range(len(rings)):
-        waiting[top, 0], waiting[top, 1], top = rings[ring, 0], rings[ring, 1], top + 1
-    for at in range(len(chords)):
-        top -= 1
-        first, stop = waiting[top, 0], waiting[top, 1]
-        dx, dy = edges[stop - 1, 2] - edges[first, 0], edges[stop - 1, 3] - edges[first, 1]
-        length = math.hypot(dx, dy)
-        chords[at, 0], chords[at, 1], chords[at, 4] = edges[first, 0], edges[first, 1], length
-        chords[at, 2] = dx / length if length > 0 else 1.0
-        chords[at, 3] = dy / length if length > 0 else 0.0
-        stray, cut = 0.0, (first + stop) // 2
-        for e in range(first + 1, stop):
-            _, _, _, own = _seen_from(chords, at, edges[e, 0], edges[e, 1])
-            if own > stray:
-                stray, cut = own, e
-        chords[at, _STRAY], chords[at, _END] = math.sqrt(stray), at + 2 * (stop - first) - 1
-        if stop - first > 1:
-            waiting[top, 0], waiting[top + 1, 0], waiting[top + 1, 1] = cut, first, cut
-            top += 2
+        return np.empty(0, _CHORD)
+    ring_starts = np.flatnonzero(np.r_[True, (edges[1:, :2] != edges[:-1, 2:]).any(axis=1)])
+    chords = np.empty(2 * len(edges) - len(ring_starts), _CHORD)
+    cuts = np.r_[ring_starts, np.full(len(edges) + 1, len(edges))]
+    _split(edges, cuts, len(ring_starts), chords)
     return chords
 
 
 @kernel
-def _seen_from(chords: Floats, at: int, x: float, y: float) -> tuple[float, float, float, float]:
-    """A chord's signed distance, its ends along its line, and its least squared distance."""
-    dx, dy = chords[at, 0] - x, chords[at, 1] - y
-    offset, start = dx * chords[at, 3] - dy * chords[at, 2], dx * chords[at, 2] + dy * chords[at, 3]
-    end = start + chords[at, 4]
-    return offset, start, end, offset * offset + max(start, -end, 0.0) ** 2
+def _split(edges: Floats, cuts: Ints, waiting: int, chords: np.ndarray) -> None:
+    """`cuts` is a stack: the stretches that are still `waiting` run from each cut to the next."""
+    for at in range(len(chords)):
+        chord, first, stop = chords[at], cuts[waiting - 1], cuts[waiting]
+        chord.x, chord.y = edges[first, 0], edges[first, 1]
+        dx, dy = edges[stop - 1, 2] - chord.x, edges[stop - 1, 3] - chord.y
+        chord.length = math.hypot(dx, dy)
+        chord.unit_x = dx / chord.length if chord.length > 0 else 1.0
+        chord.unit_y = dy / chord.length if chord.length > 0 else 0.0
+        farthest, cut = 0.0, (first + stop) // 2
+        for e in range(first + 1, stop):
+            squared = _seen_from(chord, edges[e, 0], edges[e, 1])[NEAREST]
+            if squared > farthest:
+                farthest, cut = squared, e
+        chord.deviation, chord.end = math.sqrt(farthest), at + 2 * (stop - first) - 1
+        if stop - first > 1:
+            cuts[waiting], cuts[waiting + 1] = cut, stop
+            waiting += 1
+        else:
+            waiting -= 1
 
 
 @kernel
-def clearance(chords: Floats, x: float, y: float, enough: float) -> float:
-    """The distance to the boundary, or up to a tenth less. No more than `enough`."""
+def _seen_from(chord: np.record, x: float, y: float) -> tuple[float, float, float, float]:
+    return seen_edge(chord.x - x, chord.y - y, chord.unit_x, chord.unit_y, chord.length)
+
+
+@kernel
+def clearance(chords: np.ndarray, x: float, y: float, enough: float) -> float:
+    """The distance from (x, y) to the boundary, or up to a tenth less. It is never more than `enough`."""
     least, at = enough, 0
     while at < len(chords):
-        distance, stray = math.sqrt(_seen_from(chords, at, x, y)[3]), chords[at, _STRAY]
-        if distance - stray < least and stray > 0.05 * distance:
-            least, at = min(least, distance + stray), at + 1
+        chord = chords[at]
+        distance = math.sqrt(_seen_from(chord, x, y)[NEAREST])
+        if distance - chord.deviation < least and chord.deviation > 0.05 * distance:
+            least, at = min(least, distance + chord.deviation), at + 1
         else:
-            least, at = min(least, distance - stray), int(chords[at, _END])
+            least, at = min(least, distance - chord.deviation), chord.end
     return least
 
 
 @kernel
-def shares_at(
-    chords: Floats,
-    detail: float,
-    x: float,
-    y: float,
-    radii: Floats,
-    out: Floats,
-    room: Floats,
-    queue: Floats,
-    slots: Ints,
-) -> None:
-    """As `circles.shares`, with the first radius as the origin.
+def view_chords(
+    chords: np.ndarray, x: float, y: float, smallest: float, largest: float, detail: float, view: Floats
+) -> int:
+    """Fill the `view` of `find_shares` for circles about (x, y) between two radii. Returns the number of its edges.
 
-    A stretch that strays by less than `detail` times its distance is taken as its chord. `room` has two rows of
-    five numbers for each chord.
+    A stretch is taken as its chord if no circle cuts it, or if it deviates by less than `detail` times its distance.
     """
-    seen, count, at, smallest, largest = room[0], 0, 0, radii[0], radii[-1]
+    count = at = 0
     while at < len(chords):
-        offset, start, end, squared = _seen_from(chords, at, x, y)
-        distance, stray = math.sqrt(squared), chords[at, _STRAY]
-        inside = stray < smallest and offset * offset + max(-start, end) ** 2 < (smallest - stray) ** 2
-        if not inside and distance - stray < largest and stray > detail * max(distance, smallest):
+        chord = chords[at]
+        offset, start, end, squared = _seen_from(chord, x, y)
+        distance, margin = math.sqrt(squared), smallest - chord.deviation
+        is_inside = margin > 0 and offset * offset + max(-start, end) ** 2 < margin * margin
+        is_cut = not is_inside and distance - chord.deviation < largest
+        if is_cut and chord.deviation > detail * max(distance, smallest):
             at += 1
             continue
-        seen[4 * count], seen[4 * count + 1], seen[4 * count + 2], seen[4 * count + 3] = offset, start, end, squared
-        count += int(not inside and end > start)
-        at = int(chords[at, _END])
-    view = room[1, : 5 * count].reshape(5, count)
-    for e in range(count):
-        for row in range(4):
-            view[row, e] = seen[4 * e + row]
-    shares(view, radii, smallest, out, queue, slots)
+        view[OFFSET, count], view[START, count], view[END, count], view[NEAREST, count] = offset, start, end, squared
+        count += int(not is_inside and end > start)
+        at = chord.end
+    return count

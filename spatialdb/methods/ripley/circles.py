@@ -10,120 +10,51 @@ import math
 import numpy as np
 
 from spatialdb.compute.jit import kernel
-from spatialdb.geo.arrays import Floats, Ints
+from spatialdb.geo.arrays import Floats
+from spatialdb.methods.ripley.records import record
 
 NODES = 384  # radii at which a busy point's share is evaluated, evenly spaced in √r
+MOST_RADII = 512
+SMALLEST_RADIUS = 1e-7  # of rmax: a repeated point gets the limit of a small circle
+LEAST_SHARE = 0.01  # so that no edge weight is above 100
+UNEVEN = -1.0  # see `find_shares`
 _QUEUE = 2048
+
+CIRCLES = record(  # a thread's scratch space for `find_shares`
+    ("radii shares uncut", float, MOST_RADII + 1),
+    ("offset start end radius outside", float, _QUEUE),  # a queue of edges, each with a circle that cuts it
+    ("circle", np.uint32, _QUEUE),
+)
+# The rows of a view, which has a column for each edge: what `seen_edge` returns, and the greatest squared distance.
+OFFSET, START, END, NEAREST, _FARTHEST = range(5)
 
 
 @kernel
 def angle(y: float, x: float) -> float:
-    """atan2(y, x) for x ≥ 0, within 1e-9, in a form that vectorises."""
+    """atan2(y, x) for x ≥ 0, within 1e-9. Taylor's series within π/8 of an axis or a diagonal, which vectorises."""
     low, high = min(abs(y), x), max(abs(y), x)
-    wide = low > 0.41421356237 * high
-    z = (low - high if wide else low) / ((low + high if wide else high) + 1e-300)
+    near_diagonal = low > 0.41421356237 * high  # tan(π/8)
+    rise = low - high if near_diagonal else low
+    run = low + high if near_diagonal else high
+    z = rise / (run + 1e-300)
     q = z * z
-    series = 1 / 11 - q * (1 / 13 - q * (1 / 15 - q * (1 / 17 - q / 19)))
-    size = z * (1 - q * (1 / 3 - q * (1 / 5 - q * (1 / 7 - q * (1 / 9 - q * series))))) + (math.pi / 4 if wide else 0.0)
+    tail = 1 / 11 - q * (1 / 13 - q * (1 / 15 - q * (1 / 17 - q / 19)))
+    size = z * (1 - q * (1 / 3 - q * (1 / 5 - q * (1 / 7 - q * (1 / 9 - q * tail)))))
+    size += math.pi / 4 if near_diagonal else 0.0
     size = math.pi / 2 - size if abs(y) > x else size
     return size if y >= 0 else -size
 
 
 @kernel
-def boundary_near(edges: Floats, west: float, south: float, east: float, north: float, reach: float) -> Floats:
-    """The boundary as seen from within a box: rows of x, y, unit direction and length, one column an edge.
+def seen_edge(dx: float, dy: float, unit_x: float, unit_y: float, length: float) -> tuple[float, float, float, float]:
+    """Measure from the origin an edge that starts at (dx, dy) and runs along a unit vector.
 
-    A run of edges that is out of reach subtends the same angle as its chord, and is replaced by it. So the cost of a
-    point follows the edges in reach, not the size of the region.
+    Returns the signed distance of its line, where it starts and ends along that line, and its least squared distance.
     """
-    kept = np.empty((5, len(edges)))
-    count = e = 0
-    while e < len(edges):
-        x0, y0, x1, y1 = edges[e, 0], edges[e, 1], edges[e, 2], edges[e, 3]
-        left, right, bottom, top = min(x0, x1), max(x0, x1), min(y0, y1), max(y0, y1)
-        e += 1
-        while e < len(edges) and edges[e, 0] == x1 and edges[e, 1] == y1:
-            x, y = edges[e, 2], edges[e, 3]
-            left, right, bottom, top = min(left, x), max(right, x), min(bottom, y), max(top, y)
-            if max(left - east, west - right, 0.0) ** 2 + max(bottom - north, south - top, 0.0) ** 2 <= reach**2:
-                break
-            x1, y1, e = x, y, e + 1
-        length = math.hypot(x1 - x0, y1 - y0)
-        if length > 0:
-            kept[0, count], kept[1, count], kept[4, count] = x0, y0, length
-            kept[2, count], kept[3, count] = (x1 - x0) / length, (y1 - y0) / length
-            count += 1
-    return kept[:, :count].copy()
-
-
-@kernel
-def view_from(boundary: Floats, x: float, y: float, view: Floats) -> float:
-    """Fill `view` with each edge's signed distance, and its ends along its line. Returns the least distance."""
-    for e in range(boundary.shape[1]):
-        dx, dy = boundary[0, e] - x, boundary[1, e] - y
-        offset, start = dx * boundary[3, e] - dy * boundary[2, e], dx * boundary[2, e] + dy * boundary[3, e]
-        end = start + boundary[4, e]
-        view[0, e], view[1, e], view[2, e] = offset, start, end
-        view[3, e] = offset * offset + max(start, -end, 0.0) ** 2
-    return math.sqrt(view[3].min())
-
-
-@kernel
-def circle_room() -> tuple[Floats, Ints]:
-    """Scratch space for `shares`."""
-    return np.empty((5, _QUEUE)), np.empty(_QUEUE, np.uint32)
-
-
-@kernel
-def shares(view: Floats, radii: Floats, origin: float, out: Floats, queue: Floats, slots: Ints) -> None:
-    """For increasing radii above zero. They must be searched if `origin` is negative.
-
-    Otherwise they are evenly spaced in √(r - origin), and the first is the origin itself unless that is 0.
-    """
-    edges, count, last = view.shape[1], len(radii), radii[-1]
-    for e in range(edges):
-        offset, start, end = abs(view[0, e]), view[1, e], view[2, e]
-        view[4, e] = offset * offset + max(start * start, end * end)
-        view[1, e], view[2, e] = angle(start, offset), angle(end, offset)
-    if origin >= 0:
-        lead = 1.0 if origin > 0 else 0.0
-        for side in (3, 4):
-            for e in range(edges):
-                past = max(math.sqrt(view[side, e]) - origin, 0.0)
-                view[side, e] = min(math.sqrt(past / (last - origin)) * (count - lead) + lead * (past > 0), count + 1.0)
-
-    # An edge counts in full for the radii that do not reach it: note where that ends, and sum backwards below.
-    whole = np.zeros(count + 1)
-    out[:count] = 0
-    queued = 0
-    for e in range(edges):
-        if origin >= 0:
-            first, stop = min(int(view[3, e]), count), min(int(view[4, e]), count)
-        else:
-            first = stop = count
-            if view[3, e] < last * last:
-                first = int(np.searchsorted(radii, math.sqrt(view[3, e])))
-                stop = int(np.searchsorted(radii, math.sqrt(view[4, e])))
-        sign = 1.0 if view[0, e] > 0 else -1.0
-        whole[first] += sign * (view[2, e] - view[1, e])
-        if queued + stop - first > _QUEUE:
-            _add_parts(queue, slots, queued, out)
-            queued = 0
-        for k in range(first, stop):  # the radii that cut it are queued, to be evaluated many at a time
-            at = np.uint64(queued)
-            queue[0, at], queue[1, at], queue[2, at], queue[3, at] = (
-                view[0, e],
-                view[1, e],
-                view[2, e],
-                radii[np.uint64(k)],
-            )
-            slots[at] = k
-            queued += 1
-    _add_parts(queue, slots, queued, out)
-    beyond = 0.0
-    for k in range(count - 1, -1, -1):
-        beyond += whole[k + 1]
-        out[k] = (out[k] + beyond) / (2 * math.pi)
+    offset = dx * unit_y - dy * unit_x
+    start = dx * unit_x + dy * unit_y
+    end = start + length
+    return offset, start, end, offset * offset + max(start, -end, 0.0) ** 2
 
 
 @kernel
@@ -135,9 +66,62 @@ def outside_angle(offset: float, start: float, end: float, radius: float) -> flo
 
 
 @kernel
-def _add_parts(queue: Floats, slots: Ints, count: int, out: Floats) -> None:
-    offsets, starts, ends, radii, parts = queue[0], queue[1], queue[2], queue[3], queue[4]
-    for q in range(count):
-        parts[q] = outside_angle(offsets[q], starts[q], ends[q], radii[q])
-    for q in range(count):
-        out[slots[q]] += parts[q]
+def first_at_least(values: Floats, low: int, high: int, target: float) -> int:
+    """Bisect the increasing values[low:high]. It compiles far sooner than `np.searchsorted`."""
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if values[np.uint64(middle)] < target else (low, middle)
+    return low
+
+
+@kernel
+def find_shares(view: Floats, edges: int, circles: np.record, count: int, origin: float) -> None:
+    """Fill `circles.shares` for the first `count` of `circles.radii`, which are positive and increasing.
+
+    `view` is (5, at least `edges`), and is overwritten. The radii are either `UNEVEN`, or evenly spaced in
+    √(r - origin), which saves a search. The first is then the origin itself, unless that is 0.
+    """
+    largest, zero = circles.radii[count - 1], np.int64(0)  # a literal would compile the search again
+    for e in range(edges):
+        offset, start, end = abs(view[OFFSET, e]), view[START, e], view[END, e]
+        view[_FARTHEST, e] = offset * offset + max(start * start, end * end)
+        view[START, e], view[END, e] = angle(start, offset), angle(end, offset)
+    for row in range(NEAREST, _FARTHEST + 1):  # from squared distances to the number of radii below them
+        if origin == UNEVEN:
+            for e in range(edges):
+                distance = math.sqrt(view[row, e])
+                view[row, e] = count if distance >= largest else first_at_least(circles.radii, zero, count, distance)
+        else:
+            skipped = 1.0 if origin > 0 else 0.0
+            for e in range(edges):
+                past = max(math.sqrt(view[row, e]) - origin, 0.0) / (largest - origin)
+                view[row, e] = min(math.sqrt(past) * (count - skipped) + skipped * (past > 0), count)
+
+    # An edge counts in full for the radii that do not reach it: note where those end, and sum backwards below.
+    for k in range(count + 1):
+        circles.shares[k] = circles.uncut[k] = 0.0
+    queued = np.uint64(0)
+    for e in range(edges):
+        first, stop = np.uint32(view[NEAREST, e]), np.uint32(view[_FARTHEST, e])
+        offset, start, end = view[OFFSET, e], view[START, e], view[END, e]
+        circles.uncut[first] += end - start if offset > 0 else start - end
+        for k in range(first, stop):
+            circles.offset[queued], circles.start[queued], circles.end[queued] = offset, start, end
+            circles.radius[queued], circles.circle[queued] = circles.radii[k], k
+            queued += np.uint64(1)
+        if queued > _QUEUE - MOST_RADII or e == edges - 1:
+            _add_cut_edges(circles, queued)
+            queued = np.uint64(0)
+    uncut = 0.0
+    for k in range(count - 1, -1, -1):
+        uncut += circles.uncut[k + 1]
+        circles.shares[k] = (circles.shares[k] + uncut) / (2 * math.pi)
+
+
+@kernel
+def _add_cut_edges(circles: np.record, queued: np.uint64) -> None:
+    """In two passes, so that the first vectorises."""
+    for q in range(queued):
+        circles.outside[q] = outside_angle(circles.offset[q], circles.start[q], circles.end[q], circles.radius[q])
+    for q in range(queued):
+        circles.shares[circles.circle[q]] += circles.outside[q]

@@ -22,12 +22,16 @@ from spatialdb.methods.ripley.pairs import Pattern, arrange
 from spatialdb.methods.ripley.points import Points
 from spatialdb.methods.ripley.resampling import resampled_counts
 
-_BATCH_BYTES = 300_000_000
+_BATCH_POINTS, _BATCH_BYTES = 40_000, 300_000_000  # of simulations; and of the multiplicities of a bootstrap
 
 
 @dataclass(frozen=True)
 class Estimator:
-    """Each method's `advance` adds up to 1. Replicates are rows, and each has a random stream of its own."""
+    """K in one region, at `steps` even distances up to `rmax`.
+
+    A curve is (steps,), and replicates are (replicates, steps), each from a random stream of its own. The shares that a
+    method passes to `advance` add up to 1.
+    """
 
     region: shapely.Geometry
     rmax: float
@@ -42,6 +46,7 @@ class Estimator:
 
     @property
     def _shrink(self) -> float:
+        """Of the radii, so that a pair at exactly r counts only from the next step."""
         return 1.0 if self.ties else 1 - 1e-7
 
     @cached_property
@@ -49,14 +54,11 @@ class Estimator:
         return edges_of(self.region) if self.corrected else np.empty((0, 4))
 
     @cached_property
-    def _chords(self) -> Floats:
+    def _chords(self) -> np.ndarray:
         return chords_of(self._edges)
 
     def arrange(self, points: Points) -> Pattern:
         return arrange(points, self._edges, self.rmax * self._shrink, self.steps)
-
-    def _as_k(self, counts: Floats, pairs: Floats | float) -> Floats:
-        return np.cumsum(counts, axis=-1) * self.region.area / pairs
 
     def k(self, points: Points, advance: Advance = ignore_progress) -> Floats:
         return self.counts(points, advance) * self.region.area / points.pairs
@@ -73,22 +75,19 @@ class Estimator:
         return np.cumsum(counts)
 
     def in_aggregate(
-        self,
-        points: Points,
-        groups: Ints | Flags | None,
-        questions: Sequence[Question],
-        advance: Advance = ignore_progress,
+        self, points: Points, groups: Ints | Flags | None, questions: Sequence[Question], advance: Advance
     ) -> Floats:
-        """The `counts` between groups of the points."""
+        """The `counts` between groups of the points, as (questions, steps). `groups` is (n,), or None for one."""
         assert self.effort
         grown = tree.build(points.x, points.y, points.mass, groups)
         return aggregate.count(grown, questions, self._chords, self.radii * self._shrink, self.effort, advance)
 
     def simulate(self, null: Null, simulations: int, seed: int, advance: Advance = ignore_progress) -> Floats:
+        """K of patterns that are drawn under the null hypothesis."""
         return self._replicates(partial(_simulated, null), len(null.points), simulations, seed, advance)
 
     def _replicates(self, curve: "_Replicate", points: int, count: int, seed: int, advance: Advance) -> Floats:
-        batches, curves = slices(count, int(np.clip(40_000 // points, 1, 32))), []
+        batches, curves = slices(count, int(np.clip(_BATCH_POINTS // points, 1, 32))), []
         for batch in map_units(_batch_of, batches, self, curve, seed):
             curves += batch
             advance(len(batch) / count)
@@ -113,7 +112,7 @@ class Estimator:
                 counts[:, batch] += part[:, :size]
                 advance(size / replicates / len(blocks))
             del copies, blocks
-        return self._as_k(counts.T, pairs)
+        return np.cumsum(counts.T, axis=1) * self.region.area / pairs
 
     def local_bootstrap(self, points: Points, replicates: int, seed: int, advance: Advance = ignore_progress) -> Floats:
         """Loh (2008): the mean of n of the points' own K curves, drawn with replacement. Every pair is counted."""
@@ -124,7 +123,7 @@ class Estimator:
         for part in map_units(_redrawn, enumerate(zip(blocks, draws.T, strict=True)), seed):
             counts += part
             advance(1 / len(blocks))
-        return self._as_k(counts, n * (n - 1.0))
+        return np.cumsum(counts, axis=1) * self.region.area / (n * (n - 1.0))
 
 
 _Replicate = Callable[[Estimator, np.random.Generator], Floats]
@@ -145,9 +144,9 @@ def _resampled_k(points: Points, estimator: Estimator, random: np.random.Generat
     return estimator.counts(drawn) * estimator.region.area / max(len(points) ** 2 - copies @ copies, 1)
 
 
-def _resampled(block: Block, run: int) -> Floats:
+def _resampled(block: Block, most_summed: int) -> Floats:
     assert block.copies is not None
-    return resampled_counts(block.pattern, block.start, block.stop, block.copies, run)
+    return resampled_counts(block.pattern, block.start, block.stop, block.copies, most_summed)
 
 
 def _redrawn(unit: tuple[int, tuple[Block, Ints]], seed: int) -> Floats:
@@ -157,7 +156,7 @@ def _redrawn(unit: tuple[int, tuple[Block, Ints]], seed: int) -> Floats:
 
 
 def pairs_within(points: Points, rmax: float, area: float) -> float:
-    """Roughly how many an exact count goes through, for these points or for uniform ones."""
+    """Roughly how many pairs an exact count goes through: for these points or for uniform ones, whichever is more."""
     x, y, (first, _) = points.x - points.x.min(), points.y - points.y.min(), points.sizes
     side = max(rmax, x.max() / 2000, y.max() / 2000)
     crowds = np.bincount((y / side).astype(np.int64) * 2001 + (x / side).astype(np.int64)).astype(float)

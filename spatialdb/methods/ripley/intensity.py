@@ -1,4 +1,4 @@
-"""The trend that K is measured against. Each kind can weigh a set of points, and draw another like it."""
+"""The trend that K is measured against. Each kind can weigh a set of points, and draw another of its size."""
 
 import math
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import shapely
 
-from spatialdb.geo.arrays import Flags, Floats, Ints
+from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.geo.region import edges_of
 from spatialdb.methods.areas.polygon_index import PolygonIndex
 from spatialdb.methods.bandwidth.likelihood import Likelihood
@@ -27,8 +27,8 @@ class Even:
     def weigh(self, points: Points) -> Points:
         return points
 
-    def draw(self, random: np.random.Generator, like: Points) -> Points:
-        return Points(*self._sampler.draw(random, len(like)))
+    def draw(self, random: np.random.Generator, observed: Points) -> Points:
+        return Points(*self._sampler.draw(random, len(observed)))
 
 
 class Smoothed:
@@ -44,11 +44,11 @@ class Smoothed:
         expected = np.maximum(estimate.without_itself(self._bandwidth) * self._area, 1)
         return Points(points.x, points.y, len(points) / expected)
 
-    def draw(self, random: np.random.Generator, like: Points) -> Points:
+    def draw(self, random: np.random.Generator, observed: Points) -> Points:
         """From kernels that are cut to the region, which is what the correction does. The drawn points are weighed by
         an estimate of their own, since an estimate absorbs some of the clustering that a true intensity leaves."""
-        centres = np.column_stack([like.x, like.y])[random.integers(len(like), size=len(like))]
-        xy = _inside(self._index, len(like), lambda which: random.normal(centres[which], self._bandwidth))
+        centres = np.column_stack([observed.x, observed.y])[random.integers(len(observed), size=len(observed))]
+        xy = _inside(self._index, len(observed), lambda which: random.normal(centres[which], self._bandwidth))
         return self.weigh(Points(*xy))
 
 
@@ -61,27 +61,26 @@ class Mapped:
         self._side = side = math.sqrt(max(region.area / _CELLS, (east - west) * (north - south) / _MOST_CELLS))
         x, y = (each.ravel() for each in np.meshgrid(np.arange(west, east, side), np.arange(south, north, side)))
         # A cell on the border takes the value at a corner that is inside.
-        places, unplaced, central = np.empty((2, len(x))), np.ones(len(x), bool), None
-        for across, up in ((0.5, 0.5), (0, 0), (0, 1), (1, 0), (1, 1)):
-            found = unplaced & (self._index.locate(x + across * side, y + up * side) >= 0)
-            places[:, found], unplaced = (x[found] + across * side, y[found] + up * side), unplaced & ~found
-            central = found if central is None else central
-        assert central is not None
+        places, unplaced = np.array([x + side / 2, y + side / 2]), self._index.locate(x + side / 2, y + side / 2) < 0
+        central = ~unplaced
+        for across, up in ((0, 0), (0, side), (side, 0), (side, side)):
+            found = unplaced & (self._index.locate(x + across, y + up) >= 0)
+            places[:, found], unplaced = (x[found] + across, y[found] + up), unplaced & ~found
         self._corners, self.values = np.column_stack([x, y])[~unplaced], surface(*places[:, ~unplaced])
         self.mean, self._running = float(self.values[central[~unplaced]].mean()), np.cumsum(self.values)
 
     def weigh(self, points: Points) -> Points:
-        """They keep the masses of their places: the surface's `mean` over its value there."""
+        """Points keep the masses of their places: the surface's `mean` over its value there."""
         return points
 
-    def draw(self, random: np.random.Generator, like: Points) -> Points:
-        cells = np.empty(len(like), np.int64)
+    def draw(self, random: np.random.Generator, observed: Points) -> Points:
+        cells = np.empty(len(observed), np.int64)
 
         def propose(which: Ints) -> Floats:
             cells[which] = np.searchsorted(self._running, random.random(len(which)) * self._running[-1], "right")
             return self._corners[cells[which]] + self._side * random.random((len(which), 2))
 
-        x, y = _inside(self._index, len(like), propose)
+        x, y = _inside(self._index, len(observed), propose)
         return Points(x, y, self.mean / self.values[cells])
 
 
@@ -89,10 +88,9 @@ Trend = Even | Smoothed | Mapped
 
 
 def _inside(index: PolygonIndex, count: int, propose: Callable[[Ints], Floats]) -> Floats:
-    """Rows of x and y. Each point is proposed until it falls in the region."""
+    """Returns (2, count). `propose` gives (k, 2) for k of the points, and is asked again for any that are outside."""
     xy, missing = np.empty((2, count)), np.arange(count)
     while len(missing):
         xy[:, missing] = propose(missing).T
-        outside: Flags = index.locate(*xy[:, missing]) < 0
-        missing = missing[outside]
+        missing = missing[index.locate(*xy[:, missing]) < 0]
     return xy

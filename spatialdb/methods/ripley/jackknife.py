@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
 
 from spatialdb._report import Advance, ignore_progress
 from spatialdb.compute.placement import map_units
@@ -20,17 +19,18 @@ from spatialdb.methods.ripley.points import Points
 
 BLOCKS = 16
 _FREEDOM = BLOCKS - 1
-_PLACES = 10_000
+_T_975 = 2.131449545559776  # the 97.5% point of Student's t with that freedom
+_PLACES = 10_000  # spread evenly, which stand for the region
 
 
 @dataclass(frozen=True)
 class Spread:
-    terms: Floats  # [block, r]: their squares add up to the variance of L
+    terms: Floats  # (blocks, steps): their squares add up to the variance of L
     error: Floats
 
     def band(self, curve: Floats) -> tuple[Floats, Floats]:
-        """Longer above than below, since a sample mostly lacks the rare large clusters."""
-        reach = stdtrit(_FREEDOM, 0.975) * self.error
+        """The 95% interval of L. It is longer above than below, since a sample mostly lacks the rare large clusters."""
+        reach = _T_975 * self.error
         return np.maximum(curve - reach, 0), curve + reach * (1 + reach / np.maximum(curve, reach))
 
 
@@ -51,7 +51,8 @@ class Jackknife:
         block = self.block_of(even.x, even.y)
         own, within = _tally_exactly(exact, places, block, self.block_of, ignore_progress)
         self._areas = np.bincount(block, minlength=BLOCKS) / len(block)
-        self._uniform_left = 1 - self._areas[:, None] * (2 - np.where(own > 0, within / np.maximum(own, 1e-9), 1))
+        share_within = np.where(own > 0, within / np.maximum(own, 1e-9), 1)
+        self._uniform_left = 1 - self._areas[:, None] * (2 - share_within)
 
     def block_of(self, x: Floats, y: Floats) -> Ints:
         node = np.ones(len(x), np.int64)
@@ -61,7 +62,7 @@ class Jackknife:
         return node - BLOCKS
 
     def spread(self, estimator: Estimator, points: Points, advance: Advance = ignore_progress) -> Spread:
-        """The estimator is that which this was made for, with any effort."""
+        """Leave out each block in turn. The estimator must be the one that this was made for, with any effort."""
         block, area = self.block_of(points.x, points.y), estimator.region.area
 
         def tally(some: Points) -> tuple[Floats, Floats]:
@@ -124,15 +125,17 @@ def _by_block(unit: tuple[Block, Ints]) -> Floats:
 
 
 def poisson_error(area: float, points: Points) -> float:
-    """That of L for random points, at any distance. It is all there is to go by where no pair is that close."""
+    """The standard error of L for random points, at any distance. It stands in where no pair is that close."""
     return math.sqrt(area / (4 * math.pi * points.unordered_pairs))
 
 
 def chance_anywhere(t: float, steps: int) -> float:
-    """That a curve of such scores is this far from zero at any of its steps, by Hunter's bound.
+    """The chance that a curve of Student's scores is beyond ±t at any of its steps, by Hunter's bound.
 
-    It is taken to be as rough as it can be: a running count of independent pairs, whose number grows with r².
+    The curve is taken to be as rough as it can be: a running count of independent pairs, whose number grows with r².
     """
+    from scipy.special import stdtr  # slow to import, and the default test needs none of it
+
     turning = np.arccos(np.arange(1, steps) / np.arange(2, steps + 1)).sum()
     tail = float(stdtr(_FREEDOM, -t))
     crossings = turning / (2 * math.pi) * (1 + t * t / _FREEDOM) ** (-(_FREEDOM - 1) / 2)
@@ -140,4 +143,5 @@ def chance_anywhere(t: float, steps: int) -> float:
 
 
 def threshold(steps: int) -> float:
+    """The score that chance alone passes somewhere along such a curve in 5% of patterns."""
     return where_chance_is(lambda t: chance_anywhere(t, steps))

@@ -7,13 +7,13 @@ import numpy as np
 
 from spatialdb.compute.jit import kernel
 from spatialdb.geo.arrays import Floats, Ints
-from spatialdb.methods.ripley.circles import NODES, boundary_near, circle_room, shares, view_from
+from spatialdb.methods.ripley import circles
+from spatialdb.methods.ripley.circles import END, LEAST_SHARE, NEAREST, NODES, OFFSET, START, first_at_least
 from spatialdb.methods.ripley.points import Points
 
-LEAST_SHARE = 0.01
 EXACT_PAIRS = 400  # a point with no more candidates than this gets a weight for each pair's own distance
-_FEWEST_BINS = 1024
 GROUP = 64  # points that look at the boundary together
+_FEWEST_BINS = 1024
 
 
 class Pattern(NamedTuple):
@@ -24,125 +24,168 @@ class Pattern(NamedTuple):
     bands: Ints  # where each band starts
     band_height: float
     order: Ints  # the points that pairs start from, in compact groups
-    edges: Floats  # none, for no correction
+    edges: Floats  # (e, 4); none, for no correction
     rmax: float
     steps: int
     bins: int  # a multiple of the steps; a weight is taken at the middle of its bin
     slack: float  # a distance this much above r is a tie that rounding has moved
-    masses: Floats  # rows of each point's as the start of a pair and as its end; no columns if all are 1
+    masses: Floats  # (2, n): each point's as the start of a pair and as its end; (2, 0) if all are 1
 
 
 def arrange(points: Points, edges: Floats, rmax: float, steps: int) -> Pattern:
-    """The result does not depend on the order of the points."""
-    x, y = points.x, points.y
-    count, west, south = len(x), x.min(), y.min()
-    slack = 4 * np.finfo(float).eps * max(np.abs(x).max(), np.abs(y).max()) + 1e-12 * rmax
-    x, y = x - west, y - south
-    crowd = count * rmax**2 / max(x.max() * y.max(), rmax**2)
-    band_height = max(rmax / np.clip(math.sqrt(crowd / 16), 1, 16), y.max() / count)
+    """Sort the points, and move their south-west corner to the origin. The result does not depend on their order."""
+    count, west, south = len(points), points.x.min(), points.y.min()
+    slack = float(4 * np.finfo(float).eps * max(np.abs(points.x).max(), np.abs(points.y).max()) + 1e-12 * rmax)
+    x, y = points.x - west, points.y - south
+    crowd = count * rmax**2 / max(x.max() * y.max(), rmax**2)  # in a square of side rmax
+    band_height = float(max(rmax / np.clip(math.sqrt(crowd / 16), 1, 16), y.max() / count))
     band = (y / band_height).astype(np.int64)
-    sorted_ = np.lexsort((y, x, band))
-    x, y = x[sorted_], y[sorted_]
-    bands = np.searchsorted(band[sorted_], np.arange(band.max() + 2))
+    by_band = np.lexsort((y, x, band))
+    x, y = x[by_band], y[by_band]
+    bands = np.searchsorted(band[by_band], np.arange(band.max() + 2))
     strip = np.empty(count, np.int64)
     strip[np.argsort(x, kind="stable")] = np.arange(count) // (GROUP * math.ceil(math.sqrt(count / GROUP)))
-    order = np.lexsort((np.where(strip % 2, -y, y), strip))
-    masses = _masses(points)[:, sorted_] if points.mass is not None or points.second is not None else np.empty((2, 0))
-    order = order[masses[0, order] > 0] if masses.size else order
+    order = np.lexsort((np.where(strip % 2, -y, y), strip))  # up one strip and down the next
+    masses = np.empty((2, 0))
+    if points.mass is not None or points.second is not None:
+        mass = np.ones(count) if points.mass is None else points.mass
+        both = [mass, mass] if points.second is None else [mass * ~points.second, mass * points.second]
+        masses = np.array([each[by_band] for each in both], float)
+        order = order[masses[0, order] > 0]
     bins = steps * math.ceil(_FEWEST_BINS / steps)
-    moved = edges - np.array([west, south, west, south])
-    return Pattern(
-        x,
-        y,
-        bands,
-        float(band_height),
-        order,
-        moved,
-        float(rmax),
-        steps,
-        bins,
-        float(slack),
-        np.ascontiguousarray(masses),
-    )
+    edges = edges - np.array([west, south, west, south])
+    return Pattern(x, y, bands, band_height, order, edges, float(rmax), steps, bins, slack, masses)
 
 
-def _masses(points: Points) -> Floats:
-    mass = np.ones(len(points)) if points.mass is None else points.mass
-    return np.array([mass, mass] if points.second is None else [mass * ~points.second, mass * points.second])
-
-
-class Room(NamedTuple):
-    """One thread's scratch space. After `neighbours`, the first three describe a point's candidates."""
+class Candidates(NamedTuple):
+    """A thread's scratch space, in which `find_candidates` lists the points that may be neighbours of one point."""
 
     other: Ints
     bin: Ints  # `bins` for a candidate that is too far, and for the point itself
     weight: Floats
-    by_bin: Floats
-    nodes: Floats
-    between: Floats  # each bin's middle, in nodes
-    radii: Floats
-    shares: Floats
-    queue: Floats
-    slots: Ints
+    weight_of_bin: Floats
+    bin_position: Floats  # of each bin's middle, among the `NODES`
+    circles: np.record
+
+    @classmethod
+    def of(cls, p: Pattern) -> "Candidates":
+        other, bins = np.empty((2, len(p.x)), np.uint32)
+        position = np.maximum(np.sqrt((np.arange(p.bins) + 0.5) / p.bins) * NODES - 1, 0.0)
+        return cls(other, bins, np.empty(len(p.x)), np.zeros(p.bins + 1), position, np.zeros(1, circles.CIRCLES)[0])
+
+
+def weighted_counts(p: Pattern, start: int, stop: int, each_point: bool) -> Floats:
+    """Σ m_i m_j / w_ij in each step, for the points order[start:stop]: (stop - start, steps), or else (1, steps)."""
+    counts = np.zeros((stop - start if each_point else 1, p.steps))
+    _count(p, start, stop, Candidates.of(p), np.zeros(p.bins + 1), counts)
+    return counts
 
 
 @kernel
-def room_for(p: Pattern) -> Room:
-    count, most = len(p.x), max(NODES, EXACT_PAIRS) + 1
-    nodes = p.rmax * (np.arange(1, NODES + 1) / NODES) ** 2
-    between = np.maximum(np.sqrt((np.arange(p.bins) + 0.5) / p.bins) * NODES - 1, 0.0)
-    queue, slots = circle_room()
-    index, bins = np.empty(count, np.uint32), np.empty(count, np.uint32)
-    return Room(
-        index, bins, np.empty(count), np.zeros(p.bins + 1), nodes, between, np.empty(most), np.empty(most), queue, slots
-    )
+def _count(p: Pattern, start: int, stop: int, found: Candidates, by_bin: Floats, counts: Floats) -> None:
+    bins, weight, bins_a_step = found.bin, found.weight, p.bins // p.steps
+    for group in range(start, stop, GROUP):
+        boundary = boundary_for(p, group, stop)
+        view = np.empty((5, boundary.shape[1]))
+        for place in range(group, min(group + GROUP, stop)):
+            for k in range(find_candidates(p, p.order[place], boundary, view, found)):
+                by_bin[bins[k]] += weight[k]
+            if len(counts) > 1 or place == stop - 1:
+                row = min(place - start, len(counts) - 1)
+                for step in range(p.steps):
+                    for b in range(step * bins_a_step, (step + 1) * bins_a_step):
+                        counts[row, step] += by_bin[b]
+                        by_bin[b] = 0
 
 
 @kernel
 def boundary_for(p: Pattern, start: int, stop: int) -> Floats:
-    """For the group of `p.order` that begins at `start`."""
-    members = p.order[start : min(start + GROUP, stop)]
-    x, y = p.x[members], p.y[members]
-    return boundary_near(p.edges, x.min(), y.min(), x.max(), y.max(), p.rmax + p.slack)
+    """The boundary for the group of `p.order` that begins at `start`, as (5, e): x, y, unit direction and length.
+
+    A run of edges that is out of the group's reach subtends the same angle as its chord, and is replaced by it. So the
+    cost of a point follows the edges in reach, not the size of the region.
+    """
+    west, south, east, north = np.inf, np.inf, -np.inf, -np.inf
+    for place in range(start, min(start + GROUP, stop)):
+        x, y = p.x[p.order[place]], p.y[p.order[place]]
+        west, south, east, north = min(west, x), min(south, y), max(east, x), max(north, y)
+    edges, reach, kept = p.edges, p.rmax + p.slack, np.empty((len(p.edges), 5))
+    count = e = 0
+    while e < len(edges):
+        x0, y0, x1, y1 = edges[e, 0], edges[e, 1], edges[e, 2], edges[e, 3]
+        left, right, bottom, top = min(x0, x1), max(x0, x1), min(y0, y1), max(y0, y1)
+        e += 1
+        while e < len(edges) and edges[e, 0] == x1 and edges[e, 1] == y1:
+            x, y = edges[e, 2], edges[e, 3]
+            left, right, bottom, top = min(left, x), max(right, x), min(bottom, y), max(top, y)
+            if max(left - east, west - right, 0.0) ** 2 + max(bottom - north, south - top, 0.0) ** 2 <= reach**2:
+                break
+            x1, y1, e = x, y, e + 1
+        length = math.hypot(x1 - x0, y1 - y0)
+        if length > 0:
+            for row, value in enumerate((x0, y0, (x1 - x0) / length, (y1 - y0) / length, length)):
+                kept[count, row] = value
+            count += 1
+    boundary = np.empty((5, count))
+    for e in range(count):
+        for row in range(5):
+            boundary[row, e] = kept[e, row]
+    return boundary
 
 
 @kernel
-def neighbours(p: Pattern, i: int, boundary: Floats, view: Floats, room: Room) -> int:
-    """Fill the room for point i, and return the number of candidates."""
-    count = _candidates(p, i, room.other, room.bin)
-    if not len(p.edges) or view_from(boundary, p.x[i], p.y[i], view) >= p.rmax:
-        room.weight[:count] = 1
+def find_candidates(p: Pattern, i: int, boundary: Floats, view: Floats, found: Candidates) -> int:
+    """List in `found` the candidates of point i, each with m_i m_j / w_ij as its weight. Returns their number."""
+    other, weight, radii, edges = found.other, found.weight, found.circles.radii, boundary.shape[1]
+    x, y, count, edges_in_reach = p.x[i], p.y[i], _search_bands(p, i, other, found.bin), 0
+    for e in range(edges):
+        seen = circles.seen_edge(boundary[0, e] - x, boundary[1, e] - y, boundary[2, e], boundary[3, e], boundary[4, e])
+        view[OFFSET, e], view[START, e], view[END, e], view[NEAREST, e] = seen
+        edges_in_reach += int(seen[NEAREST] < p.rmax * p.rmax)
+    if not edges_in_reach:
+        for k in range(count):
+            weight[k] = 1
     elif count <= EXACT_PAIRS:
-        _weigh_each_pair(p, i, count, view, room)
+        for k in range(count):  # for now, the pair's distance
+            distance = math.sqrt((p.x[other[k]] - x) ** 2 + (p.y[other[k]] - y) ** 2)
+            weight[k] = min(max(distance, circles.SMALLEST_RADIUS * p.rmax), p.rmax)
+        _sort(weight, count, radii)
+        circles.find_shares(view, edges, found.circles, count, circles.UNEVEN)
+        for k in range(count):
+            weight[k] = 1 / max(found.circles.shares[first_at_least(radii, np.int64(0), count, weight[k])], LEAST_SHARE)
     else:
-        _weigh_by_bin(p, count, view, room)
+        for k in range(NODES):
+            radii[k] = p.rmax * ((k + 1) / NODES) ** 2
+        circles.find_shares(view, edges, found.circles, np.int64(NODES), 0.0)
+        shares, position, weight_of_bin, bins = found.circles.shares, found.bin_position, found.weight_of_bin, found.bin
+        for b in range(p.bins):
+            below = np.uint32(position[b])
+            share = shares[below] + (position[b] - below) * (shares[below + np.uint32(1)] - shares[below])
+            weight_of_bin[b] = 1 / max(share, LEAST_SHARE)
+        for k in range(count):
+            weight[k] = weight_of_bin[bins[k]]
     if p.masses.size:
         for k in range(count):
-            room.weight[k] *= p.masses[0, i] * p.masses[1, room.other[k]]
+            weight[k] *= p.masses[0, i] * p.masses[1, other[k]]
     return count
 
 
 @kernel
-def _candidates(p: Pattern, i: int, index: Ints, bins: Ints) -> int:
-    xs, ys = p.x, p.y
-    x, y, reach, per_metre = xs[i], ys[i], p.rmax + 2 * p.slack, p.bins / p.rmax
-    slack, beyond = p.slack, float(p.bins)
-    count = 0
-    for band in range(
-        max(int((y - reach) / p.band_height), 0), min(int((y + reach) / p.band_height) + 1, len(p.bands) - 1)
-    ):
+def _search_bands(p: Pattern, i: int, other: Ints, bins: Ints) -> int:
+    """In each band, the candidates are the run of points under the widest chord of the circle of rmax."""
+    xs, ys, slack, per_metre = p.x, p.y, p.slack, p.bins / p.rmax
+    x, y, reach, count = xs[i], ys[i], p.rmax + 2 * slack, 0
+    lowest, highest = int((y - reach) / p.band_height), int((y + reach) / p.band_height)
+    for band in range(max(lowest, 0), min(highest + 1, len(p.bands) - 1)):
         gap = max(band * p.band_height - y - slack, y - (band + 1) * p.band_height - slack, 0.0)
         half = math.sqrt(max(reach * reach - gap * gap, 0.0))
-        row = xs[p.bands[band] : p.bands[band + 1]]
-        first, stop = (
-            p.bands[band] + np.searchsorted(row, x - half),
-            p.bands[band] + np.searchsorted(row, x + half, "right"),
-        )
+        first = first_at_least(xs, p.bands[band], p.bands[band + 1], x - half)
+        stop = first_at_least(xs, first, p.bands[band + 1], x + half)
         source, target = np.uint64(first), np.uint64(count)
         for k in range(np.uint64(stop - first)):
             distance = math.sqrt((xs[source + k] - x) ** 2 + (ys[source + k] - y) ** 2)
-            bins[target + k] = np.int32(min(max(distance - slack, 0.0) * per_metre, beyond))
-            index[target + k] = source + k
+            bins[target + k] = np.int32(min(max(distance - slack, 0.0) * per_metre, p.bins))
+            other[target + k] = source + k
         if first <= i < stop:
             bins[count + i - first] = p.bins
         count += stop - first
@@ -150,46 +193,10 @@ def _candidates(p: Pattern, i: int, index: Ints, bins: Ints) -> int:
 
 
 @kernel
-def _weigh_each_pair(p: Pattern, i: int, count: int, view: Floats, room: Room) -> None:
-    index, weight, radii = room.other, room.weight, room.radii
+def _sort(values: Floats, count: int, ordered: Floats) -> None:
+    """Sort a few values by counting those below each. That vectorises, and compiles far sooner than `np.sort`."""
     for k in range(count):
-        distance = math.sqrt((p.x[index[k]] - p.x[i]) ** 2 + (p.y[index[k]] - p.y[i]) ** 2)
-        weight[k] = min(max(distance, 1e-7 * p.rmax), p.rmax)  # a repeated point gets the limit of a small circle
-    order = np.argsort(weight[:count])
-    for k in range(count):
-        radii[k] = weight[order[k]]
-    shares(view, radii[:count], -1.0, room.shares, room.queue, room.slots)
-    for k in range(count):
-        weight[order[k]] = 1 / max(room.shares[k], LEAST_SHARE)
-
-
-@kernel
-def _weigh_by_bin(p: Pattern, count: int, view: Floats, room: Room) -> None:
-    at_nodes, by_bin, between, bins, weight = room.shares, room.by_bin, room.between, room.bin, room.weight
-    shares(view, room.nodes, 0.0, at_nodes, room.queue, room.slots)
-    for b in range(p.bins):
-        node = np.uint32(between[b])
-        share = at_nodes[node] + (between[b] - node) * (at_nodes[node + np.uint32(1)] - at_nodes[node])
-        by_bin[b] = 1 / max(share, LEAST_SHARE)
-    for k in range(count):
-        weight[k] = by_bin[bins[k]]
-
-
-@kernel
-def weighted_counts(p: Pattern, start: int, stop: int, each_point: bool) -> Floats:
-    """Σ m_i m_j / w_ij in each step of distance, for the points order[start:stop]: one row for each, or one for all."""
-    room, sums = room_for(p), np.zeros(p.bins + 1)
-    out = np.empty((stop - start if each_point else 1, p.steps))
-    bins, weight = room.bin, room.weight
-    for group in range(start, stop, GROUP):
-        boundary = boundary_for(p, group, stop)
-        view = np.empty((5, boundary.shape[1]))
-        for place in range(group, min(group + GROUP, stop)):
-            for k in range(neighbours(p, p.order[place], boundary, view, room)):
-                sums[bins[k]] += weight[k]
-            if each_point or place == stop - 1:
-                row = out[place - start if each_point else 0]
-                for step in range(p.steps):
-                    row[step] = sums[step * (p.bins // p.steps) : (step + 1) * (p.bins // p.steps)].sum()
-                sums[:] = 0
-    return out
+        rank = 0
+        for j in range(count):
+            rank += int((values[j] < values[k]) | ((values[j] == values[k]) & (j < k)))
+        ordered[rank] = values[k]

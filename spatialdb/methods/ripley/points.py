@@ -11,28 +11,24 @@ from spatialdb.geo.arrays import Flags, Floats, Ints
 
 @dataclass(frozen=True)
 class Points:
-    """Pairs run from the first set to the second, or if there is none, within the first."""
+    """All are (n,). Pairs run from the first set to the second, or if there is no second, within the first."""
 
     x: Floats
     y: Floats
     mass: Floats | None = None  # its set's mean intensity over that at the point
-    second: Flags | None = None
+    second: Flags | None = None  # whether a point is of the second set
 
     def __len__(self) -> int:
         return len(self.x)
 
     def take(self, which: Flags | Ints) -> "Points":
-        mass, second = self.mass, self.second
-        return Points(
-            self.x[which],
-            self.y[which],
-            None if mass is None else mass[which],
-            None if second is None else second[which],
-        )
+        mass = None if self.mass is None else self.mass[which]
+        second = None if self.second is None else self.second[which]
+        return Points(self.x[which], self.y[which], mass, second)
 
     def sorted(self) -> "Points":
-        """So that what is drawn from them does not depend on the order in which they were read."""
-        return self.take(np.lexsort([*([] if self.second is None else [self.second]), self.y, self.x]))
+        """In a fixed order, so that what is drawn from them does not depend on the order in which they were read."""
+        return self.take(np.lexsort([self.y, self.x] if self.second is None else [self.second, self.y, self.x]))
 
     def sets(self) -> list["Points"]:
         if self.second is None:
@@ -51,13 +47,14 @@ class Points:
 
     @property
     def sizes(self) -> tuple[int, int]:
-        """Of the set that pairs start from, and of the one that they end in."""
-        others = len(self) if self.second is None else int(self.second.sum())
-        return len(self) if self.second is None else len(self) - others, others
+        """The sizes of the set that pairs start from, and of the one that they end in."""
+        if self.second is None:
+            return len(self), len(self)
+        return int((~self.second).sum()), int(self.second.sum())
 
     @property
     def unordered_pairs(self) -> float:
-        """Roughly: how many tell something of their own."""
+        """Roughly how many pairs there are, if i to j and j to i count as one."""
         return math.prod(self.sizes) / (2 if self.second is None else 1)
 
     @property

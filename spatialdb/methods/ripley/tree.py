@@ -8,96 +8,112 @@ import numpy as np
 from spatialdb.compute.jit import kernel
 from spatialdb.geo.arrays import Flags, Floats, Ints
 from spatialdb.methods.locations import z_keys
+from spatialdb.methods.ripley.records import record
 
 # Nodes lie in preorder: a node's first child follows it, and its subtree stops before `end`.
-NODE = np.dtype(
-    [
-        *((name, np.float64) for name in ("x", "y")),
-        *((name, np.float32) for name in ("reach", "mass")),
-        ("pairs", np.float64),  # Σ m_i m_j over its own points, i ≠ j
-        *((name, np.uint32) for name in ("second", "end", "first_lot", "lots")),
-    ]
+_NODE = record(
+    ("x y", float),  # its centre of mass
+    ("reach mass", np.float32),  # its points are within `reach` of that
+    ("pairs", float),  # Σ m_i m_j over its own points, i ≠ j
+    ("second_child end first_ticket tickets", np.uint32),
 )
-GROUPS = 32
+DEEPEST = 66  # each level takes a bit of the key
+_GROUPS = 32
 _BITS = 29  # for each axis of a key. Points that agree in them are one place
 _GROUP_SHIFT = 2 * _BITS
-_LOTS_A_POINT = 3  # on average, where masses are not whole numbers
+_TICKETS_A_POINT = 3  # on average, where masses are not whole numbers
+_X, _Y, _MASS, _SQUARES = range(4)  # the rows of places
 
 
 @dataclass(frozen=True)
 class Tree:
+    """A place holds tickets in proportion to its mass, as in a lottery, so that a node's points can be drawn."""
+
     nodes: np.ndarray
     roots: Ints  # of each group, or -1 if it has no points
-    lots: Floats  # rows of x and y: the places in order, each as often as its mass, so that a node's can be drawn
-    whole_lots: bool  # whether each lot has a mass of exactly 1
+    tickets: np.ndarray  # x + iy. A node's are side by side
+    whole_tickets: bool  # whether each stands for a mass of exactly 1
 
 
 def build(x: Floats, y: Floats, mass: Floats | None, group: Ints | Flags | None) -> Tree:
-    """Each group is a subtree. Within it, squares are halved across and down in turn."""
+    """All are (n,). Each group is a subtree, within which squares are halved across and down in turn."""
     west, south = x.min(), y.min()
     side = max(x.max() - west, y.max() - south) or 1.0
     keys = z_keys(x, y, west, south, side / ((1 << _BITS) - 1))
     if group is not None:
         keys |= group.astype(np.int64) << _GROUP_SHIFT
-    keys, places = _places(keys, np.argsort(keys), x, y, np.empty(0) if mass is None else mass.astype(float))
-    unit = 1.0 if mass is None or mass.dtype.kind in "iu" else float(mass.mean()) / _LOTS_A_POINT
-    lots = np.maximum(np.rint(places[2, : len(keys)] / unit), 1).astype(np.int64)
-    nodes, roots = np.empty(2 * len(keys) - 1, NODE), np.full(GROUPS, -1)
-    _grow(keys, places, np.r_[0, np.cumsum(lots)], nodes, roots)
-    return Tree(nodes, roots, np.repeat(places[:2, : len(keys)].T, lots, axis=0), unit == 1)
+    order = np.argsort(keys)
+    keys, places = keys[order], np.empty((4, len(keys)))
+    places[_X], places[_Y] = x[order], y[order]
+    places[_MASS] = 1 if mass is None else mass[order]
+    del order
+    count = _merge_repeats(keys, places)
+    ticket_mass = 1.0 if mass is None or mass.dtype.kind in "iu" else float(mass.mean()) / _TICKETS_A_POINT
+    held = np.maximum(np.rint(places[_MASS, :count] / ticket_mass), 1).astype(np.int64)
+    nodes, roots = np.empty(2 * count - 1, _NODE), np.full(_GROUPS, -1)
+    _grow(keys[:count], places, np.r_[0, np.cumsum(held)], np.zeros(DEEPEST + 1, np.int64), nodes, roots)
+    tickets = np.repeat(places[_X, :count] + 1j * places[_Y, :count], held)
+    return Tree(nodes, roots, tickets, ticket_mass == 1)
 
 
 @kernel
-def _places(keys: Ints, order: Ints, x: Floats, y: Floats, mass: Floats) -> tuple[Ints, Floats]:
-    """The distinct keys, and rows of x, y, Σ m and Σ m² that begin with theirs."""
-    distinct, out, last = keys[order], np.empty((4, len(keys))), -1
-    for k in range(len(order)):  # apart from the merging, so that the cache misses overlap
-        out[0, k], out[1, k], out[2, k] = x[order[k]], y[order[k]], mass[order[k]] if len(mass) else 1.0
-    for k in range(len(order)):
-        own = out[2, k]
-        if last < 0 or distinct[k] != distinct[last]:
+def _merge_repeats(keys: Ints, places: Floats) -> int:
+    """Move the distinct of the sorted keys to the front, with Σ m and Σ m² of each. Returns their number."""
+    last = -1
+    for k in range(len(keys)):
+        x, y, mass = places[_X, k], places[_Y, k], places[_MASS, k]
+        if last < 0 or keys[k] != keys[last]:
             last += 1
-            distinct[last], out[0, last], out[1, last] = distinct[k], out[0, k], out[1, k]
-            out[2, last] = out[3, last] = 0.0
-        out[0, last], out[1, last] = min(out[0, last], out[0, k]), min(out[1, last], out[1, k])
-        out[2, last] += own
-        out[3, last] += own * own
-    return distinct[: last + 1], out
+            keys[last], places[_X, last], places[_Y, last] = keys[k], x, y
+            places[_MASS, last] = places[_SQUARES, last] = 0.0
+        places[_X, last], places[_Y, last] = min(places[_X, last], x), min(places[_Y, last], y)  # whatever their order
+        places[_MASS, last] += mass
+        places[_SQUARES, last] += mass * mass
+    return last + 1
 
 
 @kernel
-def _grow(keys: Ints, places: Floats, first_lots: Ints, nodes: np.ndarray, roots: Ints) -> None:
-    waiting, top = np.empty((66, 2), np.int64), 1
-    waiting[0, 0], waiting[0, 1] = 0, len(keys)
+def _grow(keys: Ints, places: Floats, first_tickets: Ints, stops: Ints, nodes: np.ndarray, roots: Ints) -> None:
+    """`stops` is a stack of where the places of the waiting nodes stop."""
+    start, top, stops[0] = np.int64(0), 0, len(keys)
     for at in range(len(nodes)):
-        top -= 1
-        start, stop, node = waiting[top, 0], waiting[top, 1], nodes[at]
+        node, stop = nodes[at], stops[top]
         _describe(node, places, start, stop)
-        node["first_lot"], node["lots"] = first_lots[start], first_lots[stop] - first_lots[start]
-        node["end"] = node["second"] = at + 2 * (stop - start) - 1
+        node.first_ticket, node.tickets = first_tickets[start], first_tickets[stop] - first_tickets[start]
+        node.end = node.second_child = at + 2 * (stop - start) - 1
         differing, group = keys[start] ^ keys[stop - 1], keys[start] >> _GROUP_SHIFT
         if not differing >> _GROUP_SHIFT and roots[group] < 0:
             roots[group] = at
-        if differing:
-            low, high = start, stop - 1  # the first key that has the highest differing bit
-            while high - low > 1:
-                middle = (low + high) >> 1
-                is_second = keys[middle] ^ keys[stop - 1] < keys[middle] ^ keys[start]
-                low, high = (low, middle) if is_second else (middle, high)
-            node["second"] = at + 2 * (high - start)
-            waiting[top, 0], waiting[top + 1, 0], waiting[top + 1, 1] = high, start, high
-            top += 2
+        if not differing:
+            start, top = stop, top - 1
+            continue
+        low, high = start, stop - 1  # bisect for the first key that has the highest differing bit
+        while high - low > 1:
+            middle = (low + high) >> 1
+            is_second = keys[middle] ^ keys[stop - 1] < keys[middle] ^ keys[start]
+            low, high = (low, middle) if is_second else (middle, high)
+        node.second_child = at + 2 * (high - start)
+        top += 1
+        stops[top] = high
 
 
 @kernel
-def _describe(node: np.void, places: Floats, start: int, stop: int) -> None:
+def _describe(node: np.record, places: Floats, start: int, stop: int) -> None:
     mass = squares = east = north = farthest = 0.0
-    x, y = places[0, start], places[1, start]
+    x, y = places[_X, start], places[_Y, start]
     for p in range(np.uint64(start), np.uint64(stop)):
-        mass, squares = mass + places[2, p], squares + places[3, p]
-        east, north = east + places[2, p] * (places[0, p] - x), north + places[2, p] * (places[1, p] - y)
+        mass += places[_MASS, p]
+        squares += places[_SQUARES, p]
+        east += places[_MASS, p] * (places[_X, p] - x)
+        north += places[_MASS, p] * (places[_Y, p] - y)
     x, y = x + east / mass, y + north / mass
     for p in range(np.uint64(start), np.uint64(stop)):
-        farthest = max(farthest, (places[0, p] - x) ** 2 + (places[1, p] - y) ** 2)
-    node["x"], node["y"], node["mass"], node["reach"] = x, y, mass, 1.000001 * math.sqrt(farthest)
-    node["pairs"] = mass * mass - squares if mass * mass > squares * (1 + 1e-12) else 0.0
+        farthest = max(farthest, (places[_X, p] - x) ** 2 + (places[_Y, p] - y) ** 2)
+    node.x, node.y, node.mass = x, y, mass
+    node.reach = 1.000001 * math.sqrt(farthest)  # so that single precision does not round it down
+    node.pairs = mass * mass - squares if mass * mass > squares * (1 + 1e-12) else 0.0
+
+
+@kernel
+def between_centres(node: np.record, other: np.record) -> float:
+    return math.sqrt((other.x - node.x) ** 2 + (other.y - node.y) ** 2)

@@ -6,7 +6,7 @@ import shapely
 from spatialdb.geo.arrays import Floats
 from spatialdb.methods.areas.polygon_index import PolygonIndex
 
-_MOST_BOXES = 20_000
+_MOST_BOXES, _MOST_TRIES = 20_000, 2_000_000
 _QUARTERS = np.array([(0, 0), (0, 1), (1, 0), (1, 1)])
 
 
@@ -26,11 +26,13 @@ class UniformSampler:
         self._hit_rate = region.area / (len(corners) * size.prod())
 
     def draw(self, random: np.random.Generator, count: int) -> tuple[Floats, Floats]:
-        found, missing = [np.empty((0, 2))], count
+        """Returns x and y, each (count,)."""
+        found, missing = [np.empty((2, 0))], count
         while missing > 0:
-            tries = min(int(1.05 * missing / self._hit_rate) + 20, 2_000_000)
-            xy = self._corners[random.integers(len(self._corners), size=tries)] + random.random((tries, 2)) * self._size
-            found.append(xy[self._index.locate(*xy.T) >= 0])
-            missing -= len(found[-1])
-        x, y = np.vstack(found)[:count].T
-        return x.copy(), y.copy()
+            tries = min(int(1.05 * missing / self._hit_rate) + 20, _MOST_TRIES)
+            xy = self._corners.T.take(random.integers(len(self._corners), size=tries), axis=1)
+            xy += np.ascontiguousarray(random.random((tries, 2)).T) * self._size[:, None]
+            found.append(xy.compress(self._index.locate(*xy) >= 0, axis=1))
+            missing -= found[-1].shape[1]
+        x, y = np.hstack(found)[:, :count]
+        return x, y

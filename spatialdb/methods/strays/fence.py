@@ -31,7 +31,7 @@ class Fence:
 
     @property
     def condition(self) -> str:
-        """For --where: true of the points inside."""
+        """An expression for --where that is true of the points inside."""
         west, south, east, north = self.box
         tests = [f"y between {south:.12g} and {north:.12g}"]
         if not self.in_degrees or (west >= -180 and east <= 180):
@@ -42,29 +42,30 @@ class Fence:
 
 
 def fence_round(x: Floats, y: Floats, *, in_degrees: bool) -> Fence | None:
-    """From distinct places, or a sample of them. None if they are too few to tell."""
+    """The fence for these distinct places, or a sample of them. None if they are too few or too alike to tell."""
     if len(x) < FEWEST_PLACES:
         return None
-    shrink = 1.0
+    cosine = 1.0  # of the latitude, which makes degrees east as long as degrees north
     if in_degrees:
-        x, shrink = unwrapped(x), max(math.cos(math.radians(np.median(y))), 0.05)
-    places = np.column_stack([x * shrink, y])
+        x, cosine = unwrapped(x), max(math.cos(math.radians(np.median(y))), 0.05)
+    places = np.column_stack([x * cosine, y])
     core = core_of(places)
-    size, few = float(np.ptp(core, axis=0).max()), max(FEW * len(x), min(POPULATION[0], len(x) / 10))
+    size = float(np.ptp(core, axis=0).max())
+    most_strays = max(FEW * len(x), min(POPULATION[0], len(x) / 10))
     while size > 0:
         held = np.vstack([core, *(places[members] for members in populations_of(places, size, len(places)))])
-        low, high = (held.min(axis=0) - size) / (shrink, 1), (held.max(axis=0) + size) / (shrink, 1)
+        low, high = (held.min(axis=0) - size) / (cosine, 1), (held.max(axis=0) + size) / (cosine, 1)
         digits = 1 - math.floor(math.log10(size))  # so that the condition is short, and exact
         (west, south), (east, north) = low.round(digits).tolist(), high.round(digits).tolist()
         fence = Fence((west, south, east, north), in_degrees)
-        if fence.outside(x, y).sum() <= few:
+        if fence.outside(x, y).sum() <= most_strays:
             return fence
         size *= 2
     return None
 
 
 def unwrapped(lon: Floats) -> Floats:
-    """Cut on the far side of the globe, and not at 180°."""
+    """The longitudes, cut on the far side of the globe from their mean, and not at 180°."""
     turns = np.radians(lon)
     middle = math.degrees(math.atan2(np.sin(turns).sum(), np.cos(turns).sum()))
     return lon - 360 * np.round((lon - middle) / 360)

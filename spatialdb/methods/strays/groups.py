@@ -8,12 +8,12 @@ from spatialdb.geo.arrays import Floats, Ints
 
 FEWEST_PLACES = 10
 FEW = 0.02  # of the places
-POPULATION = (5, 50)  # places: so few never are one, and so many always
-_DEEPEST = 4
+POPULATION = (5, 50)  # fewer places than the first are never a population, and the second always are
+_DEEPEST = 4  # searches within searches
 
 
 def separate_groups(x: Floats, y: Floats) -> list[Ints]:
-    """The members of each population, the largest first. Each is searched again at its own size."""
+    """The indices of the places in each population, the largest first. Each is searched again at its own size."""
     places = np.column_stack([x, y])
 
     def parted(members: Ints, depth: int) -> list[Ints]:
@@ -30,13 +30,16 @@ def separate_groups(x: Floats, y: Floats) -> list[Ints]:
 
 
 def core_of(places: Floats) -> Floats:
-    """Its two corners."""
-    spare = math.ceil(len(places) / 10)
-    return np.sort(places, axis=0)[[spare, -1 - spare]]
+    """The two corners, (2, 2), of the box that holds the middle 80% of the (n, 2) places each way."""
+    left_out = math.ceil(len(places) / 10)
+    return np.sort(places, axis=0)[[left_out, -1 - left_out]]
 
 
 def populations_of(places: Floats, size: float, total: int) -> list[Ints]:
-    """Places hang together through squares that touch, of a quarter of the size."""
+    """The indices of each group that is large, among `total` places in all.
+
+    Places hang together through squares that touch, whose side is a quarter of `size`.
+    """
     squares = np.floor((places - np.median(places, axis=0)) / (size / 4))
     occupied, square_of_place = np.unique(squares[:, 0] + 1j * squares[:, 1], return_inverse=True)
     unreached = {square: index for index, square in enumerate(occupied.tolist())}
