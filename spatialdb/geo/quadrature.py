@@ -1,6 +1,6 @@
 """Places at which to integrate over a region.
 
-Not the mesh's nodes: those are too few to see a road, and the effort's estimate is then badly biased.
+The nodes of a model's mesh would not do: they are too few to see a road, which badly biases the estimate of effort.
 """
 
 import math
@@ -12,11 +12,13 @@ import shapely
 from spatialdb.geo.arrays import Flags, Floats, Ints
 
 CELLS = 10_000  # in which models are scored, whatever their mesh
-_PLASTIC = 1.324717957244746
+_PLASTIC = 1.324717957244746  # the root of p³ = p + 1: multiples of (1/p, 1/p²) spread evenly over a square
 
 
 @dataclass(frozen=True)
 class Quadrature:
+    """Places that each stand for the same area, and the square cells that they fall in."""
+
     x: Floats
     y: Floats
     area_each: float  # km²
@@ -25,6 +27,7 @@ class Quadrature:
     _side: float
 
     def only(self, kept: Flags) -> "Quadrature":
+        """Without the other places, or the cells that this leaves empty."""
         present, cell = np.unique(self.cell[kept], return_inverse=True)
         return Quadrature(self.x[kept], self.y[kept], self.area_each, cell, self._keys[present], self._side)
 
@@ -34,10 +37,9 @@ class Quadrature:
 
         keys = _cell_keys(x, y, self._side)
         cell = np.minimum(np.searchsorted(self._keys, keys), len(self._keys) - 1)
-        if (stray := self._keys[cell] != keys).any():
-            cell[stray] = self.cell[
-                KDTree(np.column_stack([self.x, self.y])).query(np.column_stack([x[stray], y[stray]]))[1]
-            ]
+        if (missed := self._keys[cell] != keys).any():
+            _, nearest = KDTree(np.column_stack([self.x, self.y])).query(np.column_stack([x[missed], y[missed]]))
+            cell[missed] = self.cell[nearest]
         return np.bincount(cell, minlength=len(self._keys))
 
 
@@ -50,16 +52,13 @@ def squares_over(region: shapely.Geometry, side: float) -> tuple[Ints, Ints]:
     west, south, east, north = region.bounds
     levels = max(0, math.ceil(math.log2(max(east - west, north - south) / side / 64)))
     size = side * 2**levels
-    spans = (
-        np.arange(math.floor(low / size), math.floor(high / size) + 1) for low, high in ((west, east), (south, north))
-    )
-    column, row = (index.ravel() for index in np.meshgrid(*spans))
+    low, high = np.floor(np.reshape(region.bounds, (2, 2)) / size).astype(int)
+    column, row = (index.ravel() for index in np.meshgrid(*map(np.arange, low, high + 1)))
     shapely.prepare(region)
     for level in range(levels, -1, -1):
         size = side * 2**level
-        touched = shapely.intersects(
-            region, shapely.box(column * size, row * size, (column + 1) * size, (row + 1) * size)
-        )
+        squares = shapely.box(column * size, row * size, (column + 1) * size, (row + 1) * size)
+        touched = shapely.intersects(region, squares)
         column, row = column[touched], row[touched]
         if level:
             column, row = (2 * column[:, None] + (0, 1, 0, 1)).ravel(), (2 * row[:, None] + (0, 0, 1, 1)).ravel()
@@ -67,7 +66,7 @@ def squares_over(region: shapely.Geometry, side: float) -> tuple[Ints, Ints]:
 
 
 def quadrature(region: shapely.Geometry, places: int) -> Quadrature:
-    """About this many, the same number in each cell.
+    """Spread about this many places over the region, the same number in each cell.
 
     They are spread by an irrational rotation and not on a grid, which would beat against straight roads and rasters.
     """

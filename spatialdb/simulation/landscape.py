@@ -1,4 +1,4 @@
-"""A simulated county with roads and a covariate, and thinned Cox patterns in it, as in the paper's study.
+"""A simulated county with roads and a covariate, and thinned Cox patterns in it, for the study of `lgcp`.
 
 The field is drawn on a fine grid by circulant embedding, which shares nothing with the fitter's mesh.
 """
@@ -21,7 +21,7 @@ _SHAPE = (round(HEIGHT / PIXEL), round(WIDTH / PIXEL))
 
 
 def matern(distance: Floats, reach: float) -> Floats:
-    """The correlation for ν = 1."""
+    """The Matérn correlation for ν = 1, where `reach` is the range."""
     scaled = np.maximum(np.sqrt(8) * distance / reach, 1e-9)
     return scaled * k1(scaled)
 
@@ -56,16 +56,18 @@ class Landscape:
         return _Field(RANGE)
 
     def cox(self, random: np.random.Generator, points: int | None = None) -> tuple[Floats, Floats]:
-        """Before any thinning. `points` fixes their number, in place of the paper's intercept."""
+        """Draw x and y before any thinning. `points` fixes their number, in place of the paper's intercept."""
         means = np.exp(INTERCEPT + SLOPE * self.covariate + SIGMA * self._field.draw(random)) * (PIXEL / 1000) ** 2
         return _scatter(random, means, random.poisson(means.sum()) if points is None else points)
 
     def thin(self, random: np.random.Generator, x: Floats, y: Floats, zeta: float) -> tuple[Floats, Floats]:
+        """Keep each point with the chance exp(-ζ d² / 2), where d is its distance to a road in km."""
         seen = random.random(len(x)) < np.exp(-zeta * (self.roads.distances(x, y) / 1000) ** 2 / 2)
         return x[seen], y[seen]
 
 
 def _scatter(random: np.random.Generator, weights: Floats, count: int) -> tuple[Floats, Floats]:
+    """Draw x and y in pixels that are chosen in proportion to their weights."""
     row, column = np.divmod(random.choice(weights.size, count, p=weights.ravel() / weights.sum()), _SHAPE[1])
     return (column + random.random(count)) * PIXEL, (row + random.random(count)) * PIXEL
 

@@ -10,7 +10,7 @@ from spatialdb.geo.arrays import Flags, Floats
 
 @dataclass(frozen=True)
 class Pattern:
-    xy: Floats
+    xy: Floats  # (n, 2)
     days: Floats | None = None  # since the start of the first year
 
 
@@ -29,8 +29,8 @@ def clustered(random: np.random.Generator, count: int, side: float, clusters: in
     spreads = side / 40 * shares**0.3
     which = random.choice(clusters, count, p=shares / shares.sum())
     xy = centres[which] + random.normal(size=(count, 2)) * spreads[which, None]
-    stray = (random.random(count) < 0.1) | (np.abs(xy) > side / 2).any(axis=1)
-    xy[stray] = random.uniform(-side / 2, side / 2, (stray.sum(), 2))
+    background = (random.random(count) < 0.1) | (np.abs(xy) > side / 2).any(axis=1)
+    xy[background] = random.uniform(-side / 2, side / 2, (background.sum(), 2))
     return Pattern(xy)
 
 
@@ -79,7 +79,7 @@ def world(random: np.random.Generator, count: int, on_land: Callable[[Floats, Fl
         return found[:number]
 
     def around(centres: Floats, metres: Floats | float) -> Floats:
-        moves = random.normal(size=centres.shape) * np.reshape(metres, (-1, 1)) / 111_195
+        moves = random.normal(size=centres.shape) * np.reshape(metres, (-1, 1)) / 111_195  # metres in a degree
         moves[:, 0] /= np.cos(np.radians(centres[:, 1]))
         return centres + moves
 
@@ -87,15 +87,11 @@ def world(random: np.random.Generator, count: int, on_land: Callable[[Floats, Fl
     sizes = 1 / np.arange(1, cities + 1)  # Zipf's law
     centres, spreads = anywhere(cities), 30_000 * sizes**0.3
     of_park = random.choice(cities, 10 * cities, p=np.sqrt(sizes) / np.sqrt(sizes).sum())
-    parks, visits = (
-        around(centres[of_park], spreads[of_park]),
-        np.sqrt(sizes[of_park]) * random.lognormal(size=len(of_park)),
-    )
+    parks = around(centres[of_park], spreads[of_park])
+    visits = np.sqrt(sizes[of_park]) * random.lognormal(size=len(of_park))
     urban, leisure, rural = random.multinomial(count, [0.64, 0.35, 0.01])
-    city, park = (
-        random.choice(cities, urban, p=sizes / sizes.sum()),
-        random.choice(len(parks), leisure, p=visits / visits.sum()),
-    )
+    city = random.choice(cities, urban, p=sizes / sizes.sum())
+    park = random.choice(len(parks), leisure, p=visits / visits.sum())
     xy = np.vstack([around(centres[city], spreads[city]), around(parks[park], 300.0), anywhere(rural)])
     xy[:, 0] = (xy[:, 0] + 180) % 360 - 180
     return Pattern(xy[random.permutation(count)])

@@ -70,6 +70,7 @@ _PATTERNS: dict[str, Callable[..., pa.Table]] = {
 
 
 def simulated_points(pattern: str, points: int, seed: int, **options: Any) -> pa.Table:
+    """Draw a named pattern. Options that are None are ignored, and others must be ones that the pattern takes."""
     if pattern not in _PATTERNS:
         raise SpatialdbError(f"There is no pattern {pattern}. {choices(pattern, _PATTERNS)}")
     if not 1 <= points <= _MOST_POINTS:

@@ -11,7 +11,7 @@ _DISTRICTS = np.array(
     [(0, -0.02, 0.12, 0.45), (-0.25, 0.2, 0.05, 0.15), (0.25, -0.25, 0.04, 0.1), (*CHANGED, 0.04, 0.1)]
 )
 _BURSTS, _BURST_SIZE, _BURST_DAYS, _BURST_METRES = 0.04, 8, 1.5, 60
-_FAR = 0.001
+_FAR = 0.001  # the share of reports that are geocoded far away
 
 
 def realistic(

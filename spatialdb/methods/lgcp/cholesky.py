@@ -14,10 +14,12 @@ from scipy import sparse
 from spatialdb.compute.jit import kernel
 from spatialdb.geo.arrays import Floats, Ints
 
-_LEAF = 24
+_LEAF = 24  # unknowns, which are not dissected further
 
 
 class _Panels(NamedTuple):
+    """The panels' columns, values and targets lie end to end, and each `first_…` says where a panel's begin."""
+
     first: Ints  # each panel's first unknown, in the new order
     columns: Ints  # a panel's own unknowns, then the later ones that it touches
     first_column: Ints
@@ -26,7 +28,7 @@ class _Panels(NamedTuple):
     first_target: Ints
 
 
-class Pattern:
+class Sparsity:
     """The symbolic part, done once. Unknowns beyond `places` have no place: they touch all others, and come last.
 
     A matrix is a vector of `size` values, in which `slots` says where each entry of its upper triangle goes.
@@ -51,40 +53,40 @@ class Pattern:
             columns.append(np.r_[np.arange(first[panel], first[panel + 1]), later])
         widths = np.array([len(each) for each in columns])
         rest = widths - np.diff(first)
-        first_value, first_target = (
-            np.r_[0, np.cumsum(sizes)] for sizes in (widths * np.diff(first), rest * (rest + 1) // 2)
-        )
+        first_column = np.r_[0, np.cumsum(widths)]
+        first_value = np.r_[0, np.cumsum(widths * np.diff(first))]
+        first_target = np.r_[0, np.cumsum(rest * (rest + 1) // 2)]
         targets = np.empty(first_target[-1], np.uint32)
-        self._panels = _Panels(
-            first, np.concatenate(columns), np.r_[0, np.cumsum(widths)], first_value, targets, first_target
-        )
+        self._panels = _Panels(first, np.concatenate(columns), first_column, first_value, targets, first_target)
         _find_targets(self._panels, self._panel_of)
         self.size = int(first_value[-1])
         self._diagonal = self.slots(self.order, self.order)
 
     def slots(self, rows: Ints, columns: Ints) -> Ints:
+        """Where these entries are stored. The result has the shape of `rows`."""
         a, b = self._rank[rows].ravel(), self._rank[columns].ravel()
         return _slots(self._panels, self._panel_of, np.minimum(a, b), np.maximum(a, b)).reshape(rows.shape)
 
     def pack(self, matrix: sparse.csr_array) -> Floats:
+        """The vector of values of a symmetric matrix."""
         upper = sparse.triu(matrix, format="coo")
         return np.bincount(self.slots(upper.row, upper.col), upper.data, self.size).astype(float)
 
     def factor(self, values: Floats) -> "Factor | None":
-        """In place. None if the matrix is not positive definite."""
+        """Factor packed values in place. Returns None if the matrix is not positive definite."""
         return Factor(self, values) if _factor(self._panels, values) else None
 
 
 class Factor:
-    def __init__(self, pattern: Pattern, values: Floats) -> None:
-        self._pattern, self._panels, self._values = pattern, pattern._panels, values
+    def __init__(self, sparsity: Sparsity, values: Floats) -> None:
+        self._sparsity, self._panels, self._values = sparsity, sparsity._panels, values
 
     @property
     def log_determinant(self) -> float:
-        return 2 * float(np.log(self._values[self._pattern._diagonal]).sum())
+        return 2 * float(np.log(self._values[self._sparsity._diagonal]).sum())
 
     def solve(self, vector: Floats) -> Floats:
-        permuted = vector[self._pattern.order]
+        permuted = vector[self._sparsity.order]
         _forward(self._panels, self._values, permuted)
         return self.correlate(permuted)
 
@@ -92,7 +94,7 @@ class Factor:
         """U⁻¹ z, which for standard normal z is a draw with this precision."""
         noise = noise.copy()
         _backward(self._panels, self._values, noise)
-        return noise[self._pattern._rank]
+        return noise[self._sparsity._rank]
 
     def inverse(self) -> Floats:
         """The inverse's entries in the pattern's slots, by Takahashi's recursion. Nothing dense is formed."""
@@ -128,10 +130,8 @@ def _slots(p: _Panels, panel_of: Ints, rows: Ints, columns: Ints) -> Ints:
 @kernel
 def _find_targets(p: _Panels, panel_of: Ints) -> None:
     for panel in range(len(p.first) - 1):
-        later, at = (
-            p.columns[p.first_column[panel] + p.first[panel + 1] - p.first[panel] : p.first_column[panel + 1]],
-            p.first_target[panel],
-        )
+        own, at = p.first[panel + 1] - p.first[panel], p.first_target[panel]
+        later = p.columns[p.first_column[panel] + own : p.first_column[panel + 1]]
         for a in range(len(later)):
             p.targets[at : at + len(later) - a] = _slots(p, panel_of, np.full(len(later) - a, later[a]), later[a:])
             at += len(later) - a
@@ -154,6 +154,7 @@ def _combine(u: Floats, rows: int, column: int, out: Floats) -> None:
 
 @kernel
 def _factor(p: _Panels, values: Floats) -> bool:
+    """Panel by panel: finish its rows of U, and then subtract their products from the later panels."""
     sums, targets = np.empty(np.diff(p.first_column).max()), p.targets
     for panel in range(len(p.first) - 1):
         u, _ = _panel(p, values, panel)
@@ -177,6 +178,7 @@ def _factor(p: _Panels, values: Floats) -> bool:
 
 @kernel
 def _forward(p: _Panels, values: Floats, vector: Floats) -> None:
+    """Solve Uᵀ x = vector, in place."""
     for panel in range(len(p.first) - 1):
         u, columns = _panel(p, values, panel)
         local = vector[columns]
@@ -189,6 +191,7 @@ def _forward(p: _Panels, values: Floats, vector: Floats) -> None:
 
 @kernel
 def _backward(p: _Panels, values: Floats, vector: Floats) -> None:
+    """Solve U x = vector, in place."""
     for panel in range(len(p.first) - 2, -1, -1):
         u, columns = _panel(p, values, panel)
         local = vector[columns]

@@ -21,6 +21,8 @@ _MOST_NODES = 1500
 
 @dataclass(frozen=True)
 class Node:
+    """One value of θ, and what is kept of the `Laplace` approximation there."""
+
     steps: Floats  # its place on the lattice
     theta: Floats
     log_density: float
@@ -45,7 +47,7 @@ class Exploration:
 
 
 def explore(model: Model, start: Floats, advance: Advance = ignore_progress) -> Exploration:
-    """Outwards from the mode, shell by shell, so that a skewed posterior is followed as far as it goes."""
+    """Search from θ = `start`, then go outwards from the mode shell by shell, as far as a skewed posterior goes."""
     top, curvature = _find_mode(model, start)
     advance(0.4)
     values, vectors = np.linalg.eigh(curvature)
@@ -60,13 +62,13 @@ def explore(model: Model, start: Floats, advance: Advance = ignore_progress) -> 
         return Node(np.array(steps, float), fit.theta, fit.log_density, fit.mode, variances)
 
     def visit(unit: tuple[tuple[int, ...], Floats, Floats]) -> Node | None:
-        steps, guess, safe = unit
+        steps, extrapolated, neighbours_mode = unit
         theta = top.theta + axes @ steps
-        fit = model.laplace(theta, guess, _ROUGH) or model.laplace(theta, safe, _ROUGH)
+        fit = model.laplace(theta, extrapolated, _ROUGH) or model.laplace(theta, neighbours_mode, _ROUGH)
         return summary(steps, fit) if fit else None
 
     found: dict[tuple[int, ...], Node | None] = {origin: summary(origin, top)}
-    shell, highest, left = [origin], top.log_density, 0.6
+    shell, highest, progress_left = [origin], top.log_density, 0.6
     while shell:
         units = {}
         for steps, axis, sign in itertools.product(shell, range(dimensions), (-1, 1)):
@@ -76,21 +78,18 @@ def explore(model: Model, start: Floats, advance: Advance = ignore_progress) -> 
                 before = found.get(behind)
                 units[ahead] = (ahead, 2 * here.mode - before.mode if before else here.mode, here.mode)
         if len(found) + len(units) > _MOST_NODES * 2 ** max(dimensions - 3, 0):
-            raise NotConverged("the fit did not converge: the posterior of range, sigma and zeta has no clear extent")
+            raise not_converged("the posterior of range, sigma and zeta has no clear extent")
         found |= zip(units, in_parallel(visit, list(units.values())), strict=True)
         shell = list(units)
         highest = max(node.log_density for node in found.values() if node)
-        advance(step := min(left / 2, 0.6 * len(units) / 6**dimensions))
-        left -= step
+        advance(step := min(progress_left / 2, 0.6 * len(units) / 6**dimensions))
+        progress_left -= step
     nodes = [node for node in found.values() if node]
     lost = [steps for steps, node in found.items() if node is None]
-    if any(
-        node.log_density > highest - 2 and np.abs(node.steps - steps).sum() == 1 for steps in lost for node in nodes
-    ):
-        raise NotConverged(
-            "the fit did not converge: the field could not be fitted at likely values of its range and sigma"
-        )
-    advance(left)
+    likely = [node for node in nodes if node.log_density > highest - 2]
+    if any(np.abs(node.steps - steps).sum() == 1 for steps in lost for node in likely):
+        raise not_converged("the field could not be fitted at likely values of its range and sigma")
+    advance(progress_left)
     return Exploration(nodes, top.theta, axes)
 
 
@@ -118,13 +117,16 @@ def _find_mode(model: Model, theta: Floats) -> tuple[Laplace, Floats]:
             if gradient @ step < 1:  # the differences cannot see more, and the lattice need not be centred exactly
                 return here, curvature
             break
-    raise NotConverged(
-        "the fit did not converge: no mode of the posterior was found. Try --distinct if points repeat, another "
-        "--mesh-edge, or tighter priors"
-    )
+    advice = "Try --distinct if points repeat, another --mesh-edge, or tighter priors"
+    raise not_converged(f"no mode of the posterior was found. {advice}")
+
+
+def not_converged(cause: str) -> NotConverged:
+    return NotConverged(f"the fit did not converge: {cause}")
 
 
 def _derivatives(model: Model, here: Laplace, spacing: Floats) -> tuple[Floats, Floats] | None:
+    """The gradient and minus the Hessian of the log density of θ. None if a fit fails."""
     moves = np.diag(spacing)
     pairs = list(itertools.combinations(range(len(spacing)), 2))
 

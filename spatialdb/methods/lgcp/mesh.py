@@ -10,7 +10,7 @@ from scipy.spatial import Delaunay
 
 from spatialdb.geo.arrays import Floats, Ints
 
-_ROW = math.sqrt(3) / 2
+_ROW = math.sqrt(3) / 2  # the height of a triangle, in edges
 
 
 class Mesh:
@@ -29,17 +29,15 @@ class Mesh:
             if reach >= margin:
                 break
             spacing, reach = 2 * spacing, reach + 5 * spacing * edge
-        # In lattice steps, so that the nodes which the rings share are equal.
-        steps = np.unique(
-            np.vstack([*rings, _lattice_in(outline.convex_hull.buffer(margin, 3), spacing, edge)]), axis=0
-        )
+        rings.append(_lattice_in(outline.convex_hull.buffer(margin, 3), spacing, edge))
+        steps = np.unique(np.vstack(rings), axis=0)  # in lattice steps, so that the nodes which rings share are equal
         self.nodes: Floats = np.column_stack([steps[:, 0] + steps[:, 1] / 2, steps[:, 1] * _ROW]) * edge
         self._origin = self.nodes.mean(axis=0)
         self._delaunay = Delaunay(self.nodes - self._origin)
         self.triangles: Ints = self._delaunay.simplices
 
     def locate(self, x: Floats, y: Floats) -> tuple[Ints, Floats]:
-        """Each place's triangle, and the weights of its three corners."""
+        """Each place's triangle, (n,), and the weights of its three corners, (n, 3)."""
         xy = np.column_stack([x, y]) - self._origin
         order = np.lexsort((x, np.floor(y / self.edge)))  # each search walks from where the last one ended
         triangle = np.empty(len(x), np.int64)
@@ -58,9 +56,13 @@ class Mesh:
         real = areas > 1e-6 * self.edge**2  # nodes in a line on the hull can make a flat triangle
         triangles, sides, areas = self.triangles[real], sides[real], areas[real]
         local = np.einsum("tik,tjk->tij", sides, sides) / (4 * areas[:, None, None])
-        places = (np.repeat(triangles, 3, axis=1).ravel(), np.tile(triangles, 3).ravel())
         mass = np.bincount(triangles.ravel(), np.repeat(areas / 3, 3), len(self.nodes)).astype(float)
-        return mass, sparse.csr_array((local.ravel(), places), shape=(len(self.nodes),) * 2)
+        return mass, self.assemble(triangles, local)
+
+    def assemble(self, triangles: Ints, local: Floats) -> sparse.csr_array:
+        """Sum a matrix among the corners of each of the (t, 3) triangles, (t, 3, 3), into one among the nodes."""
+        entries = (np.repeat(triangles, 3, axis=1).ravel(), np.tile(triangles, 3).ravel())
+        return sparse.csr_array((local.ravel(), entries), shape=(len(self.nodes),) * 2)
 
     @cached_property
     def terms(self) -> list[sparse.csr_array]:
@@ -68,13 +70,13 @@ class Mesh:
         mass, stiffness = self.elements
         return [sparse.diags_array(mass).tocsr(), stiffness, stiffness @ sparse.diags_array(1 / mass) @ stiffness]
 
-    def precision(self, reach: float, sigma: float) -> sparse.csr_array:
-        return sum(factor * term for factor, term in zip(coefficients(reach, sigma), self.terms, strict=True))
+    def precision(self, field_range: float, sigma: float) -> sparse.csr_array:
+        return sum(factor * term for factor, term in zip(coefficients(field_range, sigma), self.terms, strict=True))
 
 
-def coefficients(reach: float, sigma: float) -> Floats:
+def coefficients(field_range: float, sigma: float) -> Floats:
     """Q = τ² (κ⁴ C + 2 κ² G + G C⁻¹ G), with range = √8 / κ and σ² = 1 / (4π κ² τ²)."""
-    kappa2 = 8 / reach**2
+    kappa2 = 8 / field_range**2
     return np.array([kappa2**2, 2 * kappa2, 1]) / (4 * math.pi * kappa2 * sigma**2)
 
 

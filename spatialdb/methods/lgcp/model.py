@@ -7,18 +7,18 @@ are the logs of the field's range and σ, if there is a field, and then of each 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from spatialdb.geo.arrays import Floats
-from spatialdb.methods.lgcp.cholesky import Factor, Pattern
+from spatialdb.methods.lgcp.cholesky import Factor, Sparsity
 from spatialdb.methods.lgcp.mesh import Mesh, coefficients
 from spatialdb.methods.lgcp.predictor import Predictor
 
 COEFFICIENT_PRECISION = 0.01
 _NEWTON_STEPS = 60
+_LARGEST_THETA = 40  # beyond it the precision overflows
 
 
 @dataclass(frozen=True)
@@ -28,14 +28,12 @@ class Priors:
     log_zeta: tuple[float, float] = (1.0, 0.05)  # mean and precision
 
     def log_density(self, values: dict[str, float]) -> float:
-        """Of the logs. The field's is the penalised-complexity prior of Fuglstad et al. (2019)."""
+        """The prior of θ. The field's part is the penalised-complexity prior of Fuglstad et al. (2019)."""
         total = 0.0
         if "range" in values:
-            for rate in (
-                -math.log(self.range[1]) * self.range[0] / values["range"],
-                -math.log(self.sigma[1]) / self.sigma[0] * values["sigma"],
-            ):
-                total += math.log(rate) - rate
+            of_range = -math.log(self.range[1]) * self.range[0] / values["range"]
+            of_sigma = -math.log(self.sigma[1]) / self.sigma[0] * values["sigma"]
+            total = math.log(of_range) - of_range + math.log(of_sigma) - of_sigma
         mean, precision = self.log_zeta
         for name in (name for name in values if name.startswith("zeta")):
             total += (math.log(precision / (2 * math.pi)) - precision * (math.log(values[name]) - mean) ** 2) / 2
@@ -55,48 +53,41 @@ class Structure:
         field_terms = [empty] * 3 if mesh is None else mesh.terms
         self.terms = [sparse.block_diag([term, sparse.csr_array((fixed, fixed))], "csr") for term in field_terms]
         self.terms.append(sparse.block_diag([sparse.csr_array((self.nodes,) * 2), sparse.eye_array(fixed)], "csr"))
-        graph = empty if mesh is None else _neighbours(mesh)
-        self.pattern = Pattern(graph @ graph, np.empty((0, 2)) if mesh is None else mesh.nodes, fixed)
-        self.slots = self.pattern.slots(*quadrature.pairs())
-        packed = np.array([self.pattern.pack(term) for term in self.terms])
+        graph = empty if mesh is None else mesh.assemble(mesh.triangles, np.ones((len(mesh.triangles), 3, 3)))
+        self.sparsity = Sparsity(graph @ graph, np.empty((0, 2)) if mesh is None else mesh.nodes, fixed)
+        self.slots = self.sparsity.slots(*quadrature.pairs())
+        packed = np.array([self.sparsity.pack(term) for term in self.terms])
         self._prior_slots = np.flatnonzero(packed.any(axis=0))
         self._prior_values = packed[:, self._prior_slots]
         if mesh is not None:
-            self._root_pattern = Pattern(graph, mesh.nodes)
-            self._root_terms = [self._root_pattern.pack(term) for term in mesh.terms[:2]]
+            self._root_sparsity = Sparsity(graph, mesh.nodes)
+            self._root_terms = [self._root_sparsity.pack(term) for term in mesh.terms[:2]]
 
     def prior_factors(self, values: dict[str, float]) -> Floats:
-        """Of the four `terms` in the prior's precision."""
+        """What each of the four `terms` is multiplied by in the prior's precision."""
         field = np.zeros(3) if self.mesh is None else coefficients(values["range"], values["sigma"])
         return np.r_[field, COEFFICIENT_PRECISION]
 
     def prior(self, values: dict[str, float]) -> tuple[Floats, float]:
-        """Those factors, and the precision's log determinant."""
-        factors, log_determinant = (
-            self.prior_factors(values),
-            (self.size - self.nodes) * math.log(COEFFICIENT_PRECISION),
-        )
+        """The `prior_factors`, and the log determinant of the prior's precision."""
+        factors = self.prior_factors(values)
+        log_determinant = (self.size - self.nodes) * math.log(COEFFICIENT_PRECISION)
         if self.mesh is None:
             return factors, log_determinant
         # Q = τ² K C⁻¹ K, and K = κ² C + G is far cheaper to factor.
-        root = self._root_pattern.factor(8 / values["range"] ** 2 * self._root_terms[0] + self._root_terms[1])
+        root = self._root_sparsity.factor(8 / values["range"] ** 2 * self._root_terms[0] + self._root_terms[1])
         own = self.nodes * math.log(factors[2]) - np.log(self.mesh.elements[0]).sum()
         return factors, log_determinant + own + (2 * root.log_determinant if root else -math.inf)
 
     def factor(self, factors: Floats, expected: Floats) -> Factor | None:
-        """Of the prior's precision plus Aᵀ diag(expected) A."""
-        values = np.bincount(self.slots.ravel(), self.quadrature.products(expected).ravel(), self.pattern.size)
+        """The Cholesky factor of the prior's precision plus Aᵀ diag(expected) A, or None if it has none."""
+        values = np.bincount(self.slots.ravel(), self.quadrature.products(expected).ravel(), self.sparsity.size)
         values[self._prior_slots] += (factors[:, None] * self._prior_values).sum(axis=0)
-        return self.pattern.factor(values)  # type: ignore[arg-type]
+        return self.sparsity.factor(values)  # type: ignore[arg-type]
 
-    def covariances(self, factor: Any) -> Floats:
-        """Of the predictor's pairs of unknowns."""
+    def covariances(self, factor: Factor) -> Floats:
+        """The posterior covariances of the predictor's `pairs` of unknowns."""
         return factor.inverse()[self.slots]
-
-
-def _neighbours(mesh: Mesh) -> sparse.csr_array:
-    places = (np.repeat(mesh.triangles, 3, axis=1).ravel(), np.tile(mesh.triangles, 3).ravel())
-    return sparse.csr_array((np.ones(len(places[0])), places), shape=(len(mesh.nodes),) * 2)
 
 
 @dataclass(frozen=True)
@@ -111,7 +102,7 @@ class Laplace:
 
 
 class Model:
-    """`distances`, in km, are those of the points and of the quadrature, a row for each ζ; None is the naive model."""
+    """`distances` to roads, in km, are (zetas, points) and (zetas, quadrature places). None is the naive model."""
 
     def __init__(
         self,
@@ -139,19 +130,21 @@ class Model:
         return self.structure.log_exposures - sum(penalties)
 
     def laplace(self, theta: Floats, start: Floats | None = None, tolerance: float = 1e-6) -> Laplace | None:
-        """By damped Newton steps from `start`, until one would gain under `tolerance`; None if they do not converge."""
-        if np.abs(theta).max(initial=0) > 40:
+        """Approximate at θ, by damped Newton steps from `start` until one would gain under `tolerance`.
+
+        Returns None if they do not converge.
+        """
+        if np.abs(theta).max(initial=0) > _LARGEST_THETA:
             return None
         structure, values, offsets = self.structure, self.values(theta), self.offsets(theta)
         factors, prior_log_determinant = structure.prior(values)
 
         def evaluate(latent: Floats) -> tuple[float, Floats, Floats]:
+            """The log posterior but for a constant, the expected points, and the prior's precision times `latent`."""
             with np.errstate(over="ignore"):
                 expected = np.exp(structure.quadrature(latent) + offsets)
                 total = expected.sum()
-            pull = np.sum(
-                [factor * (term @ latent) for factor, term in zip(factors, structure.terms, strict=True)], axis=0
-            )
+            pull = sum(factor * (term @ latent) for factor, term in zip(factors, structure.terms, strict=True))
             return float(((self._observed - pull / 2) * latent).sum() - total), expected, pull
 
         latent = self._flat_start(offsets) if start is None else start
@@ -163,15 +156,9 @@ class Model:
             step = factor.solve(gradient)
             decrement = float((gradient * step).sum())
             if decrement < tolerance:
-                height += (
-                    decrement / 2
-                    - float(self._zetas(theta) @ self._observed_penalties)
-                    + self.priors.log_density(values)
-                )
-                log_density = height + (prior_log_determinant - factor.log_determinant) / 2
-                return (
-                    Laplace(theta, log_density, latent + step, factor, expected) if math.isfinite(log_density) else None
-                )
+                height += decrement / 2 - float(self._zetas(theta) @ self._observed_penalties)
+                height += self.priors.log_density(values) + (prior_log_determinant - factor.log_determinant) / 2
+                return Laplace(theta, height, latent + step, factor, expected) if math.isfinite(height) else None
             length = 1.0
             while not (trial := evaluate(latent + length * step))[0] >= height - 1e-10 * abs(height) and length > 1e-8:
                 length /= 2
@@ -187,9 +174,5 @@ class Model:
     def skew_shift(self, fit: Laplace, covariances: Floats) -> Floats:
         """Mean less mode, to first order: -H⁻¹ Aᵀ (μ ∘ Var η) / 2. Without it the intercept is too high."""
         quadrature = self.structure.quadrature
-        return (
-            -fit.factor.solve(
-                quadrature.transposed(fit.expected * quadrature.variances(covariances), self.structure.size)
-            )
-            / 2
-        )
+        skew = quadrature.transposed(fit.expected * quadrature.variances(covariances), self.structure.size)
+        return -fit.factor.solve(skew) / 2

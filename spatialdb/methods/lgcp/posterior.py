@@ -7,18 +7,16 @@ import numpy as np
 from scipy.interpolate import RBFInterpolator
 from scipy.special import gammaln, logsumexp, ndtr
 
-from spatialdb._errors import NotConverged
 from spatialdb._report import Advance, ignore_progress
 from spatialdb.compute.threads import in_parallel
 from spatialdb.geo.arrays import Floats, Ints
-from spatialdb.methods.lgcp.hyper import Node, explore
+from spatialdb.methods.lgcp.hyper import Node, explore, not_converged
 from spatialdb.methods.lgcp.model import Laplace, Model
 from spatialdb.methods.lgcp.predictor import Predictor
 
 QUANTILES = (0.025, 0.5, 0.975)
-_DELEGATES = 12
-_PRIMES = (2, 3, 5, 7, 11, 13)
-_DRAWS_EACH = 40
+_DELEGATES, _DRAWS_EACH = 12, 40
+_PRIMES = (2, 3, 5, 7, 11, 13)  # multiples of their roots spread evenly over a cube
 
 
 @dataclass(frozen=True)
@@ -43,34 +41,31 @@ class _Delegate:
 
     node: Node
     share: float
-    shift: Floats
+    shift: Floats  # from the mode to the mean
     covariances: Floats
 
 
 class Posterior:
+    """Fits the model, from the values of its hyperparameters in `start`."""
+
     def __init__(self, model: Model, start: dict[str, float], advance: Advance = ignore_progress) -> None:
-        self.model = model
-        self.explored = explore(
-            model, np.log([start[name] for name in model.names]), lambda share: advance(0.9 * share)
-        )
+        self.model, theta = model, np.log([start[name] for name in model.names])
+        self.explored = explore(model, theta, lambda share: advance(0.9 * share))
         nodes, self._weights = self.explored.nodes, self.explored.weights
-        # Spread evenly through the posterior's mass.
+        # The delegates are spread evenly through the posterior's mass.
         by_weight = np.argsort(-self._weights, kind="stable")
         picks = np.searchsorted(np.cumsum(self._weights[by_weight]), (np.arange(_DELEGATES) + 0.5) / _DELEGATES)
         chosen, counts = np.unique(by_weight[picks], return_counts=True)
-        self._delegates = list(
-            in_parallel(lambda k: self._delegate(nodes[chosen[k]], counts[k] / _DELEGATES), range(len(chosen)))
-        )
-        gaps = np.array([[np.square(node.steps - each.node.steps).sum() for each in self._delegates] for node in nodes])
-        self._means = np.array(
-            [node.mode + self._delegates[k].shift for node, k in zip(nodes, gaps.argmin(axis=1), strict=True)]
-        )
+        units = [(nodes[k], count / _DELEGATES) for k, count in zip(chosen, counts, strict=True)]
+        self._delegates = list(in_parallel(lambda unit: self._delegate(*unit), units))
+        nearest = [min(self._delegates, key=lambda d: np.square(node.steps - d.node.steps).sum()) for node in nodes]
+        self._means = np.array([node.mode + each.shift for node, each in zip(nodes, nearest, strict=True)])
         advance(0.1)
 
     def _refit(self, node: Node) -> Laplace:
-        """Factors are too large to keep for every node."""
+        """Fit at a node again, since factors are too large to keep for every node."""
         if (fit := self.model.laplace(node.theta, node.mode)) is None:
-            raise NotConverged("the fit did not converge: it could not be repeated at its own mode")
+            raise not_converged("it could not be repeated at its own mode")
         return fit
 
     def _delegate(self, node: Node, share: float) -> _Delegate:
@@ -100,16 +95,10 @@ class Posterior:
         heights = np.maximum(heights - heights.max(), -30)  # a cliff would make the interpolant ring
         near = steps[heights > -10]
         count = 20_000 // len(near)
-        jitter = (np.arange(len(near) * count)[:, None] * np.sqrt(_PRIMES[:dimensions])) % 1 - 0.5  # evenly spread
+        jitter = (np.arange(len(near) * count)[:, None] * np.sqrt(_PRIMES[:dimensions])) % 1 - 0.5
         places = np.repeat(near, count, axis=0) + jitter
-        weights = np.exp(
-            np.minimum(
-                RBFInterpolator(steps, heights, kernel="cubic", degree=min(2, int(np.ptp(steps, axis=0).min())))(
-                    places
-                ),
-                1,
-            )
-        )
+        degree = min(2, int(np.ptp(steps, axis=0).min()))
+        weights = np.exp(np.minimum(RBFInterpolator(steps, heights, kernel="cubic", degree=degree)(places), 1))
         weights /= weights.sum()
         summaries = {}
         for name, values in zip(self.model.names, np.exp(explored.centre + places @ explored.axes.T).T, strict=True):
@@ -122,26 +111,25 @@ class Posterior:
         """The median and standard deviation of the true intensity, per km², which is taken as log-normal."""
         mean, variance = places((self._weights[:, None] * self._means).sum(axis=0)), np.zeros(len(places.element))
         for each in self._delegates:
-            variance += each.share * (
-                places.variances(each.covariances) + (places(each.node.mode + each.shift) - mean) ** 2
-            )
+            between = (places(each.node.mode + each.shift) - mean) ** 2
+            variance += each.share * (places.variances(each.covariances) + between)
         return np.exp(mean), np.exp(mean + variance / 2) * np.sqrt(np.expm1(variance))
 
     def criteria(self, cell_of_place: Ints, counts: Ints, seed: int) -> Criteria:
-        """On the Poisson counts of fixed cells, from draws of the posterior. `cell_of_place` is for the quadrature."""
+        """Score the Poisson `counts` of fixed cells, from antithetic draws of the posterior.
+
+        `cell_of_place` has the cell of each quadrature place.
+        """
         structure = self.model.structure
 
         def log_means(number: int) -> Floats:
             each, random = self._delegates[number], np.random.default_rng([seed, number])
             factor, offsets = self._refit(each.node).factor, self.model.offsets(each.node.theta)
-            noise = [
-                factor.correlate(random.normal(size=structure.size))
-                for _ in range(round(each.share * _DELEGATES) * _DRAWS_EACH // 2)
-            ]
+            pairs = round(each.share * _DELEGATES) * _DRAWS_EACH // 2
+            noise = [factor.correlate(random.normal(size=structure.size)) for _ in range(pairs)]
             draws = (each.node.mode + each.shift + sign * one for one in noise for sign in (1, -1))
-            sums = [
-                np.bincount(cell_of_place, np.exp(structure.quadrature(draw) + offsets), len(counts)) for draw in draws
-            ]
+            expected = (np.exp(structure.quadrature(draw) + offsets) for draw in draws)
+            sums = [np.bincount(cell_of_place, at_places, len(counts)) for at_places in expected]
             return np.log(np.maximum(sums, 1e-300))
 
         def log_poisson(log_mean: Floats) -> Floats:

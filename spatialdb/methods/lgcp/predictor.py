@@ -11,14 +11,18 @@ from spatialdb.methods.lgcp.mesh import Mesh
 
 @dataclass(frozen=True)
 class Predictor:
-    """All places in one triangle depend on the same few unknowns. With no field there is one such element."""
+    """The matrix A in η = A · unknowns, by elements.
 
-    unknowns: Ints  # [element, term]
+    An element is a triangle, whose places all depend on the same few unknowns. With no field there is only one.
+    """
+
+    unknowns: Ints  # (elements, terms)
     element: Ints  # of each place
-    terms: Floats  # [place, term]: the corners' weights, then 1 and the covariates
+    terms: Floats  # (places, terms): the corners' weights, then 1 and the covariates
 
     @staticmethod
     def at(mesh: Mesh | None, x: Floats, y: Floats, covariates: Floats) -> "Predictor":
+        """For places (x, y), whose `covariates` are (n,) or (n, covariates)."""
         fixed = np.column_stack([np.ones(len(x)), covariates])
         if mesh is None:
             return Predictor(np.arange(fixed.shape[1])[None], np.zeros(len(x), np.int64), fixed)
@@ -35,7 +39,7 @@ class Predictor:
         return _apply(latent[self.unknowns], self.element, self.terms, self._width)
 
     def transposed(self, weights: Floats, size: int) -> Floats:
-        """Aᵀ w."""
+        """Aᵀ w, for weights at the places and `size` unknowns."""
         sums = _first_moments(len(self.unknowns), self.element, self.terms, weights, self._width)
         return np.bincount(self.unknowns.ravel(), sums.ravel(), size).astype(float)
 
@@ -49,7 +53,7 @@ class Predictor:
         return self.unknowns[:, first], self.unknowns[:, second]
 
     def variances(self, covariances: Floats) -> Floats:
-        """Of η, from the covariances of the `pairs`."""
+        """The variance of η at each place, from the covariances of the `pairs`."""
         return _quadratic(covariances, self.element, self.terms)
 
 

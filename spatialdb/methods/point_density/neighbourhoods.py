@@ -1,13 +1,14 @@
 """Point density (Evangelista and Beskow 2018): the events near each point, and the moments of their dates.
 
-Sites are sorted into bands of latitude, and by longitude within each. What a circle surely covers of a band is a run,
-whose sum is a difference of two running totals. Only the sites at the run's two ends need their distance measured.
-On a grid the sites are the occupied cells, a band has no thickness, and so nothing is measured at all.
+A site is a distinct place. Sites are sorted into bands of latitude, and by longitude within each. What a circle surely
+covers of a band is a run, whose sum is a difference of two running totals. Only the sites at the run's two ends need
+their distance measured. On a grid the sites are the occupied cells, a band has no thickness, and nothing is measured.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,16 +18,15 @@ from spatialdb.compute.jit import kernel
 from spatialdb.compute.scratch import on_disk
 from spatialdb.compute.threads import in_parallel
 from spatialdb.geo.arrays import Floats, Ints
-from spatialdb.methods.point_density.occupied_cells import OccupiedCells, snap
+from spatialdb.methods.point_density.occupied_cells import CHANNELS, OccupiedCells, add_point, snap
 
 EARTH_RADIUS = 6_371_008.8
-_UNIT = 1 << 16
-_CHANNELS = 5  # weight, dated weight, and Σ w t, Σ w t², Σ w t³
+_UNIT = 1 << 16  # sites in a unit of work
 
 
 @dataclass(frozen=True)
 class Neighbourhoods:
-    """By site. The moments are NaN where no neighbour has a date, and the skew also where all have the same."""
+    """Arrays are (sites,). The moments are NaN where no neighbour has a date, and the skew also if dates agree."""
 
     sites_of: Callable[[slice], Ints]  # of some of the points
     count: Floats
@@ -51,8 +51,9 @@ def neighbourhoods(
     x: Floats, y: Floats, radius: float, grid: float, *, spherical: bool, weights: Floats | None = None,
     days: Floats | None = None, advance: Advance = ignore_progress,
 ) -> Neighbourhoods:  # fmt: skip
-    """In metres, or if `spherical`, with x and y in degrees. A `grid` of 0 is exact. NaN days are undated.
+    """Sum the weights within `radius` of each point, and find the moments of their days, which are NaN if undated.
 
+    Arrays are (n,). All is in metres, except that x and y are in degrees if `spherical`. A `grid` of 0 is exact.
     With a grid the points may be on disk, and memory then follows the occupied cells.
     """
     known = np.empty(0) if days is None else days[:: max(1, len(days) // 10_000)]
@@ -60,22 +61,18 @@ def neighbourhoods(
     sites_of: Callable[[slice], Ints]
     if on_disk(x):
         cells = OccupiedCells(x, y, grid / (EARTH_RADIUS if spherical else 1.0), spherical)
-        u, v, ready = cells.sums(weights, days, origin)
-        sites = _sites_of(
-            u, v, cells.rows, np.arange(len(u)), np.arange(len(u) + 1), _reach(u, v, radius, spherical), spherical
-        )
+        u, v, cell_sums = cells.sums(weights, days, origin)
+        one_each = np.arange(len(u) + 1)
+        sites = _sites_of(u, v, cells.rows, one_each[:-1], one_each, _reach(u, v, radius, spherical), spherical)
         sites_of, weights, days = cells.of, None, None
     else:
         sites, site_of_point = _arrange(x, y, radius, grid, spherical)
-        sites_of, ready = site_of_point.__getitem__, np.empty((0, _CHANNELS))
-    weights, days = (
-        np.require([fill] if v is None else v, np.float64, ["C", "W"]) for v, fill in ((weights, 1), (days, np.nan))
-    )
+        sites_of, cell_sums = site_of_point.__getitem__, np.empty((0, CHANNELS))
+    weights = np.require([1] if weights is None else weights, np.float64, ["C", "W"])
+    days = np.require([np.nan] if days is None else days, np.float64, ["C", "W"])
     out = np.empty((4, len(sites.u)))
     cuts = np.unique(np.r_[np.searchsorted(sites.first_site, np.arange(0, len(sites.u), _UNIT)), len(sites.low)])
-    for _ in in_parallel(
-        lambda k: _sweep(sites, weights, days, ready, origin, cuts[k], cuts[k + 1], out), range(len(cuts) - 1)
-    ):
+    for _ in in_parallel(lambda bands: _sweep(sites, weights, days, cell_sums, origin, *bands, out), pairwise(cuts)):
         advance(1 / (len(cuts) - 1))
     return Neighbourhoods(sites_of, *out)
 
@@ -95,6 +92,7 @@ def _sites_of(
 
 
 def _arrange(x: Floats, y: Floats, radius: float, grid: float, spherical: bool) -> tuple[_Sites, Ints]:
+    """Sort the points into sites and bands. Also returns each point's site."""
     unit = EARTH_RADIUS if spherical else 1.0
     u, v = (np.radians(x), np.radians(y)) if spherical else (np.array(x, float), np.array(y, float))
     reach = _reach(u, v, radius, spherical)
@@ -150,85 +148,68 @@ def _half_widths(s: _Sites, own: int, other: int) -> tuple[float, float]:
 
 @kernel
 def _site_sums(s: _Sites, weights: Floats, days: Floats, origin: float, start: int, stop: int) -> Floats:
-    sums = np.zeros((stop - start, _CHANNELS))
+    sums = np.zeros((stop - start, CHANNELS))
     for site in range(start, stop):
         for k in range(s.first_point[site], s.first_point[site + 1]):
             p = np.int64(s.points[k])
-            term, t = weights[p if len(weights) > 1 else 0], days[p if len(days) > 1 else 0] - origin
-            sums[site - start, 0] += term
-            if not math.isnan(t):
-                for channel in range(1, _CHANNELS):
-                    sums[site - start, channel] += term
-                    term *= t
+            weight, day = weights[p if len(weights) > 1 else 0], days[p if len(days) > 1 else 0]
+            add_point(sums, site - start, weight, day - origin)
     return sums
 
 
 @kernel
 def _positions(u: Floats, v: Floats, spherical: bool) -> Floats:
-    """In three dimensions, where the chord stands for the distance."""
+    """The sites in three dimensions, (sites, 3), where the chord stands for the distance."""
     space = np.zeros((len(u), 3))
     for k in range(len(u)):
         if spherical:
-            space[k, 0], space[k, 1], space[k, 2] = (
-                math.cos(v[k]) * math.cos(u[k]),
-                math.cos(v[k]) * math.sin(u[k]),
-                math.sin(v[k]),
-            )
+            ring = math.cos(v[k])
+            space[k, 0], space[k, 1], space[k, 2] = ring * math.cos(u[k]), ring * math.sin(u[k]), math.sin(v[k])
         else:
             space[k, 0], space[k, 1] = u[k], v[k]
     return space
 
 
 @kernel
+def _bands_in_reach(s: _Sites, first: int, last: int) -> tuple[int, int]:
+    south, north = s.low[first] - s.reach, s.high[last] + s.reach
+    return int(np.searchsorted(s.high, south)), int(np.searchsorted(s.low, north, "right"))
+
+
+@kernel
 def _sweep(
-    s: _Sites, weights: Floats, days: Floats, ready: Floats, origin: float, first: int, stop: int, out: Floats
+    s: _Sites, weights: Floats, days: Floats, cell_sums: Floats, origin: float, first: int, stop: int, out: Floats
 ) -> None:
-    """Fill `out` for the sites of the bands from `first` up to `stop`. `ready` has the sites' sums, or no rows."""
-    bottom, top = (
-        np.searchsorted(s.high, s.low[first] - s.reach),
-        np.searchsorted(s.low, s.high[stop - 1] + s.reach, "right"),
-    )
+    """Fill `out`, (4, sites), for the bands from `first` up to `stop`. `cell_sums` has the sites' sums, or no rows."""
+    bottom, top = _bands_in_reach(s, first, stop - 1)
     base, end = s.first_site[bottom], s.first_site[top]
-    u, sums = s.u[base:end], ready[base:end] if len(ready) else _site_sums(s, weights, days, origin, base, end)
+    u = s.u[base:end]
+    sums = cell_sums[base:end] if len(cell_sums) else _site_sums(s, weights, days, origin, base, end)
     thick = (s.high[bottom:top] > s.low[bottom:top]).any()
     space = _positions(u, s.v[base:end], s.spherical) if thick else np.empty((0, 3))
     chord = 2 * math.sin(s.reach / 2) if s.spherical else s.reach
-    totals = np.zeros((end - base + top - bottom, _CHANNELS))  # each band's start afresh, which keeps them small
+    totals = np.zeros((end - base + top - bottom, CHANNELS))  # each band's start afresh, which keeps them small
     for band in range(bottom, top):
         for k in range(s.first_site[band] - base, s.first_site[band + 1] - base):
-            for channel in range(_CHANNELS):
+            for channel in range(CHANNELS):
                 totals[k + band - bottom + 1, channel] = totals[k + band - bottom, channel] + sums[k, channel]
 
     for own in range(first, stop):
         mine = slice(s.first_site[own] - base, s.first_site[own + 1] - base)
-        found, noise = np.zeros((mine.stop - mine.start, _CHANNELS)), np.zeros(_CHANNELS)
-        for other in range(
-            np.searchsorted(s.high, s.low[own] - s.reach), np.searchsorted(s.low, s.high[own] + s.reach, "right")
-        ):
+        found, noise = np.zeros((mine.stop - mine.start, CHANNELS)), np.zeros(CHANNELS)
+        for other in range(*_bands_in_reach(s, own, own)):
             theirs = slice(s.first_site[other] - base, s.first_site[other + 1] - base)
             running = totals[theirs.start + other - bottom : theirs.stop + other - bottom + 1]
-            for channel in range(_CHANNELS):
+            for channel in range(CHANNELS):
                 noise[channel] += 1e-15 * abs(running[-1, channel])
             inner, outer = _half_widths(s, own, other)
             if outer < 0:
                 continue
             wraps = s.spherical and (u[mine.start] - outer <= -math.pi or u[mine.stop - 1] + outer >= math.pi)
-            for turn in range(-1 if wraps else 0, 2 if wraps else 1):
-                shift = turn * 2 * math.pi
-                _add_band(
-                    u[mine],
-                    space[mine],
-                    u[theirs],
-                    space[theirs],
-                    sums[theirs],
-                    running,
-                    shift,
-                    inner,
-                    outer,
-                    chord,
-                    s.spherical,
-                    found,
-                )
+            other_band = u[theirs], space[theirs], sums[theirs], running
+            for shift in (-2 * math.pi, 0.0, 2 * math.pi):
+                if wraps or shift == 0:
+                    _add_band(u[mine], space[mine], *other_band, shift, inner, outer, chord, s.spherical, found)
         _moments(found, noise, origin, out[:, s.first_site[own] : s.first_site[own + 1]])
 
 
@@ -237,7 +218,10 @@ def _add_band(
     own_u: Floats, own_space: Floats, u: Floats, space: Floats, sums: Floats, running: Floats, shift: float,
     inner: float, outer: float, chord: float, spherical: bool, found: Floats,
 ) -> None:  # fmt: skip
-    """Four marks move east along the other band: in doubt from a to b, sure from b to c, in doubt from c to d."""
+    """Add to `found` the neighbours that one band's sites have in another, which is moved west by `shift`.
+
+    Four marks move east along the other band: in doubt from a to b, sure from b to c, in doubt from c to d.
+    """
     count = np.uint64(len(u))
     a = b = c = d = np.uint64(0)
     one = np.uint64(1)
@@ -268,13 +252,13 @@ def _add_band(
                     s3, s4 = s3 + near * sums[k, 3], s4 + near * sums[k, 4]
             for channel, total in enumerate((s0, s1, s2, s3, s4)):
                 found[i, channel] += total
-        for channel in range(_CHANNELS):
+        for channel in range(CHANNELS):
             found[i, channel] += running[c, channel] - running[b, channel]
 
 
 @kernel
 def _moments(found: Floats, noise: Floats, origin: float, out: Floats) -> None:
-    """`noise` is what rounding in the running totals can amount to; a spread below it is none."""
+    """Turn sums into count, mean, sd and skew. A spread is none if `noise`, the totals' rounding, could explain it."""
     for i in range(len(found)):
         dated = found[i, 1]
         mean = sd = skew = np.nan

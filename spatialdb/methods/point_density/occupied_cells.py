@@ -8,11 +8,15 @@ from spatialdb.compute.jit import kernel
 from spatialdb.compute.threads import in_parallel, slices
 from spatialdb.geo.arrays import Floats, Ints
 
+CHANNELS = 5  # the sums of a site: weight, dated weight, Σ w t, Σ w t² and Σ w t³
 _CHUNK = 1 << 20
 
 
 class OccupiedCells:
-    """Row by row, and from west to east. If `spherical`, the points are in degrees, and the size in radians."""
+    """The cells that hold a point, row by row and from west to east.
+
+    If `spherical`, the points are in degrees, and the size of a cell in radians.
+    """
 
     def __init__(self, x: Floats, y: Floats, size: float, spherical: bool) -> None:
         self._x, self._y, self._size, self._spherical = x, y, size, spherical
@@ -41,8 +45,8 @@ class OccupiedCells:
         return self._located(part)[0]
 
     def sums(self, weights: Floats | None, days: Floats | None, origin: float) -> tuple[Floats, Floats, Floats]:
-        """Each cell's centre, and its weight, dated weight, and Σ w t, Σ w t² and Σ w t³."""
-        centres, sums = np.empty((2, len(self._keys))), np.zeros((len(self._keys), 5))
+        """Each cell's centre as u and v, and its sums, (cells, CHANNELS). Days count from `origin`."""
+        centres, sums = np.empty((2, len(self._keys))), np.zeros((len(self._keys), CHANNELS))
         parts = slices(len(self._x), _CHUNK)
         for part, (cells, u, v) in zip(parts, in_parallel(self._located, parts), strict=True):
             centres[:, cells] = u, v
@@ -54,12 +58,16 @@ class OccupiedCells:
 @kernel
 def _add(sums: Floats, cells: Ints, weights: Floats, times: Floats) -> None:
     for p in range(len(cells)):
-        term = weights[p]
-        sums[cells[p], 0] += term
-        if not math.isnan(times[p]):
-            for channel in range(1, sums.shape[1]):
-                sums[cells[p], channel] += term
-                term *= times[p]
+        add_point(sums, cells[p], weights[p], times[p])
+
+
+@kernel
+def add_point(sums: Floats, site: int, term: float, time: float) -> None:
+    """Add to a site's sums. `term` is the point's weight, and `time` NaN if it is undated."""
+    sums[site, 0] += term
+    for channel in range(1, 1 if math.isnan(time) else CHANNELS):
+        sums[site, channel] += term
+        term *= time
 
 
 @kernel
@@ -72,9 +80,8 @@ def snap(u: Floats, v: Floats, size: float, spherical: bool) -> Ints:
         if spherical:
             v[p] = min(max(v[p], -math.pi / 2), math.pi / 2)
             columns = max(round(2 * math.pi * math.cos(v[p]) / size), 1)
-            u[p] = (
-                math.floor((u[p] / (2 * math.pi) + 0.5) * columns) % columns + 0.5
-            ) * 2 * math.pi / columns - math.pi
+            column = math.floor((u[p] / (2 * math.pi) + 0.5) * columns) % columns
+            u[p] = (column + 0.5) * 2 * math.pi / columns - math.pi
         else:
             u[p] = (math.floor(u[p] / size) + 0.5) * size
     return rows

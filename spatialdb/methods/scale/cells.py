@@ -15,16 +15,19 @@ _TOUCH = 1e-7  # of a cell: an edge this near to a cell's side runs along it, no
 
 
 @dataclass(frozen=True)
-class Cells:
-    totals: Floats
-    present: Flags
+class GridTotals:
+    totals: Floats  # (rows, columns): of the weights, or else of the points
+    present: Flags  # whether a cell lies wholly in the study area
     hom: float  # the share of the weights' variance that lies within cells; NaN if they do not vary
 
 
 def aggregate_shifted(
     x: Floats, y: Floats, weights: Floats | None, bounds: Box, edges: Floats | None, size: float, shifts: Floats
-) -> Iterator[Cells]:
-    """A grid for each shift, from one pass over points that may be on disk."""
+) -> Iterator[GridTotals]:
+    """A grid of cells of this `size` for each shift, from one pass over points that may be on disk.
+
+    `shifts` is (grids, 2), in cells. `edges` is the region's, (e, 4), or None if the `bounds` are the study area.
+    """
     corners = [(bounds[0] + across * size, bounds[1] + up * size) for across, up in shifts]
     grids = []
     for west, south in corners:
@@ -35,21 +38,22 @@ def aggregate_shifted(
         for sums, corner in zip(grids, corners, strict=True):
             _add(sums, *points, *corner, size)
     for sums, corner in zip(grids, corners, strict=True):
-        yield _cells_of(sums, None if edges is None else (edges - np.tile(corner, 2)) / size)
+        yield _totals_of(sums, None if edges is None else (edges - np.tile(corner, 2)) / size)
 
 
-def _cells_of(sums: Floats, edges: Floats | None) -> Cells:
+def _totals_of(sums: Floats, edges: Floats | None) -> GridTotals:
     present = np.ones(sums.shape[:2], np.bool_) if edges is None else _whole_cells(edges, *sums.shape[:2])
     if sums.shape[2] == 1:
-        return Cells(sums[..., 0], present, math.nan)
+        return GridTotals(sums[..., 0], present, math.nan)
     count, total, squares = sums[present & (sums[..., 0] > 0)].T
     spread = squares.sum() - total.sum() ** 2 / max(count.sum(), 1)
     within = max((squares - total**2 / count).sum(), 0.0)
-    return Cells(sums[..., 1], present, float(within / spread) if spread > 1e-12 * squares.sum() else math.nan)
+    return GridTotals(sums[..., 1], present, float(within / spread) if spread > 1e-12 * squares.sum() else math.nan)
 
 
 @exact_kernel
 def _add(sums: Floats, x: Floats, y: Floats, weights: Floats, west: float, south: float, size: float) -> None:
+    """Add to each cell its count and, if there are weights, Σ w and Σ w²."""
     rows, columns = sums.shape[:2]
     for p in range(len(x) if rows and columns else 0):
         a, b = (x[p] - west) / size, (y[p] - south) / size
@@ -63,7 +67,10 @@ def _add(sums: Floats, x: Floats, y: Floats, weights: Floats, west: float, south
 
 @exact_kernel
 def _whole_cells(edges: Floats, rows: int, columns: int) -> Flags:
-    """Those whose centre is inside and that no edge cuts. A part of a cell would count too few points."""
+    """The cells whose centre is inside and that no edge cuts, since part of one would count too few points.
+
+    `edges` is in cells. Crossings of each row's middle are marked, and their parity says what is inside.
+    """
     inside, cut = np.zeros((rows, columns), np.bool_), np.zeros((rows, columns), np.bool_)
     for x0, y0, x1, y1 in edges:
         low, high = min(y0, y1), max(y0, y1)

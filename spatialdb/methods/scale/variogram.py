@@ -19,7 +19,9 @@ class Variogram:
 
 
 def variogram(values: Floats, present: Flags, width: float) -> Variogram:
-    """Class k holds the lags in ((k - 1) · width, k · width], below half the grid's shorter side.
+    """The semivariogram of the present cells of a (rows, columns) grid.
+
+    Class k holds the lags in ((k - 1) · width, k · width], below half the grid's shorter side.
 
     With m for the present cells and z for their values, the pairs at each offset number m ⋆ m, and their squared
     differences sum to z² ⋆ m + m ⋆ z² - 2 z ⋆ z.
@@ -55,11 +57,15 @@ class Fit:
 
     @property
     def nsr(self) -> float:
+        """The nugget-sill ratio."""
         return self.nugget / self.sill
 
 
 def fit(found: Variogram, model: str, nugget: str) -> Fit | None:
-    """By least squares; None where there is too little to fit. The sill is the fit's highest value at the lags used."""
+    """Fit a "polynomial" or "gaussian" model by least squares. None where there is too little to fit.
+
+    The nugget is the "first-lag" or else the intercept. The sill is the fit's highest value at the lags used.
+    """
     lag, measured = found.lag, found.semivariance
     if len(lag) < _FEWEST_CLASSES or not measured.max() > 0:
         return None
@@ -77,7 +83,10 @@ def fit(found: Variogram, model: str, nugget: str) -> Fit | None:
 
 
 def _gaussian(lag: Floats, measured: Floats) -> tuple[Floats, float, float]:
-    """c0 + c1 (1 - exp(-h² / d²)) is linear but for d, which is found on ever finer grids. Its range is √3 d."""
+    """The fitted values, c0, and the range.
+
+    c0 + c1 (1 - exp(-h² / d²)) is linear but for d, which is found on ever finer grids. The range is √3 d.
+    """
     low, high = lag[0] / 2, 10 * lag[-1]
     for _ in range(4):
         scales = np.geomspace(low, high, 41)

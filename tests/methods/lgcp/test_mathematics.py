@@ -9,7 +9,7 @@ from shapes import archipelago, uniform_in
 from spatialdb.geo.quadrature import quadrature
 from spatialdb.geo.roads import Roads
 from spatialdb.methods.access.nearness import kolmogorov_smirnov
-from spatialdb.methods.lgcp.cholesky import Pattern
+from spatialdb.methods.lgcp.cholesky import Sparsity
 from spatialdb.methods.lgcp.mesh import Mesh
 from spatialdb.methods.lgcp.model import Model, Priors, Structure
 from spatialdb.methods.lgcp.posterior import Posterior
@@ -32,7 +32,7 @@ def test_the_sparse_factor_agrees_with_dense_algebra(seed, count, extra, reach):
     near = np.linalg.norm(places[:, None] - places, axis=2) <= reach
     matrix = random.normal(size=(count + extra,) * 2) * np.pad(near, (0, extra), constant_values=True)
     matrix = matrix + matrix.T + np.diag(np.abs(matrix + matrix.T).sum(axis=1) + 1)
-    pattern = Pattern(sparse.csr_array(near.astype(float)), places, extra)
+    pattern = Sparsity(sparse.csr_array(near.astype(float)), places, extra)
     factor, inverse, vector = (
         pattern.factor(pattern.pack(sparse.csr_array(matrix))),
         np.linalg.inv(matrix),
