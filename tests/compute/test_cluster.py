@@ -16,7 +16,7 @@ from spatialdb import SpatialdbError
 from spatialdb.analyses import ANALYSES
 from spatialdb.compute import cluster, gpu
 from spatialdb.methods.density import patches, pieces
-from spatialdb.methods.ripley.blocks import blocks_of, counts_in
+from spatialdb.methods.ripley.chunks import chunks_of, counts_in
 from spatialdb.methods.ripley.estimate import Estimator
 from spatialdb.methods.ripley.points import Points
 
@@ -94,9 +94,9 @@ def test_no_task_of_a_density_gets_all_the_points(duck, scheduler, traffic, monk
 @given(st.integers(0, 99), st.sampled_from([0.3, 30, 300]))
 def test_a_block_of_k_travels_with_only_its_halo_and_counts_the_same(seed, rmax):
     x, y = np.round(clustered(3000, seed) % 1000, 1).T
-    for block in blocks_of(Estimator(SQUARE, rmax, 10).arrange(Points(x, y)), 256)[::5]:
-        sent = pickle.loads(pickle.dumps(block))
-        assert np.array_equal(counts_in(sent), counts_in(block))
+    for chunk in chunks_of(Estimator(SQUARE, rmax, 10).arrange(Points(x, y)), 256)[::5]:
+        sent = pickle.loads(pickle.dumps(chunk))
+        assert np.array_equal(counts_in(sent), counts_in(chunk))
         assert rmax > 100 or len(sent.pattern.x) < 2000
 
 

@@ -21,7 +21,7 @@ from spatialdb.compute.placement import Choice, Placement, offer_to_gpu, placed
 from spatialdb.methods.density.kernels import KERNELS
 from spatialdb.methods.density.layers import gpu_saving
 from spatialdb.methods.density.sources import Sources, as_array
-from spatialdb.methods.ripley.blocks import blocks_of
+from spatialdb.methods.ripley.chunks import chunks_of
 from spatialdb.methods.ripley.estimate import Estimator
 from spatialdb.methods.ripley.points import Points
 
@@ -71,7 +71,7 @@ def test_auto_takes_the_gpu_by_the_work_and_not_by_the_points(monkeypatch):
 
     def k(rmax):
         pattern = Estimator(shapely.box(0, 0, 1000, 1000), rmax, 10).arrange(Points(x, y))
-        return lambda: blocks_of(pattern)
+        return lambda: chunks_of(pattern)
 
     def surface(bandwidths):
         many = np.broadcast_to(0.0, 12_000_000)

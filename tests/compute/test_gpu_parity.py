@@ -18,7 +18,7 @@ from spatialdb.methods.density.sources import Sources, as_array
 from spatialdb.methods.density.stamps import stamp
 from spatialdb.methods.density.surface import intensity
 from spatialdb.methods.locations import locations_of
-from spatialdb.methods.ripley.blocks import Block, counts_in
+from spatialdb.methods.ripley.chunks import Chunk, counts_in
 from spatialdb.methods.ripley.estimate import Estimator
 from spatialdb.methods.ripley.points import Points
 from spatialdb.methods.ripley.uniform import UniformSampler
@@ -113,10 +113,10 @@ def test_pair_histograms_with_edge_weights(count, centres, steps, each_point, co
     x[:4], y[:4] = [0, 0, 5, 0], [0, 0, 0, 35]  # a repeated point on a corner, and ties with the steps
     marks = (1 + np.arange(count) % 3 / 2, np.arange(count) % 5 == 1) if each_point else ()  # masses, and two sets
     pattern = Estimator(HOLED, 35 if count < 100 else 70, steps, corrected).arrange(Points(x, y, *marks))
-    block = Block(pattern, 0, min(centres * MORE, len(pattern.order)) if steps < 100 else min(centres, 5))
+    chunk = Chunk(pattern, 0, min(centres * MORE, len(pattern.order)) if steps < 100 else min(centres, 5))
 
     def work():
-        counts = counts_in(block, each_point)
+        counts = counts_in(chunk, each_point)
         return counts if each_point else counts.sum(axis=0)
 
     assert_alike(work, 1e-7)

@@ -53,7 +53,7 @@ class RipleyComputation(Computation[Ripley, RipleySettings]):
         window = _hull(samples, study.report) if study.shape is None else study.shape
         rmax = self.earlier.rmax if self.earlier else self._checked_rmax(window)
         exact = Estimator(window, rmax, options.steps, options.correction == "isotropic", ties=options.kind is None)
-        self._announce(samples, exact)
+        self._note_if_slow(samples, exact)
         weighing = Weighing(study, window, options.intensity)
         blocks = Jackknife(exact) if options.test == "blocks" else None
         with study.report.progress("Ripley's K", sum(map(len, samples.wanted))) as advance:
@@ -65,22 +65,24 @@ class RipleyComputation(Computation[Ripley, RipleySettings]):
         return RipleySettings(rmax=rmax)
 
     @property
-    def _counts_every_pair(self) -> bool:
-        return self.options.exact or self.options.device == "cuda" or self.options.test == "local-bootstrap"
+    def _why_every_pair(self) -> str | None:
+        """The option that rules out counting in aggregate, if there is one."""
+        if self.options.exact:
+            return "--exact"
+        if self.options.device == "cuda":
+            return "--device cuda"
+        return "this --test" if self.options.test == "local-bootstrap" else None
 
     @property
     def _exact_work(self) -> float:
-        """Of the test, in estimates."""
+        """The time that the test takes with exact counts, as a multiple of the estimate's."""
         return 1.5 if self.options.test == "blocks" else self.options.replicates * _EXACT_COST.get(self.options.test, 0)
 
-    def _announce(self, samples: Samples, exact: Estimator) -> None:
-        if not self._counts_every_pair:
+    def _note_if_slow(self, samples: Samples, exact: Estimator) -> None:
+        if not (cause := self._why_every_pair):
             return
         each = (pairs_within(Points(sample.x, sample.y), exact.rmax, exact.region.area) for sample in samples.wanted)
         if (pairs := (1 + self._exact_work) * sum(each)) > _MANY_PAIRS:
-            cause = (
-                "--exact" if self.options.exact else "--device cuda" if self.options.device == "cuda" else "this --test"
-            )
             self.study.report.note(
                 f"This goes through some {pairs / 1e9:,.0f} billion pairs of points. The time falls with the square "
                 f"of --rmax, now {format_length(exact.rmax)}, and is far shorter without {cause}."
@@ -113,19 +115,20 @@ class RipleyComputation(Computation[Ripley, RipleySettings]):
         run: Draft,
         advance: Advance,
     ) -> None:
+        """Estimate and test one period's curve. Each counts every pair where that is asked for, or about as quick."""
         options, r, area = self.options, exact.radii, exact.region.area
         pairs = pairs_within(points, exact.rmax, area)
-        always = self._counts_every_pair or pairs <= _FEW_NEIGHBOURS * points.sizes[0]
-        estimator = exact if always or pairs <= _FEW_PAIRS else replace(exact, effort=FINE)
-        own = 1 / (1 + self._exact_work)
-        k = estimator.k(points, _part_of(advance, own))
-        curve, outcome, advance = inference.as_l(k), testing.Outcome(), _part_of(advance, 1 - own)
+        every_pair = bool(self._why_every_pair) or pairs <= _FEW_NEIGHBOURS * points.sizes[0]
+        estimator = exact if every_pair or pairs <= _FEW_PAIRS else replace(exact, effort=FINE)
+        estimate_share = 1 / (1 + self._exact_work)
+        k = estimator.k(points, _part_of(advance, estimate_share))
+        curve, outcome, advance = inference.as_l(k), testing.Outcome(), _part_of(advance, 1 - estimate_share)
         run.summary["exact"] = estimator is exact
         if blocks:
             outcome = testing.by_blocks(options, blocks, estimator, points, curve, advance)
         elif options.replicates:
             near_edge = points.sizes[0] * min(exact.region.length * exact.rmax / area, 1)
-            is_cheap = always or (pairs + _EDGE_COST * near_edge) * (1 + self._exact_work) <= _FEW_PAIRS
+            is_cheap = every_pair or (pairs + _EDGE_COST * near_edge) * (1 + self._exact_work) <= _FEW_PAIRS
             tester = exact if is_cheap else replace(exact, effort=QUICK)
             outcome = testing.by_replicates(options, weighing.trend, tester, points, curve, advance)
             run.summary["exact_simulations"] = is_cheap
@@ -143,8 +146,9 @@ class RipleyComputation(Computation[Ripley, RipleySettings]):
             p_value=outcome.p_value,
             peak_r=r[peak].item(),
             peak_excess=(curve - r)[peak].item(),
-            **({} if points.second is None else {"n_other": points.sizes[1]}),
         )
+        if points.second is not None:
+            run.summary["n_other"] = points.sizes[1]
 
 
 def _part_of(advance: Advance, size: float) -> Advance:

@@ -13,7 +13,7 @@ from spatialdb.compute.jit import kernel
 from spatialdb.geo.arrays import Floats
 from spatialdb.methods.ripley.records import record
 
-NODES = 384  # radii at which a busy point's share is evaluated, evenly spaced in √r
+KNOTS = 384  # radii at which a busy point's share is evaluated, evenly spaced in √r
 MOST_RADII = 512
 SMALLEST_RADIUS = 1e-7  # of rmax: a repeated point gets the limit of a small circle
 LEAST_SHARE = 0.01  # so that no edge weight is above 100

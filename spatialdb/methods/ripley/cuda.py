@@ -14,16 +14,16 @@ from spatialdb.compute.cuda import gpu_kernel
 from spatialdb.compute.gpu import MOST_THREADS
 from spatialdb.compute.placement import device_turn
 from spatialdb.geo.arrays import Floats
-from spatialdb.methods.ripley.circles import NODES, angle, outside_angle
-from spatialdb.methods.ripley.pairs import EXACT_PAIRS, GROUP, LEAST_SHARE, Pattern, boundary_for
+from spatialdb.methods.ripley.circles import KNOTS, LEAST_SHARE, SMALLEST_RADIUS, angle, outside_angle, seen_edge
+from spatialdb.methods.ripley.pairs import EXACT_PAIRS, GROUP, BandedPoints, boundary_for
 
 Array = Any  # on the device
 STEPS_A_PASS = 2048  # 16 kB of shared memory
-_RADII = max(NODES + 1, EXACT_PAIRS)
+_RADII = max(KNOTS + 1, EXACT_PAIRS)
 _BANDS = 40  # a band is at least a sixteenth of rmax
 
 
-def weighted_counts(p: Pattern, start: int, stop: int, each_point: bool) -> Floats:
+def weighted_counts(p: BandedPoints, start: int, stop: int, each_point: bool) -> Floats:
     """It takes a turn on a GPU only when all is prepared, so that other threads can keep the device busy meanwhile."""
     boundaries = [boundary_for(p, group, stop) for group in range(start, stop, GROUP)]
     ends = np.cumsum([0, *(boundary.shape[1] for boundary in boundaries)])
@@ -65,7 +65,7 @@ def _count(
         exact = candidates <= EXACT_PAIRS
         if corrected:
             _set_radii(xy, x, y, rmax, runs, run_count if exact else -1, circles)
-            _find_shares(edges, first_edge, last_edge, x, y, circles, candidates if exact else NODES, view)
+            _find_shares(edges, first_edge, last_edge, x, y, circles, candidates if exact else KNOTS, view)
         passed = 0
         for run in range(run_count):  # neighbouring threads read neighbouring points
             for j in range(runs[0, run] + thread, runs[1, run], threads):
@@ -74,10 +74,10 @@ def _count(
                 step = own_bin // (bins // out.shape[1]) - first_step
                 if j != i and 0 <= step < steps:
                     share = 1.0
-                    if corrected:
-                        share = (
-                            circles[1, passed + j - runs[0, run]] if exact else _share_in_bin(circles, own_bin, bins)
-                        )
+                    if corrected and exact:
+                        share = circles[1, passed + j - runs[0, run]]
+                    elif corrected:
+                        share = _share_in_bin(circles, own_bin, bins)
                     cuda.atomic.add(sums, step, xy[2, i] * xy[3, j] / max(share, LEAST_SHARE))
             passed += runs[1, run] - runs[0, run]
         cuda.syncthreads()
@@ -111,24 +111,20 @@ def _find_runs(
 
 @cuda.jit(device=True)
 def _seen_from(edges: Array, e: int, x: float, y: float) -> tuple[float, float, float, float]:
-    """An edge's signed distance, its ends along its line, and its least squared distance."""
-    dx, dy = edges[0, e] - x, edges[1, e] - y
-    offset, start = dx * edges[3, e] - dy * edges[2, e], dx * edges[2, e] + dy * edges[3, e]
-    end = start + edges[4, e]
-    return offset, start, end, offset * offset + max(start, -end, 0.0) ** 2
+    return seen_edge(edges[0, e] - x, edges[1, e] - y, edges[2, e], edges[3, e], edges[4, e])
 
 
 @cuda.jit(device=True)
 def _set_radii(xy: Array, x: float, y: float, rmax: float, runs: Array, run_count: int, circles: Array) -> None:
-    """Each candidate's own distance, or with a negative `run_count`, the nodes."""
+    """Each candidate's own distance, or with a negative `run_count`, the knots."""
     for k in range(cuda.threadIdx.x, _RADII, cuda.blockDim.x):
-        circles[0, k], circles[1, k] = rmax * ((k + 1) / NODES) ** 2, 0.0
+        circles[0, k], circles[1, k] = rmax * ((k + 1) / KNOTS) ** 2, 0.0
     cuda.syncthreads()
     passed = 0
     for run in range(run_count):
         for j in range(runs[0, run] + cuda.threadIdx.x, runs[1, run], cuda.blockDim.x):
             distance = math.sqrt((xy[0, j] - x) ** 2 + (xy[1, j] - y) ** 2)
-            circles[0, passed + j - runs[0, run]] = min(max(distance, 1e-7 * rmax), rmax)
+            circles[0, passed + j - runs[0, run]] = min(max(distance, SMALLEST_RADIUS * rmax), rmax)
         passed += runs[1, run] - runs[0, run]
 
 
@@ -157,6 +153,6 @@ def _find_shares(
 
 @cuda.jit(device=True)
 def _share_in_bin(circles: Array, own_bin: int, bins: int) -> float:
-    between = max(math.sqrt((own_bin + 0.5) / bins) * NODES - 1, 0.0)
-    node = int(between)
-    return circles[1, node] + (between - node) * (circles[1, node + 1] - circles[1, node])
+    between = max(math.sqrt((own_bin + 0.5) / bins) * KNOTS - 1, 0.0)
+    below = int(between)
+    return circles[1, below] + (between - below) * (circles[1, below + 1] - circles[1, below])

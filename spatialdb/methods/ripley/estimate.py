@@ -15,10 +15,10 @@ from spatialdb.geo.arrays import Flags, Floats, Ints
 from spatialdb.geo.region import edges_of
 from spatialdb.methods.ripley import aggregate, tree
 from spatialdb.methods.ripley.aggregate import Effort, Question
-from spatialdb.methods.ripley.blocks import POINTS, Block, blocks_of, counts_in
 from spatialdb.methods.ripley.chords import chords_of
+from spatialdb.methods.ripley.chunks import POINTS, Chunk, chunks_of, counts_in
 from spatialdb.methods.ripley.nulls import Null
-from spatialdb.methods.ripley.pairs import Pattern, arrange
+from spatialdb.methods.ripley.pairs import BandedPoints, arrange
 from spatialdb.methods.ripley.points import Points
 from spatialdb.methods.ripley.resampling import resampled_counts
 
@@ -57,7 +57,7 @@ class Estimator:
     def _chords(self) -> np.ndarray:
         return chords_of(self._edges)
 
-    def arrange(self, points: Points) -> Pattern:
+    def arrange(self, points: Points) -> BandedPoints:
         return arrange(points, self._edges, self.rmax * self._shrink, self.steps)
 
     def k(self, points: Points, advance: Advance = ignore_progress) -> Floats:
@@ -67,11 +67,11 @@ class Estimator:
         """Σ m_i m_j / w_ij up to each radius."""
         if self.effort:
             return self.in_aggregate(points, points.second, [Question(0, [int(points.second is not None)])], advance)[0]
-        counts, blocks = np.zeros(self.steps), blocks_of(self.arrange(points))
-        for rows in map_units(counts_in, blocks):
+        counts, chunks = np.zeros(self.steps), chunks_of(self.arrange(points))
+        for rows in map_units(counts_in, chunks):
             for row in rows:
                 counts += row
-            advance(1 / len(blocks))
+            advance(1 / len(chunks))
         return np.cumsum(counts)
 
     def in_aggregate(
@@ -107,22 +107,22 @@ class Estimator:
                 drawn = [resample(stream(seed, batch.start + s), n) for s in range(first, min(first + 64, size))]
                 copies[:, first : first + len(drawn)] = np.array(drawn).T
                 pairs[batch][first : first + 64, 0] = [max(n * n - np.square(m, dtype=int).sum(), 1) for m in drawn]
-            blocks = blocks_of(pattern, 2 * POINTS, copies)
-            for part in map_units(_resampled, blocks, 255 // int(copies.max())):
+            chunks = chunks_of(pattern, 2 * POINTS, copies)
+            for part in map_units(_resampled, chunks, 255 // int(copies.max())):
                 counts[:, batch] += part[:, :size]
-                advance(size / replicates / len(blocks))
-            del copies, blocks
+                advance(size / replicates / len(chunks))
+            del copies, chunks
         return np.cumsum(counts.T, axis=1) * self.region.area / pairs
 
     def local_bootstrap(self, points: Points, replicates: int, seed: int, advance: Advance = ignore_progress) -> Floats:
         """Loh (2008): the mean of n of the points' own K curves, drawn with replacement. Every pair is counted."""
-        n, blocks = len(points), blocks_of(self.arrange(points), POINTS)
-        # How many draws fall in each block is settled first, so that a block can then make its own.
-        draws = np.random.default_rng([seed, 0]).multinomial(n, [len(block) / n for block in blocks], replicates)
+        n, chunks = len(points), chunks_of(self.arrange(points), POINTS)
+        # How many draws fall in each chunk is settled first, so that a chunk can then make its own.
+        draws = np.random.default_rng([seed, 0]).multinomial(n, [len(chunk) / n for chunk in chunks], replicates)
         counts = np.zeros((replicates, self.steps))
-        for part in map_units(_redrawn, enumerate(zip(blocks, draws.T, strict=True)), seed):
+        for part in map_units(_redrawn, enumerate(zip(chunks, draws.T, strict=True)), seed):
             counts += part
-            advance(1 / len(blocks))
+            advance(1 / len(chunks))
         return np.cumsum(counts, axis=1) * self.region.area / (n * (n - 1.0))
 
 
@@ -144,15 +144,15 @@ def _resampled_k(points: Points, estimator: Estimator, random: np.random.Generat
     return estimator.counts(drawn) * estimator.region.area / max(len(points) ** 2 - copies @ copies, 1)
 
 
-def _resampled(block: Block, most_summed: int) -> Floats:
-    assert block.copies is not None
-    return resampled_counts(block.pattern, block.start, block.stop, block.copies, most_summed)
+def _resampled(chunk: Chunk, most_summed: int) -> Floats:
+    assert chunk.copies is not None
+    return resampled_counts(chunk.pattern, chunk.start, chunk.stop, chunk.copies, most_summed)
 
 
-def _redrawn(unit: tuple[int, tuple[Block, Ints]], seed: int) -> Floats:
-    number, (block, draws) = unit
-    copies = np.random.default_rng([seed, 1, number]).multinomial(draws, np.full(len(block), 1 / len(block)))
-    return copies.astype(np.float32) @ counts_in(block, each_point=True).astype(np.float32)
+def _redrawn(unit: tuple[int, tuple[Chunk, Ints]], seed: int) -> Floats:
+    number, (chunk, draws) = unit
+    copies = np.random.default_rng([seed, 1, number]).multinomial(draws, np.full(len(chunk), 1 / len(chunk)))
+    return copies.astype(np.float32) @ counts_in(chunk, each_point=True).astype(np.float32)
 
 
 def pairs_within(points: Points, rmax: float, area: float) -> float:

@@ -12,7 +12,7 @@ from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.geo.quadrature import quadrature
 from spatialdb.methods.inference.thresholds import where_chance_is
 from spatialdb.methods.ripley.aggregate import Question
-from spatialdb.methods.ripley.blocks import POINTS, Block, blocks_of, counts_in
+from spatialdb.methods.ripley.chunks import POINTS, Chunk, chunks_of, counts_in
 from spatialdb.methods.ripley.estimate import Estimator
 from spatialdb.methods.ripley.inference import as_l
 from spatialdb.methods.ripley.points import Points
@@ -99,7 +99,7 @@ def _tally_exactly(
     """For each block: the weighted pairs within each r that start in it, and those of them that end in it."""
     pattern = estimator.arrange(points)
     labels = block_of(pattern.x + points.x.min(), pattern.y + points.y.min())[pattern.order]
-    units = [(unit, labels[unit.start : unit.stop]) for unit in blocks_of(pattern, POINTS)]
+    units = [(unit, labels[unit.start : unit.stop]) for unit in chunks_of(pattern, POINTS)]
     own, within = np.zeros((2, BLOCKS, estimator.steps))
     for part in map_units(_by_block, units):
         own += part
@@ -120,7 +120,7 @@ def _tally_in_aggregate(estimator: Estimator, points: Points, block: Ints, advan
     return within + beyond, within
 
 
-def _by_block(unit: tuple[Block, Ints]) -> Floats:
+def _by_block(unit: tuple[Chunk, Ints]) -> Floats:
     return (unit[1] == np.arange(BLOCKS)[:, None]).astype(float) @ counts_in(unit[0], each_point=True)
 
 

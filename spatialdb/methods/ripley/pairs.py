@@ -8,7 +8,7 @@ import numpy as np
 from spatialdb.compute.jit import kernel
 from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.methods.ripley import circles
-from spatialdb.methods.ripley.circles import END, LEAST_SHARE, NEAREST, NODES, OFFSET, START, first_at_least
+from spatialdb.methods.ripley.circles import END, KNOTS, LEAST_SHARE, NEAREST, OFFSET, START, first_at_least
 from spatialdb.methods.ripley.points import Points
 
 EXACT_PAIRS = 400  # a point with no more candidates than this gets a weight for each pair's own distance
@@ -16,7 +16,7 @@ GROUP = 64  # points that look at the boundary together
 _FEWEST_BINS = 1024
 
 
-class Pattern(NamedTuple):
+class BandedPoints(NamedTuple):
     """Points sorted into horizontal bands, and by x within each, so that a point's neighbours are a few runs."""
 
     x: Floats
@@ -32,7 +32,7 @@ class Pattern(NamedTuple):
     masses: Floats  # (2, n): each point's as the start of a pair and as its end; (2, 0) if all are 1
 
 
-def arrange(points: Points, edges: Floats, rmax: float, steps: int) -> Pattern:
+def arrange(points: Points, edges: Floats, rmax: float, steps: int) -> BandedPoints:
     """Sort the points, and move their south-west corner to the origin. The result does not depend on their order."""
     count, west, south = len(points), points.x.min(), points.y.min()
     slack = float(4 * np.finfo(float).eps * max(np.abs(points.x).max(), np.abs(points.y).max()) + 1e-12 * rmax)
@@ -54,7 +54,7 @@ def arrange(points: Points, edges: Floats, rmax: float, steps: int) -> Pattern:
         order = order[masses[0, order] > 0]
     bins = steps * math.ceil(_FEWEST_BINS / steps)
     edges = edges - np.array([west, south, west, south])
-    return Pattern(x, y, bands, band_height, order, edges, float(rmax), steps, bins, slack, masses)
+    return BandedPoints(x, y, bands, band_height, order, edges, float(rmax), steps, bins, slack, masses)
 
 
 class Candidates(NamedTuple):
@@ -64,17 +64,17 @@ class Candidates(NamedTuple):
     bin: Ints  # `bins` for a candidate that is too far, and for the point itself
     weight: Floats
     weight_of_bin: Floats
-    bin_position: Floats  # of each bin's middle, among the `NODES`
+    bin_position: Floats  # of each bin's middle, among the `KNOTS`
     circles: np.record
 
     @classmethod
-    def of(cls, p: Pattern) -> "Candidates":
+    def of(cls, p: BandedPoints) -> "Candidates":
         other, bins = np.empty((2, len(p.x)), np.uint32)
-        position = np.maximum(np.sqrt((np.arange(p.bins) + 0.5) / p.bins) * NODES - 1, 0.0)
+        position = np.maximum(np.sqrt((np.arange(p.bins) + 0.5) / p.bins) * KNOTS - 1, 0.0)
         return cls(other, bins, np.empty(len(p.x)), np.zeros(p.bins + 1), position, np.zeros(1, circles.CIRCLES)[0])
 
 
-def weighted_counts(p: Pattern, start: int, stop: int, each_point: bool) -> Floats:
+def weighted_counts(p: BandedPoints, start: int, stop: int, each_point: bool) -> Floats:
     """Σ m_i m_j / w_ij in each step, for the points order[start:stop]: (stop - start, steps), or else (1, steps)."""
     counts = np.zeros((stop - start if each_point else 1, p.steps))
     _count(p, start, stop, Candidates.of(p), np.zeros(p.bins + 1), counts)
@@ -82,7 +82,7 @@ def weighted_counts(p: Pattern, start: int, stop: int, each_point: bool) -> Floa
 
 
 @kernel
-def _count(p: Pattern, start: int, stop: int, found: Candidates, by_bin: Floats, counts: Floats) -> None:
+def _count(p: BandedPoints, start: int, stop: int, found: Candidates, by_bin: Floats, counts: Floats) -> None:
     bins, weight, bins_a_step = found.bin, found.weight, p.bins // p.steps
     for group in range(start, stop, GROUP):
         boundary = boundary_for(p, group, stop)
@@ -99,7 +99,7 @@ def _count(p: Pattern, start: int, stop: int, found: Candidates, by_bin: Floats,
 
 
 @kernel
-def boundary_for(p: Pattern, start: int, stop: int) -> Floats:
+def boundary_for(p: BandedPoints, start: int, stop: int) -> Floats:
     """The boundary for the group of `p.order` that begins at `start`, as (5, e): x, y, unit direction and length.
 
     A run of edges that is out of the group's reach subtends the same angle as its chord, and is replaced by it. So the
@@ -134,7 +134,7 @@ def boundary_for(p: Pattern, start: int, stop: int) -> Floats:
 
 
 @kernel
-def find_candidates(p: Pattern, i: int, boundary: Floats, view: Floats, found: Candidates) -> int:
+def find_candidates(p: BandedPoints, i: int, boundary: Floats, view: Floats, found: Candidates) -> int:
     """List in `found` the candidates of point i, each with m_i m_j / w_ij as its weight. Returns their number."""
     other, weight, radii, edges = found.other, found.weight, found.circles.radii, boundary.shape[1]
     x, y, count, edges_in_reach = p.x[i], p.y[i], _search_bands(p, i, other, found.bin), 0
@@ -154,9 +154,9 @@ def find_candidates(p: Pattern, i: int, boundary: Floats, view: Floats, found: C
         for k in range(count):
             weight[k] = 1 / max(found.circles.shares[first_at_least(radii, np.int64(0), count, weight[k])], LEAST_SHARE)
     else:
-        for k in range(NODES):
-            radii[k] = p.rmax * ((k + 1) / NODES) ** 2
-        circles.find_shares(view, edges, found.circles, np.int64(NODES), 0.0)
+        for k in range(KNOTS):
+            radii[k] = p.rmax * ((k + 1) / KNOTS) ** 2
+        circles.find_shares(view, edges, found.circles, np.int64(KNOTS), 0.0)
         shares, position, weight_of_bin, bins = found.circles.shares, found.bin_position, found.weight_of_bin, found.bin
         for b in range(p.bins):
             below = np.uint32(position[b])
@@ -171,7 +171,7 @@ def find_candidates(p: Pattern, i: int, boundary: Floats, view: Floats, found: C
 
 
 @kernel
-def _search_bands(p: Pattern, i: int, other: Ints, bins: Ints) -> int:
+def _search_bands(p: BandedPoints, i: int, other: Ints, bins: Ints) -> int:
     """In each band, the candidates are the run of points under the widest chord of the circle of rmax."""
     xs, ys, slack, per_metre = p.x, p.y, p.slack, p.bins / p.rmax
     x, y, reach, count = xs[i], ys[i], p.rmax + 2 * slack, 0

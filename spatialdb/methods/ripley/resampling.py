@@ -4,14 +4,14 @@ import numpy as np
 
 from spatialdb.compute.jit import kernel
 from spatialdb.geo.arrays import Floats, Ints
-from spatialdb.methods.ripley.pairs import GROUP, Candidates, Pattern, boundary_for, find_candidates
+from spatialdb.methods.ripley.pairs import GROUP, BandedPoints, Candidates, boundary_for, find_candidates
 from spatialdb.methods.ripley.records import record
 
 _BUFFER = 1 << 19
 _PAIR = record(("i j", np.uint32), ("weight", np.float32), ("bin", np.uint32))
 
 
-def resampled_counts(p: Pattern, start: int, stop: int, copies: Ints, most_summed: int) -> Floats:
+def resampled_counts(p: BandedPoints, start: int, stop: int, copies: Ints, most_summed: int) -> Floats:
     """Σ m_i m_j / w_ij as (steps, samples), for the points order[start:stop] and each column m of `copies`.
 
     `copies` is (n, samples) of bytes. A byte must hold the sum of any `most_summed` of them.
@@ -24,7 +24,7 @@ def resampled_counts(p: Pattern, start: int, stop: int, copies: Ints, most_summe
 
 @kernel
 def _count(
-    p: Pattern, start: int, stop: int, copies: Ints, most_summed: int, found: Candidates, pairs: np.ndarray,
+    p: BandedPoints, start: int, stop: int, copies: Ints, most_summed: int, found: Candidates, pairs: np.ndarray,
     by_bin: np.ndarray, counts: Floats,
 ) -> None:  # fmt: skip
     """The pairs of a few close points are gathered and sorted by bin.
