@@ -4,7 +4,7 @@ import math
 import warnings
 from contextlib import nullcontext
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,13 +14,15 @@ from matplotlib.patheffects import withStroke
 from spatialdb._errors import SpatialdbError
 from spatialdb.formats.output import replacing
 
-INK, FAINT = "#22272e", "#6b7480"
+INK, FAINT, BORDER = "#22272e", "#6b7480", "#c9ced6"
 HALO = [withStroke(linewidth=2, foreground=(1, 1, 1, 0.8))]
+MAP_LABEL: dict[str, Any] = {"textcoords": "offset points", "color": INK, "path_effects": HALO, "parse_math": False}
 _ENDINGS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 MOST_PANELS = 36
 
 
 def check_ending(path: Path) -> None:
+    """Raise unless a figure can be saved under this name."""
     if path.suffix.lower() not in _ENDINGS:
         raise SpatialdbError(f"A figure's name must end in {', '.join(_ENDINGS)}, and {path.name} does not.")
 
@@ -28,7 +30,7 @@ def check_ending(path: Path) -> None:
 def new_figure(
     title: str, subtitle: str, panels: int, size: tuple[float, float], columns: int | None = None, spare: float = 0.0
 ) -> tuple[Figure, list[Axes]]:
-    """`size` is one panel's, in inches; `spare` is extra width, for a colour bar."""
+    """Return a titled figure and its panels. `size` is one panel's in inches, and `spare` is width for a colour bar."""
     if panels > MOST_PANELS:
         raise SpatialdbError(
             f"{panels} panels are too many for one figure. Name at most {MOST_PANELS} runs, like 1-12."
@@ -40,50 +42,41 @@ def new_figure(
     width, height = max(columns * size[0] + spare, 6.4), rows * size[1] + 0.9
     figure = Figure(figsize=(width, height), dpi=130)
     figure.set_layout_engine("constrained", rect=(0.005, 0.12 / height, 0.99, 1 - 0.88 / height))
-    # Names are the user's text, so a dollar sign in one must not start a formula.
-    figure.text(
-        0.15 / width,
-        1 - 0.36 / height,
-        title,
-        size=_fitted(title, 14, width, 0.66),
-        weight="bold",
-        color=INK,
-        parse_math=False,
-    )
-    figure.text(
-        0.15 / width,
-        1 - 0.62 / height,
-        subtitle[:1].upper() + subtitle[1:],
-        size=_fitted(subtitle, 9.5, width, 0.55),
-        color=FAINT,
-        parse_math=False,
-    )
+    _write_heading(figure, title, down=0.36, size=14, letter_width=0.66, weight="bold", color=INK)
+    subtitle = subtitle[:1].upper() + subtitle[1:]
+    _write_heading(figure, subtitle, down=0.62, size=9.5, letter_width=0.55, color=FAINT)
     axes = list(np.ravel(figure.subplots(rows, columns)))
     for unused in axes[panels:]:
         unused.remove()
     return figure, [style(axis) for axis in axes[:panels]]
 
 
-def _fitted(text: str, size: float, inches: float, letter: float) -> float:
-    """The font size at which a line fits, if its letters are this share of it wide."""
-    return max(min(size, 72 * (inches - 0.3) / letter / max(len(text), 1)), size / 2)
+def _write_heading(figure: Figure, text: str, down: float, size: float, letter_width: float, **look: Any) -> None:
+    """Write a line so many inches `down`, shrunk by up to a half to fit. `letter_width` is a share of `size`."""
+    width, height = figure.get_size_inches()
+    fitting = 72 * (width - 0.3) / letter_width / max(len(text), 1)
+    size = max(min(size, fitting), size / 2)
+    # Names are the user's text, so a dollar sign in one must not start a formula.
+    figure.text(0.15 / width, 1 - down / height, text, size=size, parse_math=False, **look)
 
 
 def style(axis: Axes) -> Axes:
+    """Give an axis the usual ticks and frame, and return it."""
     axis.tick_params(labelsize=8, colors=FAINT, length=2.5)
     for spine in axis.spines.values():
-        spine.set_color("#c9ced6")
+        spine.set_color(BORDER)
     return axis
 
 
 def label(axis: Axes, title: str, x: str = "", y: str = "") -> None:
+    """Set a panel's title and the labels of its axes."""
     axis.set_title(title, loc="left", size=10, color=INK, parse_math=False)
     axis.set_xlabel(x, size=9, color=INK, parse_math=False)
     axis.set_ylabel(y, size=9, color=INK, parse_math=False)
 
 
 def save(figure: Figure, target: Path | BinaryIO) -> None:
-    """A stream gets a PNG."""
+    """Write the figure in the format of the path's ending, or to a stream as PNG."""
     with replacing(target) if isinstance(target, Path) else nullcontext(target) as draft, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(draft)

@@ -12,16 +12,16 @@ from matplotlib.figure import Figure
 
 from spatialdb._errors import SpatialdbError
 from spatialdb.drawing import basemap
-from spatialdb.drawing.canvas import FAINT, INK, label
+from spatialdb.drawing.canvas import BORDER, FAINT, INK, label
 from spatialdb.drawing.overview import Panel, in_local_frame
 from spatialdb.geo import sphere
 from spatialdb.geo.arrays import Box, Floats
 
-_SPECK = 0.25
+_SPECK = 0.25  # of the common box's side: groups that are smaller get maps of their own
 
 
 def common_box(panels: Sequence[Panel]) -> Box:
-    """The bulk of all the panels, or their outline where that is not much larger."""
+    """Return a box round nearly all the mass of all the panels, or round their outline if that is not much larger."""
     if len({panel.frame.crs for panel in panels}) > 1:
         raise SpatialdbError(
             "These runs are in different CRSs, so they do not fit one figure. Plot them one at a time."
@@ -37,9 +37,10 @@ def common_box(panels: Sequence[Panel]) -> Box:
 
 
 def views(panels: Sequence[Panel], most: int, every: int = 1) -> tuple[list[tuple[list[Panel], Box]], int]:
-    """The panels on their common box, or on a square for each of the largest groups, if those would be specks in it.
+    """Return the views to draw, each as panels and their box, and how many groups of points they leave out.
 
-    Also how many groups that leaves out. Only `every` so many panels have a say in the box.
+    There is one view of everything, unless the groups would be specks in it: then each of the `most` largest gets a
+    square. Only one panel in `every` has a say in the box.
     """
     whole, groups = common_box(panels[::every]), panels[0].groups
     sides = [max(box[2] - box[0], box[3] - box[1]) for box in (whole, *groups)]
@@ -59,10 +60,10 @@ def _close_up(panels: Sequence[Panel], group: Box, every: int) -> tuple[list[Pan
 
 
 def draw(axis: Axes, panel: Panel, box: Box, picture: tuple[Floats, Box], colours: Colormap, norm: Normalize) -> Any:
+    """Draw a picture from `Overview.picture` as the panel's map, and return the image for a colour bar."""
     values, (west, south, east, north) = picture
-    image = axis.imshow(
-        values, colours, norm, origin="lower", extent=(west, east, south, north), interpolation="nearest"
-    )
+    extent = (west, east, south, north)
+    image = axis.imshow(values, colours, norm, origin="lower", extent=extent, interpolation="nearest")
     basemap.draw_outline(axis, panel.outline, panel.frame, box)
     if len(panel.shapes):
         shown = np.asarray(panel.shapes)[shapely.intersects(panel.shapes, shapely.box(*box))]
@@ -73,17 +74,19 @@ def draw(axis: Axes, panel: Panel, box: Box, picture: tuple[Floats, Box], colour
 
 
 def colour_bar(figure: Figure, image: Any, axes: Sequence[Axes], text: str, **options: Any) -> Any:
+    """Add one labelled colour bar beside all the axes, and return it."""
     bar = figure.colorbar(image, ax=list(axes), shrink=0.7, aspect=28, pad=0.02, **options)
     bar.set_label(text, size=9, color=INK)
     bar.ax.tick_params(labelsize=8, colors=FAINT, length=2.5)
-    bar.outline.set_edgecolor("#c9ced6")
+    bar.outline.set_edgecolor(BORDER)
     return bar
 
 
 def heat_scale(pictures: Sequence[Floats]) -> Normalize:
-    """Stretched the more, the more the peak towers over the rest."""
+    """Return one scale for all the pictures, which lifts low values the more, the higher the peak towers over them."""
     values = np.concatenate([picture[np.isfinite(picture)] for picture in pictures])
     if not len(values):
         return Normalize(0, 1)
     typical = np.quantile(values, 0.5, weights=values, method="inverted_cdf")
-    return PowerNorm(float(np.clip(np.log(0.4) / np.log(min(typical / values.max(), 0.9)), 0.2, 1)), 0, values.max())
+    power = np.log(0.4) / np.log(min(typical / values.max(), 0.9))  # puts the typical value 40% up the ramp
+    return PowerNorm(float(np.clip(power, 0.2, 1)), 0, values.max())

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import shapely
 from scipy import ndimage
 
 from spatialdb.geo import sphere
@@ -20,26 +19,28 @@ _LOCAL_CELLS = 600
 
 
 class Overview:
-    """Collects tiles, averaging their cells if there are too many. Zero stands for no value."""
+    """Collects so many `tiles`, and averages their cells into ones of `size` if there are too many. Zero is empty."""
 
     def __init__(self, resolution: float, tiles: int) -> None:
         self._factor = next((f for f in (1, 2, 4, 8, 16) if tiles * (TILE // f) ** 2 <= _MOST_VALUES), TILE)
         self.size = resolution * self._factor
-        self._parts: list[tuple[Ints, Ints, Floats]] = [(np.empty(0, int), np.empty(0, int), np.empty(0, np.float32))]
+        self._cells: list[tuple[Ints, Ints, Floats]] = [(np.empty(0, int), np.empty(0, int), np.empty(0, np.float32))]
 
     def add(self, tile_x: Ints, tile_y: Ints, values: Floats) -> None:
+        """Take in (n, TILE, TILE) values with the (n,) places of their tiles."""
         side = TILE // self._factor
         means = values.reshape(-1, side, self._factor, side, self._factor).mean(axis=(2, 4), dtype=np.float32)
         tile, row, column = np.nonzero(means)
-        self._parts.append((tile_x[tile] * side + column, tile_y[tile] * side + row, means[tile, row, column]))
+        self._cells.append((tile_x[tile] * side + column, tile_y[tile] * side + row, means[tile, row, column]))
 
     def cells(self) -> tuple[Ints, Ints, Floats]:
-        column, row, values = (np.concatenate(parts) for parts in zip(*self._parts, strict=True))
-        self._parts = [(column, row, values)]
+        """Return the column, row and value of each cell that is not empty."""
+        column, row, values = (np.concatenate(each) for each in zip(*self._cells, strict=True))
+        self._cells = [(column, row, values)]
         return column, row, values
 
     def bulk(self, within: Box | None = None, share: float = 0.996) -> Box | None:
-        """The box that holds this share of the mass that is `within` the given one."""
+        """Return the box that holds this share of the mass `within` the given box, or None if all cells are empty."""
         column, row, values = self.cells()
         if (inside := in_box(column, row, self.size, within)).any():
             column, row, values = column[inside], row[inside], values[inside]
@@ -54,7 +55,7 @@ class Overview:
         return west, south, east, north
 
     def picture(self, box: Box, pixels: int) -> tuple[Floats, Box]:
-        """Rows from south to north with NaN for no value, and the box that they cover exactly."""
+        """Return about `pixels` rows or columns from the south-west, NaN where empty, and the exact box they cover."""
         column, row, values = self.cells()
         factor = max(1, int(np.ceil(max(box[2] - box[0], box[3] - box[1]) / self.size / pixels)))
         size = self.size * factor
@@ -63,28 +64,26 @@ class Overview:
         column, row = column // factor - west, row // factor - south
         shown = (column >= 0) & (column < width) & (row >= 0) & (row < height)
         sums = np.bincount(row[shown] * width + column[shown], values[shown], width * height).reshape(height, width)
-        return np.where(sums != 0, sums / factor**2, np.nan), (
-            west * size,
-            south * size,
-            (east + 1) * size,
-            (north + 1) * size,
-        )
+        covered = (west * size, south * size, (east + 1) * size, (north + 1) * size)
+        return np.where(sums != 0, sums / factor**2, np.nan), covered
 
 
 @dataclass
 class Panel:
+    """One map of a figure."""
+
     title: str
     overview: Overview
     frame: Frame
     outline: Region | None = None
     shapes: Sequence[Any] | np.ndarray = ()  # to be outlined, in the frame's metres
-    bulk: Box | None = None  # where all but the strays are
+    bulk: Box | None = None  # where all but the stray points are, in the frame's metres
     groups: Sequence[Box] = ()  # of points that lie far apart, the largest first
     blends: bool = True  # False if its values are classes
 
 
 def in_local_frame(panels: Sequence[Panel], box: Box) -> list[Panel]:
-    """What they hold in a box of the world grid, on an equal-area map of that part. Too wide a part stays as it is."""
+    """Move what the panels hold in a box of the world grid to an equal-area map, unless the box is too wide."""
     world = panels[0].frame
     lon, lat = world.lonlat(*np.reshape(np.meshgrid(np.linspace(*box[::2], 9), np.linspace(*box[1::2], 9)), (2, -1)))
     if box[2] - box[0] > sphere.HALF_WIDTH:
@@ -105,8 +104,6 @@ def in_local_frame(panels: Sequence[Panel], box: Box) -> list[Panel]:
         tiles = Tiles.of_cells(column[on], row[on], found)
         overview = Overview(size, len(tiles))
         overview.add(tiles.tile_x, tiles.tile_y, tiles.values)
-        shapes = shapely.transform(
-            np.array(panel.shapes, object), lambda xy: np.column_stack(local.project(xy[:, 0], xy[:, 1], world.crs))
-        )
+        shapes = local.project_shapes(np.array(panel.shapes, object), world.crs)
         moved.append(replace(panel, overview=overview, frame=local, shapes=shapes, bulk=None, groups=()))
     return moved

@@ -1,7 +1,5 @@
 """Draws the atlas on a map: water under it, and coasts, borders and towns over it."""
 
-from typing import Any
-
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
@@ -10,9 +8,9 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from spatialdb.drawing import atlas
-from spatialdb.drawing.canvas import FAINT, HALO, INK
+from spatialdb.drawing.canvas import FAINT, INK, MAP_LABEL
 from spatialdb.geo.arrays import Box, Floats
-from spatialdb.geo.crs import LONLAT, PLANE, transform_box
+from spatialdb.geo.crs import LONLAT, PLANE
 from spatialdb.geo.frame import SPHERE, Frame
 
 WATER = "#dce9f2"
@@ -21,6 +19,7 @@ _LETTER = (0.062, 0.17)  # inches that a letter of a name takes, across and up
 
 
 def draw_surroundings(axis: Axes, box: Box, frame: Frame) -> None:
+    """Draw what the atlas has in a box of the frame, and credit its sources once in the figure."""
     if frame.crs == PLANE or not (view := _in_degrees(box, frame)):
         return
     width = view[2] - view[0]
@@ -38,21 +37,20 @@ def draw_surroundings(axis: Axes, box: Box, frame: Frame) -> None:
 
 
 def _in_degrees(box: Box, frame: Frame) -> Box | None:
-    """With a margin, in which the shapes are cut off."""
-    west, south, east, north = (edge / frame.unit for edge in box)
-    if not (found := transform_box((west, south, east, north), frame.crs, LONLAT)):
+    """Return the box in degrees, with a margin that hides where shapes are cut off. Its east may be beyond 180."""
+    if not (found := frame.box_in(box, LONLAT)):
         return (-180.0, -90.0, 180.0, 90.0) if frame.crs == SPHERE.crs else None
     west, south, east, north = found
     east += 360 * (east < west)
     margin = 0.05 * max(east - west, north - south)
     west, east = west - margin, east + margin
-    if frame.crs == SPHERE.crs or east - west > 360:
-        west, east = (-180.0, 180.0) if west < -180 or east > 180 else (west, east)
+    if east - west > 360 or (frame.crs == SPHERE.crs and (west < -180 or east > 180)):
+        west, east = -180.0, 180.0
     return west, max(south - margin, -90), east, min(north + margin, 90)
 
 
 def _projected(shapes: np.ndarray, frame: Frame, width: float) -> list[Floats]:
-    """Lines, or rings that go one way round land and the other round lakes."""
+    """Return each line's (vertices, 2) in the frame. Rings go one way round land and the other round lakes."""
     if not len(shapes):
         return []
     if shapely.get_dimensions(shapes[0]) == 2:
@@ -65,22 +63,21 @@ def _projected(shapes: np.ndarray, frame: Frame, width: float) -> list[Floats]:
 
 
 def _name_towns(axis: Axes, box: Box, view: Box, frame: Frame) -> None:
-    """The largest that have room."""
+    """Label the largest towns whose names do not crowd each other."""
     figure, low, side = axis.get_figure(root=True), np.array(box[:2]), np.subtract(box[2:], box[:2])
     if figure is None or not (towns := atlas.largest_towns(view, 200)):
         return
-    room = axis.get_position(original=True).size * figure.get_size_inches()
-    inches = side * (room / side).min()
+    available = axis.get_position(original=True).size * figure.get_size_inches()
+    inches = side * (available / side).min()
     lon, lat = np.array([town[1:] for town in towns]).T
     places = np.column_stack(frame.project(lon, lat, LONLAT))
-    taken = [shapely.box(0, 0, 0.3 * inches[0], 0.35)]  # by the scale bar
+    taken = [shapely.box(0, 0, 0.3 * inches[0], 0.35)]  # boxes in inches, of which the first is the scale bar's
     for (name, *_), place in zip(towns, places, strict=True):
         x, y = (place - low) / side * inches
         own = shapely.box(x - 0.05, y - 0.05, x + 0.08 + _LETTER[0] * len(name), y + _LETTER[1])
         if shapely.box(0, 0, *inches).contains(own) and not shapely.dwithin(taken, own, 0.22).any():
             taken.append(own)
             axis.plot(*place, "o", color=INK, markersize=2.2, markeredgecolor="white", markeredgewidth=0.4, zorder=4.5)
-            style: dict[str, Any] = {"size": 7, "color": INK, "path_effects": HALO, "zorder": 4.5, "parse_math": False}
-            axis.annotate(name, tuple(place), (2, 2), textcoords="offset points", **style).set_in_layout(False)
+            axis.annotate(name, tuple(place), (2, 2), size=7, zorder=4.5, **MAP_LABEL).set_in_layout(False)
             if len(taken) > 3 + 0.5 * inches.prod():
                 return

@@ -15,7 +15,10 @@ _CURVED = range(8, 13)  # WKB's codes from CircularString to MultiSurface
 
 
 def as_shapes(values: pa.Array, encoding: str, name: str) -> np.ndarray:
-    """None where there is no geometry, or none that can be read. `encoding` is wkb, wkt or one of GeoArrow's."""
+    """Return (n,) shapes, with None where there is none or none that can be read.
+
+    `encoding` is wkb, wkt or one of GeoArrow's, and `name` is what messages call the file.
+    """
     if isinstance(values, pa.ExtensionArray):
         values = values.storage
     if encoding in _NATIVE:
@@ -27,14 +30,14 @@ def as_shapes(values: pa.Array, encoding: str, name: str) -> np.ndarray:
         return shapely.from_wkt(written, on_invalid="fix")
     try:
         return shapely.from_wkb(written, on_invalid="fix")
-    except NotImplementedError:
+    except NotImplementedError:  # Shapely has no arcs
         curved = np.array([wkb is not None and _type_code(wkb) in _CURVED for wkb in written])
         written[curved] = _straightened(written[curved])
         return shapely.from_wkb(written, on_invalid="fix")
 
 
 def _type_code(wkb: bytes) -> int:
-    """Without the marks for Z and M, which ISO adds in thousands and PostGIS in the top bits."""
+    """Return the WKB type less its marks for Z and M, which ISO adds in thousands and PostGIS in the top bits."""
     return (int.from_bytes(wkb[1:5], "little" if wkb[:1] == b"\1" else "big") & 0xFFFF) % 1000
 
 
@@ -48,6 +51,7 @@ def _straightened(curves: np.ndarray) -> np.ndarray:
 
 
 def _from_nested(values: pa.Array, encoding: str) -> np.ndarray:
+    """Read GeoArrow's nested lists, whose coordinates are structs or lists of a fixed size."""
     shapes, known = np.full(len(values), None, object), values.is_valid().to_numpy(zero_copy_only=False)
     level, offsets = values.drop_null(), []
     while pa.types.is_list(level.type) or pa.types.is_large_list(level.type):

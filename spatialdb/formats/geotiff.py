@@ -76,7 +76,7 @@ def write_geotiff(
 
 
 def _mask_outside(raster: rasterio.io.DatasetWriter, study_area: shapely.Geometry) -> None:
-    """A mask takes a bit a cell, and leaves the empty blocks unwritten, which a value for no data would not."""
+    """Mask the zeros outside. Unlike a value for no data, a mask lets blocks of true zeros stay unwritten."""
     for top in range(0, raster.height, _BLOCK):
         window = Window(0, top, raster.width, min(_BLOCK, raster.height - top))
         known = raster.read(1, window=window) != 0
@@ -87,7 +87,7 @@ def _mask_outside(raster: rasterio.io.DatasetWriter, study_area: shapely.Geometr
 
 
 def _runs_of_tiles(tiles: Tiles) -> Iterator[tuple[int, int, Floats]]:
-    """Neighbours in a row as one picture, north up, with the first one's column and row. They come in that order."""
+    """Join the tiles that follow each other in a row. Yield the first one's column and row, and all as a picture."""
     breaks = np.flatnonzero((np.diff(tiles.tile_x) != 1) | (np.diff(tiles.tile_y) != 0)) + 1
     for members in np.split(np.arange(len(tiles)), breaks):
         yield int(tiles.tile_x[members[0]]), int(tiles.tile_y[members[0]]), np.hstack(list(tiles.values[members, ::-1]))

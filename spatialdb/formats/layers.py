@@ -32,6 +32,8 @@ _RASTER_ENDINGS = {".tif", ".tiff", ".asc", ".img", ".nc", ".grd", ".jp2"}
 
 @dataclass(frozen=True)
 class LayerData:
+    """A layer that is ready to store: `features` for polygons and lines, or `geotiff` for a raster."""
+
     kind: str  # polygons, lines or raster
     crs: str
     size: int  # features or cells
@@ -41,12 +43,15 @@ class LayerData:
 
 @dataclass(frozen=True)
 class LayerOptions:
+    """What the user said about the file."""
+
     crs: str | None = None
     layer: str | None = None
     encoding: str | None = None
     where: Callable[[str, pa.Table], Flags] | None = None  # from a file's name and attributes, the rows to keep
 
     def refuse(self, name: str, what: str, *options: str) -> None:
+        """Raise if any of these options was given, since they mean nothing for `what` the file is."""
         for option in options:
             if getattr(self, option) is not None:
                 raise SpatialdbError(f"{name} is {what}, where --{option} has no meaning. Leave it out.")
@@ -54,7 +59,7 @@ class LayerOptions:
 
 @contextmanager
 def read_layer(source: Any, options: LayerOptions, report: Reporter) -> Iterator[LayerData]:
-    """From a path, a Shapely geometry, or a list of them."""
+    """Read a path, a Shapely geometry or a list of them. A raster's file lasts until the context ends."""
     if not isinstance(source, str | Path):
         shapes = np.atleast_1d(np.asarray(source, dtype=object))
         if not shapely.is_geometry(shapes).all():
@@ -64,7 +69,7 @@ def read_layer(source: Any, options: LayerOptions, report: Reporter) -> Iterator
         return
     name = "standard input" if str(source) == "-" else Path(source).name
     with TemporaryFolder() as scratch:
-        member = _only(name, unpack(Path(source).expanduser(), scratch, options.layer), options.layer)
+        member = _only_member(name, unpack(Path(source).expanduser(), scratch, options.layer), options.layer)
         options = replace(options, layer=None) if member.picked else options
         if member.path.suffix.lower() in _RASTER_ENDINGS:
             options.refuse(name, "a raster", "encoding", "where")
@@ -73,7 +78,9 @@ def read_layer(source: Any, options: LayerOptions, report: Reporter) -> Iterator
             yield _from_features(member.path, name, options, scratch, report)
 
 
-def _only(name: str, members: list[Member], wanted: str | None) -> Member:
+def _only_member(name: str, members: list[Member], wanted: str | None) -> Member:
+    """Return the one file of an archive that can be a layer, passing over such files as a README."""
+
     def is_prose(path: Path) -> bool:
         return path.suffix.lower() in MAYBE_PROSE and not geojson.holds_features(path)
 
@@ -91,11 +98,11 @@ def _from_features(path: Path, name: str, options: LayerOptions, scratch: Path, 
     if options.where and len(table):
         table = table.filter(options.where(name, table.drop_columns(geometry.name)))
     with reading(name, "a spatial file"):
-        parts = [as_shapes(chunk, geometry.encoding, name) for chunk in table[geometry.name].chunks]
-        shapes = np.concatenate([np.empty(0, object), *parts])
+        chunks = [as_shapes(chunk, geometry.encoding, name) for chunk in table[geometry.name].chunks]
+        shapes = np.concatenate([np.empty(0, object), *chunks])
         properties = table.drop_columns(geometry.name).to_pylist() or [{}] * len(shapes)
-        crs, clockwise = options.crs or geometry.crs, path.suffix.lower() == ".shp"
-        return _vector_layer(name, shapes, properties, crs, report, clockwise=clockwise)
+        clockwise = path.suffix.lower() == ".shp"  # the way that its outer rings run
+        return _vector_layer(name, shapes, properties, options.crs or geometry.crs, report, clockwise=clockwise)
 
 
 def _read_features(
@@ -119,6 +126,7 @@ def _read_features(
 
 
 def _checked_crs(name: str, crs: str | None, bounds: Box) -> str:
+    """Return the CRS as it is stored. Raise if there is none, or if the bounds cannot be in it."""
     if crs is None:
         raise SpatialdbError(f"{name} does not say which CRS it is in. Give --crs, or --crs none for a plain plane.")
     crs = parse_crs(crs)
@@ -132,14 +140,9 @@ def _checked_crs(name: str, crs: str | None, bounds: Box) -> str:
 
 
 def _vector_layer(
-    name: str,
-    shapes: Any,
-    properties: list[dict[str, Any]],
-    crs: str | None,
-    report: Reporter,
-    *,
-    clockwise: bool = False,
+    name: str, shapes: Any, properties: list[dict[str, Any]], crs: str | None, report: Reporter, clockwise: bool = False
 ) -> LayerData:
+    """Keep the polygons among (n,) shapes, or the lines if there are none, and repair them with a warning."""
     shapes = shapely.force_2d(shapes)
     dimensions = np.where(shapely.is_empty(shapes), -1, shapely.get_dimensions(shapes))
     if not len(shapes) or dimensions.max() < 1:
@@ -181,16 +184,15 @@ def _across_the_antimeridian(name: str, shapes: np.ndarray, clockwise: bool, rep
 
 
 def _as_json(properties: dict[str, Any]) -> str:
-    """Without the NaN and NUL that PostgreSQL's JSON refuses."""
+    """Write JSON without the NaN and NUL that PostgreSQL refuses."""
     plain = json.loads(json.dumps(properties, default=str).replace("\\u0000", "\\ufffd"), parse_constant=lambda _: None)
     return json.dumps(plain)
 
 
 def _raster_layer(path: Path, name: str, crs: str | None, band: str | None, scratch: Path) -> LayerData:
-    """One band, rewritten as a compressed GeoTIFF of floats with NaN for no data."""
+    """Rewrite one band as a compressed GeoTIFF of floats, with NaN for no data."""
     import rasterio
 
-    copy = scratch / "layer.tif"
     try:
         with warnings.catch_warnings(), rasterio.Env(OSR_USE_NON_DEPRECATED="NO"):
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
@@ -200,7 +202,7 @@ def _raster_layer(path: Path, name: str, crs: str | None, band: str | None, scra
                 bands = [str(index) for index in raster.indexes]
                 if (band or "1") not in bands or (band is None and len(bands) > 1):
                     raise SpatialdbError(f"{name} has {counted(len(bands), 'band')}. Pick one with --layer, from 1 up.")
-                index = int(band or 1)
+                index, copy = int(band or 1), scratch / "layer.tif"
                 crs = _checked_crs(name, crs or (raster.crs.to_wkt() if raster.crs else None), raster.bounds)
                 layout = {"width": raster.width, "height": raster.height, "transform": raster.transform, "count": 1}
                 packing = {"tiled": True, "compress": "deflate", "predictor": 3, "bigtiff": "if_safer"}

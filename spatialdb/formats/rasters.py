@@ -9,24 +9,26 @@ from rasterio.windows import Window
 from spatialdb.geo.arrays import Floats
 from spatialdb.geo.crs import is_geographic
 
-_PIECE = 2048
+_PIECE = 2048  # cells along the side of the largest window that is read at once
 
 
 @dataclass(frozen=True)
 class Raster:
+    """The bytes of a GeoTIFF of one band, with NaN for no data."""
+
     geotiff: bytes
     crs: str
 
     def sample(self, x: Floats, y: Floats) -> tuple[Floats, int]:
-        """The value of the cell at each place, NaN where there is none, and how many different cells were hit."""
+        """Return the value at each of (n,) places in the raster's CRS, or NaN, and how many cells they hit."""
         values = np.full(len(x), np.nan)
         with rasterio.MemoryFile(self.geotiff) as file, file.open() as raster:
-            a, b, c, d, e, f = (~raster.transform)[:6]
+            to_cell = ~raster.transform
             with np.errstate(invalid="ignore"):
                 if is_geographic(self.crs):  # a raster may run from 0 to 360, or across 180°
                     west, east = sorted(raster.bounds[::2])
                     x = np.where((x < west) | (x >= east), (x - west) % 360 + west, x)
-                column, row = a * x + b * y + c, d * x + e * y + f
+                column, row = to_cell.a * x + to_cell.b * y + to_cell.c, to_cell.d * x + to_cell.e * y + to_cell.f
             inside = np.flatnonzero((column >= 0) & (column < raster.width) & (row >= 0) & (row < raster.height))
             column, row = column[inside].astype(np.int64), row[inside].astype(np.int64)
             piece = row // _PIECE * raster.width + column // _PIECE  # only the pieces in use are ever decoded

@@ -2,6 +2,7 @@
 
 import codecs
 import warnings
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -30,6 +31,8 @@ pyogrio.set_gdal_config_options({"OSR_USE_NON_DEPRECATED": "NO"})
 
 @dataclass(frozen=True)
 class Features:
+    """A file's rows as they are read, and which column holds their geometry."""
+
     batches: pa.RecordBatchReader
     geometry: GeometryColumn
 
@@ -38,7 +41,10 @@ class Features:
 def open_features(
     path: Path, name: str, layer: str | None, encoding: str | None, notes: list[str], *, points: bool
 ) -> Iterator[Features]:
-    """`name` is what messages call the file. `points` says whether those are wanted, or lines and polygons."""
+    """Open one layer of a file, and add to `notes` what had to be guessed.
+
+    `name` is what messages call the file. `points` says whether points are wanted, or lines and polygons.
+    """
     with reading(name, "a spatial file"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about Z and M values and odd fields, which we do not use
         encoding = known_encoding(encoding) or _unstated_encoding(path, name, notes)
@@ -63,7 +69,7 @@ def _open(path: Path, layer: int, encoding: str | None = None) -> Iterator[Featu
 
 
 def _layers(path: Path, name: str, wanted: str | None, encoding: str | None, points: bool) -> dict[int, str]:
-    """The numbers and titles of those to read: one, or the folders of a KML file."""
+    """Return the number and title of the one layer to read, or of each folder of a KML file."""
     listed = {number: (str(title), kind) for number, (title, kind) in enumerate(pyogrio.list_layers(path)) if kind}
     layers = {number: title for number, (title, _) in listed.items()}
     if not layers:
@@ -75,6 +81,7 @@ def _layers(path: Path, name: str, wanted: str | None, encoding: str | None, poi
     if len(layers) > 1:
         filled = [n for n in layers if pyogrio.read_info(path, n, encoding, force_feature_count=True)["features"]]
         fitting = [n for n in filled if listed[n][1] == "Unknown" or ("Point" in listed[n][1]) == points]
+        # Those of the right kind, or failing that those with any features, or else the first.
         layers = {number: layers[number] for number in fitting or filled or list(layers)[:1]}
     if len(layers) > 1 and path.suffix.lower() != ".kml":
         raise SpatialdbError(f"{name} holds several layers. Pick one with --layer. {choices('', layers.values())}")
@@ -82,15 +89,15 @@ def _layers(path: Path, name: str, wanted: str | None, encoding: str | None, poi
 
 
 def _folders(path: Path, layers: dict[int, str]) -> Features:
-    """KML's folders only arrange one map. Each feature gets the name of its own."""
+    """Read KML's folders as one table, since they only arrange one map. A column names each feature's folder."""
     tables = []
     for number, title in layers.items():
         with _open(path, number) as features:
             table = features.batches.read_all()
         column = "kml_folder" if "folder" in table.column_names else "folder"
         tables.append(table.append_column(column, pa.repeat(title, len(table))))
-    kinds = {(field.name, field.type) for table in tables for field in table.schema}
-    mixed = {name for name, kind in kinds if any(name == other and kind != its for other, its in kinds)}
+    kinds = Counter(name for name, _ in {(field.name, field.type) for table in tables for field in table.schema})
+    mixed = {name for name, count in kinds.items() if count > 1}  # these become text
     tables = [
         table.cast(pa.schema(field.with_type(pa.string()) if field.name in mixed else field for field in table.schema))
         for table in tables
@@ -99,7 +106,7 @@ def _folders(path: Path, layers: dict[int, str]) -> Features:
 
 
 def _unstated_encoding(path: Path, name: str, notes: list[str]) -> str | None:
-    """A Shapefile names its code page in a .cpg file or in one byte of its .dbf, and many do neither."""
+    """Guess the code page of a Shapefile that names none, in a .cpg file or in its .dbf. Else return None."""
 
     def beside(ending: str) -> Path | None:
         return next((file for e in (ending, ending.upper()) if (file := path.with_suffix(e)).is_file()), None)
@@ -108,10 +115,11 @@ def _unstated_encoding(path: Path, name: str, notes: list[str]) -> str | None:
     if path.suffix.lower() != ".shp" or (cpg and cpg.read_bytes().strip()) or not (dbf := beside(".dbf")):
         return None
     with dbf.open("rb") as file:
-        start = file.read(32)
-        if len(start) < 32 or start[29]:
+        header = file.read(32)
+        if len(header) < 32 or header[29]:  # the byte that names a code page
             return None
-        fields = file.read(max(int.from_bytes(start[8:10], "little") - 32, 0))
+        # The rest of the header, whose length is in bytes 8 and 9, has 32 bytes a field. The first 11 are its name.
+        fields = file.read(max(int.from_bytes(header[8:10], "little") - 32, 0))
         block = b" ".join(fields[at : at + 11].partition(b"\0")[0] for at in range(0, len(fields), 32)) + b" "
         block += file.read(1 << 22)
         decoder = codecs.getincrementaldecoder("utf-8")()
@@ -125,7 +133,7 @@ def _unstated_encoding(path: Path, name: str, notes: list[str]) -> str | None:
 
 
 def checked_text(table: pa.Table, name: str) -> pa.Table:
-    """GDAL hands on a file's bytes as text without looking at them."""
+    """Return the table, or raise if its text is not UTF-8: GDAL hands on a file's bytes without looking at them."""
     try:
         table.validate(full=True)
     except pa.ArrowInvalid:
@@ -134,7 +142,7 @@ def checked_text(table: pa.Table, name: str) -> pa.Table:
 
 
 def write_features(path: Path, table: pa.Table, layer: str, kind: str, crs: str | None) -> None:
-    """The column `geom` holds WKB of this kind of geometry."""
+    """Write a GeoPackage, or GeoJSON by RFC 7946. The column `geom` holds WKB of this `kind` of geometry."""
     if crs is None and path.suffix.lower() == ".geojson":
         raise SpatialdbError(
             "GeoJSON is in longitude and latitude, which a plain plane has not. Export a .gpkg instead."

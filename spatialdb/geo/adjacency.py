@@ -9,12 +9,15 @@ _GAP = 0.02  # of the side of a square as large as the smaller polygon
 
 
 def touching(shapes: np.ndarray) -> tuple[Ints, Ints]:
-    """Each pair once. A shared corner is enough, and so is a narrow gap that is empty or holds only a sliver.
+    """Return the pairs of neighbours among (n,) polygons, each pair once, as two arrays of positions.
 
-    Borders that fit exactly give queen contiguity: what lies between two near polygons there is a third.
+    A shared corner is enough, and so is a narrow gap that is empty or holds only a sliver. Borders that fit exactly
+    give queen contiguity, since what lies between two near polygons there is a third polygon.
     """
-    tree, reach = shapely.STRtree(shapes), _GAP * np.sqrt(shapely.area(shapes))
+    tree = shapely.STRtree(shapes)
+    reach = _GAP * np.sqrt(shapely.area(shapes))
     first, second = tree.query(shapes, "dwithin", reach)
+    # Each pair is kept as its smaller polygon found it.
     once = (reach[first] < reach[second]) | ((reach[first] == reach[second]) & (first < second))
     first, second = first[once], second[once]
     apart = np.flatnonzero(~shapely.intersects(shapes[first], shapes[second]))

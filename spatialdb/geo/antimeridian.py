@@ -2,21 +2,21 @@
 
 import numpy as np
 import shapely
-from shapely.affinity import translate
 
 from spatialdb.geo.arrays import Flags, Floats
-from spatialdb.geo.region import cut_at_antimeridian, union_of
+from spatialdb.geo.region import cut_at_antimeridian, pieces_in_world, union_of
 
 _SLACK = 1e-6  # files of the whole world overshoot 180 by rounding
-_WORLD = shapely.box(-180, -360, 180, 360)
+_SLIVER = 20  # times as high as wide
+_SMALL, _LARGE = 30, 120  # degrees across: a ring that is believed to cross 180° on no evidence, and on some
 
 
 def wrapped(shapes: np.ndarray) -> np.ndarray:
-    """With what lies beyond ±180, as in 178 to 182, moved round to the other side."""
+    """Return the (n,) shapes with what lies beyond ±180, as in 178 to 182, moved round to the other side."""
     shapes = shapes.copy()
     bounds = shapely.bounds(shapes)
     for index in np.flatnonzero(np.maximum(-bounds[:, 0], bounds[:, 2]) > 180 + _SLACK):
-        pieces = [translate(shapes[index], shift) & _WORLD for shift in (-360, 0, 360)]
+        pieces = pieces_in_world(shapes[index], 360)
         shapes[index] = union_of(pieces) if shapely.get_dimensions(shapes[index]) == 2 else _lines(pieces)
     return shapes
 
@@ -48,11 +48,12 @@ def join_jumps(shapes: np.ndarray, *, clockwise: bool = False) -> tuple[np.ndarr
 
 
 def _steps(line: shapely.Geometry) -> Floats:
+    """Return the degrees of longitude that each edge spans, as written."""
     return np.abs(np.diff(shapely.get_coordinates(line)[:, 0]))
 
 
 def _has_jump(line: shapely.Geometry) -> bool:
-    """An edge from -180 right to 180 runs along the world, and is no jump."""
+    """Whether an edge spans over half the world. One from -180 right to 180 runs along it, and is no jump."""
     steps = _steps(line)
     return bool(((steps > 180) & (steps < 360 - _SLACK)).any())
 
@@ -68,25 +69,29 @@ def _lines(pieces: list[shapely.Geometry]) -> shapely.Geometry:
 
 
 def _crosses(polygon: shapely.Geometry, clockwise: bool) -> bool:
-    """A box from 170 to -170 has the same corners as one from -170 to 170, so the likelier reading is taken."""
+    """Guess whether a polygon's long edges are meant to go the short way, across 180°.
+
+    A box from 170 to -170 has the same corners as one from -170 to 170, so the likelier reading is taken.
+    """
     ring = polygon.exterior
-    steps, sound = _steps(ring), shapely.is_valid(shapely.Polygon(ring))
+    steps, valid = _steps(ring), shapely.is_valid(shapely.Polygon(ring))
     long = steps > 180
-    if not long.any() or (sound and not _has_jump(ring)):
+    if not long.any() or (valid and not _has_jump(ring)):
         return False
     x, y = shapely.get_coordinates(_unwrapped(ring)).T
-    width, height, short_way = np.ptp(x), np.ptp(y), (360 - steps[long]).max()
+    width, height = np.ptp(x), np.ptp(y)
+    short_way = (360 - steps[long]).max()
     in_detail = short_way <= 2 * steps[~long].max(initial=0)  # the jumps are steps like any other
     if abs(x[0] - x[-1]) > 180:  # round a pole, unless the long edge is the straight side of a band
-        return bool(in_detail and _has_jump(ring) and short_way <= 30)
-    if height > 20 * width:  # the short way would be a sliver
+        return bool(in_detail and _has_jump(ring) and short_way <= _SMALL)
+    if height > _SLIVER * width:
         return False
-    if not sound:  # the long way crosses itself
+    if not valid:  # the long way crosses itself
         return True
     if np.abs(ring.bounds[::2]).max() > 180 + _SLACK or height >= 90:
         return False
     if in_detail:
         return bool(width < 180)
     if ring.is_ccw == clockwise:  # the long way runs against the format's direction
-        return bool(width <= 120)
-    return bool(width <= 30 and height <= min(30, 3 * width))
+        return bool(width <= _LARGE)
+    return bool(width <= _SMALL and height <= min(_SMALL, 3 * width))

@@ -13,7 +13,7 @@ _CHUNK = 200_000
 
 @dataclass(frozen=True)
 class Areas:
-    """Polygons with the same name are one area."""
+    """A layer's polygons, (shapes,), grouped into areas by name. `area_of_shape` gives positions in `names`."""
 
     names: list[str]
     shapes: np.ndarray

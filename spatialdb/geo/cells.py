@@ -1,10 +1,11 @@
-"""Squares and H3 hexagons. A cell is known by a whole number, its key, so that only those in use take memory."""
+"""Squares and H3 hexagons. A cell is known by a whole number, its key, so that only those in use take memory.
+
+Both kinds have the same methods, which `Squares` describes. Places are in the coordinates of `frame`; arrays are (n,).
+"""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
 
 import h3ronpy
 import numpy as np
@@ -13,62 +14,23 @@ import shapely
 from h3ronpy import vector
 
 from spatialdb._errors import SpatialdbError
+from spatialdb.geo import sphere
 from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.geo.crs import LONLAT
 from spatialdb.geo.frame import DEGREES, Frame
 from spatialdb.geo.lengths import format_length, parse_length
 from spatialdb.geo.region import densified, in_degrees
-from spatialdb.geo.sphere import unit_vectors
 
 EARTH_KM2 = 510_065_622
-_HALF = 1 << 30  # a square's column and row have 31 bits each
+_BITS = 31  # a square's key is its row and then its column, with so many bits each
+_OFFSET = 1 << (_BITS - 1)  # makes them positive
 _LONGEST_STEP = 0.5  # degrees of longitude: such an edge strays from its great circle by about 0.1% of its length
 _MOST_HALVINGS = 30  # an edge right through a pole would never get short
 
 
-class Cells(ABC):
-    """Places are in the coordinates of `frame`."""
-
-    frame: Frame
-    noun: ClassVar[str]
-
-    @property
-    @abstractmethod
-    def usual_km2(self) -> float: ...
-
-    @abstractmethod
-    def keys(self, x: Floats, y: Floats) -> Ints:
-        """Of the cell that each point lies in."""
-
-    @abstractmethod
-    def covering(self, shape: shapely.Geometry, frame: Frame) -> Ints:
-        """The keys of the cells that overlap a shape in that frame."""
-
-    @abstractmethod
-    def around(self, keys: Ints) -> tuple[Ints, Ints]:
-        """Pairs of a position in `keys`, and the key of that cell or of one that touches it."""
-
-    @abstractmethod
-    def names(self, keys: Ints) -> np.ndarray: ...
-
-    @abstractmethod
-    def named(self, names: Sequence[str]) -> Ints:
-        """The keys that have these names."""
-
-    @abstractmethod
-    def centres(self, keys: Ints) -> tuple[Floats, Floats]: ...
-
-    @abstractmethod
-    def km2(self, keys: Ints) -> Floats: ...
-
-    @abstractmethod
-    def shapes(self, keys: Ints) -> np.ndarray:
-        """As `in_degrees` gives them."""
-
-
 @dataclass(frozen=True)
-class Squares(Cells):
-    """Anchored at the origin. A square owns its southern and western sides."""
+class Squares:
+    """Squares of `size` metres, anchored at the origin. A square owns its southern and western sides."""
 
     frame: Frame
     size: float
@@ -76,25 +38,29 @@ class Squares(Cells):
 
     def __str__(self) -> str:
         short = format_length(self.size)
-        return f"squares of {short if parse_length(short) == self.size else f'{self.size:.12g}m'}"
+        return f"squares of {short}" if parse_length(short) == self.size else f"squares of {self.size:.12g}m"
 
     @property
     def usual_km2(self) -> float:
         return self.size**2 / 1e6
 
     def keys(self, x: Floats, y: Floats) -> Ints:
+        """Return the key of the cell that each point lies in."""
         return self._packed(np.floor(x / self.size), np.floor(y / self.size))
 
     def _packed(self, column: Floats, row: Floats) -> Ints:
-        if len(row) and max(np.abs(column).max(), np.abs(row).max()) >= _HALF - 2:
+        if len(row) and max(np.abs(column).max(), np.abs(row).max()) >= _OFFSET - 2:
             raise SpatialdbError(f"The points lie too far from their CRS's origin for {self}. Take larger --squares.")
-        return (row.astype(np.int64) + _HALF << 31) + column.astype(np.int64) + _HALF
+        return ((row.astype(np.int64) + _OFFSET) << _BITS) + column.astype(np.int64) + _OFFSET
 
     def _unpacked(self, keys: Ints) -> tuple[Ints, Ints]:
-        return (keys & (1 << 31) - 1) - _HALF, (keys >> 31) - _HALF
+        return keys % (1 << _BITS) - _OFFSET, (keys >> _BITS) - _OFFSET
 
     def covering(self, shape: shapely.Geometry, frame: Frame) -> Ints:
-        """Large squares are quartered in turn, so that the sea between two islands costs nothing."""
+        """Return the keys of the cells that overlap a shape in that frame.
+
+        Large squares are quartered in turn, so that the sea between two islands costs nothing.
+        """
         west, south, east, north = np.floor(np.array(shape.bounds) / self.size)
         side = 2 ** math.ceil(math.log2(max(east - west, north - south) + 1))
         column, row, margin = np.array([west]), np.array([south]), 1e-6  # to touch is not to overlap
@@ -108,31 +74,37 @@ class Squares(Cells):
         return self._packed(column, row)
 
     def around(self, keys: Ints) -> tuple[Ints, Ints]:
-        steps = np.add.outer(np.arange(-1, 2) << 31, np.arange(-1, 2)).ravel()
+        """Pair each position in `keys` with the key of that cell and of each one that touches it."""
+        steps = np.add.outer(np.arange(-1, 2) << _BITS, np.arange(-1, 2)).ravel()
         return np.repeat(np.arange(len(keys)), len(steps)), np.add.outer(keys, steps).ravel()
 
     def names(self, keys: Ints) -> np.ndarray:
+        """Return the text that each cell is stored under."""
         column, row = (axis.tolist() for axis in self._unpacked(keys))
         return np.array([f"x{i}y{j}" for i, j in zip(column, row, strict=True)], object)
 
     def named(self, names: Sequence[str]) -> Ints:
+        """Return the keys of the cells with these names."""
         return self._packed(*np.array([name[1:].split("y") for name in names], float).reshape(-1, 2).T)
 
     def centres(self, keys: Ints) -> tuple[Floats, Floats]:
+        """Return the x and y of each cell's centre."""
         column, row = self._unpacked(keys)
         return (column + 0.5) * self.size, (row + 0.5) * self.size
 
     def km2(self, keys: Ints) -> Floats:
+        """Return each cell's area."""
         return np.full(len(keys), self.usual_km2)
 
     def shapes(self, keys: Ints) -> np.ndarray:
+        """Return each cell as a multipolygon in degrees, or on a plain plane in metres."""
         column, row = self._unpacked(keys)
         return in_degrees(shapely.box(*np.array([column, row, column + 1, row + 1]) * self.size), self.frame)
 
 
 @dataclass(frozen=True)
-class Hexagons(Cells):
-    """The key is the H3 index."""
+class Hexagons:
+    """The cells of one resolution of H3. A cell's key is its H3 index."""
 
     frame: Frame
     resolution: int
@@ -143,7 +115,7 @@ class Hexagons(Cells):
 
     @property
     def usual_km2(self) -> float:
-        return EARTH_KM2 / (2 + 120 * 7**self.resolution)
+        return EARTH_KM2 / (2 + 120 * 7**self.resolution)  # H3 has so many cells
 
     def keys(self, x: Floats, y: Floats) -> Ints:
         lon, lat = map(np.ascontiguousarray, self.frame.lonlat(x, y))
@@ -181,6 +153,9 @@ class Hexagons(Cells):
         return in_degrees(shapes, DEGREES)
 
 
+Cells = Squares | Hexagons
+
+
 def _along_great_circles(polygons: np.ndarray) -> np.ndarray:
     """Halve the edges of polygons in degrees, on the globe, until straight lines on the map can stand for them."""
     lonlat, polygon = shapely.get_coordinates(polygons, return_index=True)
@@ -189,8 +164,8 @@ def _along_great_circles(polygons: np.ndarray) -> np.ndarray:
         long = np.flatnonzero((steps > _LONGEST_STEP) & (np.diff(polygon) == 0))
         if not len(long):
             break
-        x, y, z = (unit_vectors(*np.radians(lonlat[long]).T) + unit_vectors(*np.radians(lonlat[long + 1]).T)).T
-        middles = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]).T
+        start, end = (sphere.unit_vectors(*np.radians(lonlat[at]).T) for at in (long, long + 1))
+        middles = np.column_stack(sphere.degrees_of(*(start + end).T))
         lonlat, polygon = np.insert(lonlat, long + 1, middles, axis=0), np.insert(polygon, long + 1, polygon[long])
     return shapely.polygons(shapely.linearrings(lonlat, indices=polygon))
 

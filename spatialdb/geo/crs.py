@@ -11,10 +11,11 @@ from spatialdb.geo.arrays import Box, Floats
 
 PLANE = "none"
 LONLAT = "EPSG:4326"
+_PADDING = 0.002  # of a box's side, for the bulges between the points of its outline that are transformed
 
 
 def parse_crs(text: str) -> str:
-    """One spelling for each CRS: `none`, `EPSG:n` where there is such a code, or else WKT."""
+    """Return the one spelling of a CRS that is stored: `none`, `EPSG:n` where there is such a code, or else WKT."""
     text = text.strip()
     if text.lower() == PLANE:
         return PLANE
@@ -38,7 +39,7 @@ def definition(crs: str) -> CRS:
 
 
 def label(crs: str) -> str:
-    """A short name for messages."""
+    """Return a name that is short enough for a message."""
     return crs if len(crs) < 100 else definition(crs).name
 
 
@@ -51,7 +52,7 @@ def is_geographic(crs: str) -> bool:
 
 
 def metres_per_unit(crs: str) -> float:
-    """Of a projected CRS or the plain plane."""
+    """Return the length of a unit of a projected CRS, or 1 for the plain plane."""
     return 1.0 if crs == PLANE else definition(crs).axis_info[0].unit_conversion_factor
 
 
@@ -64,16 +65,17 @@ def _transformer(source: str, target: str) -> Transformer:
 
 
 def transform(x: Floats, y: Floats, source: str, target: str) -> tuple[Floats, Floats]:
-    """Places that the target cannot show come back infinite."""
+    """Convert coordinates of any shape. Places that the target cannot show come back infinite."""
     if source == target or not x.size:
         return x, y
     if x.size == 1:  # pyproj would take the array for a scalar
-        return tuple(np.full(x.shape, v) for v in _transformer(source, target).transform(x.item(), y.item()))  # type: ignore[return-value]
+        east, north = _transformer(source, target).transform(x.item(), y.item())
+        return np.full(x.shape, east), np.full(y.shape, north)
     return _transformer(source, target).transform(x, y)
 
 
 def transform_box(box: Box, source: str, target: str) -> Box | None:
-    """A box in the target that surely holds this one, or None if no such box is known.
+    """Return a box in the target that surely holds this one, or None if no such box is known.
 
     In longitudes, west is above east for a box across the antimeridian.
     """
@@ -84,7 +86,7 @@ def transform_box(box: Box, source: str, target: str) -> Box | None:
     except ProjError:
         return None
     width = east - west if east >= west else east - west + 360
-    pad_x, pad_y = 0.002 * width, 0.002 * (north - south)
+    pad_x, pad_y = _PADDING * width, _PADDING * (north - south)
     west, south, east, north = west - pad_x, south - pad_y, east + pad_x, north + pad_y
     # Only the outline was followed. Where the projection tears, the inside can land elsewhere.
     x, y = transform(*np.meshgrid(np.linspace(box[0], box[2], 15), np.linspace(box[1], box[3], 15)), source, target)

@@ -9,7 +9,7 @@ _SHORTEST, _LONGEST = 1e-6, 1e9
 
 
 def parse_length(value: str | float) -> float:
-    """Metres in `500m`, `2km`, `1mi`, `300ft` or a bare number of metres."""
+    """Return the metres in `500m`, `2km`, `1mi`, `300ft` or a bare number. Raises ValueError for anything else."""
     match = _LENGTH.fullmatch(str(value).strip().lower())
     if not match or match[2] not in _METRES:
         raise ValueError(f"{value!r} is not a length; write it like 500m, 2km or 1mi")
@@ -22,13 +22,13 @@ def parse_length(value: str | float) -> float:
 
 
 def format_length(metres: float) -> str:
-    """Three or four digits, in a form that `parse_length` reads."""
+    """Write a length to about three digits, in a form that `parse_length` reads."""
     value, unit = (metres / 1000, "km") if metres >= 1000 else (metres, "m")
     return f"{value:.0f}{unit}" if value >= 100 else f"{value:.3g}{unit}"
 
 
 def round_length(metres: float, *, up: bool = False) -> float:
-    """The nearest of 1, 2, 2.5 and 5 times a power of ten, or the next one up."""
+    """Return the nearest of 1, 2, 2.5 and 5 times a power of ten, or with `up` the next one up."""
     power = math.floor(math.log10(metres))
     sizes = [float(f"{digits}e{power}") for digits in (1, 2, 2.5, 5, 10)]
     if up:

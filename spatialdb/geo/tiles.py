@@ -15,9 +15,11 @@ TILE = 32  # cells a side. The stored format and the SQL views depend on it.
 
 @dataclass(frozen=True)
 class Tiles:
+    """Some tiles of a raster. `tile_x` and `tile_y` are (tiles,), and count tiles from the origin."""
+
     tile_x: Ints
     tile_y: Ints
-    values: Floats  # [tile, row, column]; zero in an empty cell
+    values: Floats  # (tiles, TILE, TILE), by row and then column; zero in an empty cell
     variances: Floats | None = None
 
     def __len__(self) -> int:
@@ -29,6 +31,7 @@ class Tiles:
 
     @staticmethod
     def join(parts: Sequence["Tiles"]) -> "Tiles":
+        """Put several sets of tiles, or none, one after the other."""
         if not parts:
             return Tiles(np.empty(0, np.int64), np.empty(0, np.int64), np.empty((0, TILE, TILE), np.float32))
         variances = [part.variances for part in parts if part.variances is not None]
@@ -41,23 +44,26 @@ class Tiles:
 
     @staticmethod
     def of_cells(column: Ints, row: Ints, values: Floats) -> "Tiles":
-        keys, tile = np.unique((row.astype(np.int64) // TILE << 32) + column // TILE + 2**31, return_inverse=True)
+        """Gather (n,) cells into tiles, which come row by row from the south-west."""
+        # A key is the tile's row in the upper 32 bits, and its column, made positive, in the lower.
+        keys, tile = np.unique((row.astype(np.int64) // TILE) * 2**32 + column // TILE + 2**31, return_inverse=True)
         tiled = np.zeros((len(keys), TILE, TILE), np.float32)
         tiled[tile, row % TILE, column % TILE] = values
-        return Tiles((keys & 2**32 - 1) - 2**31, keys >> 32, tiled)
+        return Tiles(keys % 2**32 - 2**31, keys // 2**32, tiled)
 
     @property
     def extent(self) -> tuple[int, int, int, int]:
+        """The first column and row of tiles, and then the last."""
         return int(self.tile_x.min()), int(self.tile_y.min()), int(self.tile_x.max()), int(self.tile_y.max())
 
     def cells(self) -> tuple[Ints, Ints, Floats]:
-        """Column, row and value of each cell that is not empty."""
+        """Return the column, row and value of each cell that is not empty."""
         tile, row, column = np.nonzero(self.values)
         return self.tile_x[tile] * TILE + column, self.tile_y[tile] * TILE + row, self.values[tile, row, column]
 
 
 def in_box(column: Ints, row: Ints, size: float, box: Box | None) -> Flags:
-    """Which cells touch it. With no box, none does."""
+    """Return which of (n,) cells of this size touch the box. With no box, none does."""
     if box is None:
         return np.zeros(len(column), bool)
     west, south, east, north = np.floor(np.divide(box, size))

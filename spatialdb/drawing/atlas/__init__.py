@@ -16,14 +16,14 @@ from spatialdb.geo.lengths import format_length
 CREDIT = "Coasts and borders: Natural Earth. Places: GeoNames, CC BY 4.0"
 STEP = 0.001  # degrees; coordinates are stored as whole steps
 _FOLDER = Path(__file__).parent
-_PIXELS = 1500
-_NEAR, _FAR = 2000.0, 300_000.0
+_PIXELS = 1500  # across the largest picture
+_NEAR, _FAR = 2000.0, 300_000.0  # metres: a place is near a town within the first, and unnamed beyond the second
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 
 
 @dataclass(frozen=True)
 class Towns:
-    """From south to north."""
+    """All the towns, from south to north. Their names are joined in `text`, and each stops at its entry of `ends`."""
 
     lon: Floats
     lat: Floats
@@ -43,7 +43,7 @@ def towns() -> Towns:
 
 
 def largest_towns(box: Box, most: int) -> list[tuple[str, float, float]]:
-    """Name, longitude and latitude, the largest first. Here and below, a box's east may be beyond 180."""
+    """Return the name, longitude and latitude of large towns spread over a box, whose east may be beyond 180."""
     west, south, east, north = box
     every = towns()
     lon = west + (every.lon - west) % 360
@@ -57,7 +57,10 @@ def largest_towns(box: Box, most: int) -> list[tuple[str, float, float]]:
 
 
 def name_places(lon: Floats, lat: Floats, scale: float = 0.0) -> list[str | None]:
-    """By the largest town within `scale` metres, or else the nearest. None far from any, and for NaN."""
+    """Name each of (n,) places by the largest town within `scale` metres, or else the nearest.
+
+    The name is None far from any town, and for NaN.
+    """
     names: list[str | None] = [None] * len(lon)
     if not len(known := np.flatnonzero(np.isfinite(lon) & np.isfinite(lat))):
         return names
@@ -75,13 +78,13 @@ def name_places(lon: Floats, lat: Floats, scale: float = 0.0) -> list[str | None
 def _choose(
     town_lon: Floats, town_lat: Floats, population: Ints, lon: Floats, lat: Floats, reach: float
 ) -> tuple[Ints, Floats, Floats]:
-    """Each place's town or -1, and the metres east and north from it."""
+    """Return each place's town or -1, and the metres east and north from it."""
     chosen, east, north = np.full(len(lon), -1), np.zeros(len(lon)), np.zeros(len(lon))
     degree = sphere.RADIUS * math.pi / 180
     for p in range(len(lon)):
         start, shrink = np.searchsorted(town_lat, lat[p]), math.cos(math.radians(lat[p]))
         nearest, largest = _FAR, -1
-        for step in (-1, 1):
+        for step in (-1, 1):  # southwards and northwards, until latitude alone rules out a nearer town
             t = start + min(step, 0)
             while 0 <= t < len(town_lat) and abs(lat[p] - town_lat[t]) * degree <= nearest:
                 dy = (lat[p] - town_lat[t]) * degree
@@ -105,12 +108,14 @@ def _shapes(name: str, tolerance: float) -> np.ndarray:
 
 
 def layers_for(width: float) -> list[str]:
-    """Those that suit a view of so many degrees. In a close one, lines that may be a kilometre off would mislead."""
-    return [] if width < 0.1 else ["land", "countries", *["provinces"] * (width < 150)]
+    """Return the names of the layers that suit a view so many degrees wide."""
+    if width < 0.1:  # lines that may be a kilometre off would mislead
+        return []
+    return ["land", "countries", "provinces"] if width < 150 else ["land", "countries"]
 
 
 def shapes_in(name: str, box: Box) -> np.ndarray:
-    """One of the layers, cut to the box and no finer than a picture of it can show."""
+    """Return a layer cut to the box, whose east may be beyond 180, and no finer than a picture of it can show."""
     west, south, east, north = box
     pixel = max(east - west, north - south) / _PIXELS
     every = _shapes(name, next((tolerance for tolerance in (0.1, 0.02) if pixel >= tolerance), 0.0))

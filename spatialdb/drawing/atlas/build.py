@@ -19,14 +19,14 @@ _SHAPES = {
 
 
 def write_shapes(name: str, source: Path) -> None:
+    """Store a layer of Natural Earth as the steps from each vertex to the next, which compress well."""
     shapes = shapely.make_valid(shapely.from_wkb(pyogrio.raw.read(source)[2]))
     shapes = shapely.get_parts(shapely.get_parts(shapes))
     if name == "land":  # it comes in pieces, whose joins would show as coasts
         whole = shapely.union_all(shapes[shapely.get_dimensions(shapes) == 2], grid_size=STEP)
         shapes = shapely.simplify(shapely.get_parts(whole), STEP)
-        shapes = shapes[
-            ~shapely.intersects_xy(shapely.envelope(shapes), 0, 0) | (shapely.area(shapes) > 1)
-        ]  # a joke isle
+        null_island = shapely.intersects_xy(shapely.envelope(shapes), 0, 0) & (shapely.area(shapes) <= 1)  # a joke
+        shapes = shapes[~null_island]
     else:
         shapes = shapely.simplify(shapes[shapely.get_dimensions(shapes) == 1], 3 * STEP)
     _, xy, offsets = shapely.to_ragged_array(shapes)
@@ -36,6 +36,7 @@ def write_shapes(name: str, source: Path) -> None:
 
 
 def write_towns(source: Path) -> None:
+    """Store the towns of GeoNames from south to north, with populations to two digits."""
     towns = sorted(json.loads(source.read_text(encoding="utf-8")).values(), key=lambda town: town["latitude"])
     names = [town["name"].encode() for town in towns]
     lon, lat = (np.round([town[axis] / STEP for town in towns]).astype(np.int32) for axis in ("longitude", "latitude"))

@@ -16,7 +16,7 @@ class Neighbours(NamedTuple):
 
     @classmethod
     def of(cls, areas: int, first: Ints, second: Ints) -> "Neighbours":
-        """From pairs that touch, in either order and as often as may be."""
+        """Build the neighbourhoods of so many areas from pairs that touch, in either order and with any repeats."""
         own = np.arange(areas)
         pairs = np.sort(np.r_[first, second, own] * areas + np.r_[second, first, own])
         area, members = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], areas)
@@ -27,7 +27,7 @@ class Neighbours(NamedTuple):
         return np.diff(self.starts)
 
     def sums(self, values: Floats) -> Floats:
-        """Over each neighbourhood, of [area, column]."""
+        """Sum (areas, columns) values over each area's neighbourhood, into an array of the same shape."""
         return _sums(self.starts, self.members, np.ascontiguousarray(values, np.float64))
 
 

@@ -13,6 +13,7 @@ import shapely
 
 from spatialdb.compute.jit import exact_kernel
 from spatialdb.geo.arrays import Floats, Ints
+from spatialdb.geo.region import segments_of
 
 _MOST_ENTRIES = 8_000_000  # of the grid's lists
 _MOST_SIDE = 1024  # cells along a side of either grid
@@ -67,20 +68,22 @@ class PolygonIndex(NamedTuple):
 
 
 def _ranges(first: Ints, last: Ints) -> tuple[Ints, Ints]:
-    """Every number from each first to its last, and the position of the range that it came from."""
+    """Return every number from each first to its last, and the position of the range that it came from."""
     lengths = last - first + 1
     source = np.repeat(np.arange(len(first)), lengths)
     return np.arange(len(source)) + (first - np.cumsum(lengths) + lengths)[source], source
 
 
 def _lists(bins: Ints, members: Ints, count: int) -> tuple[Ints, Ints]:
-    """Where each bin's members start, and the members by bin in their own order."""
+    """Return where each of `count` bins starts, and the members sorted by bin but otherwise in their own order."""
     return np.r_[0, np.cumsum(np.bincount(bins, minlength=count))], members[np.argsort(bins, kind="stable")]
 
 
 def _grid(boxes: Floats) -> tuple[Floats, int, Ints, Ints]:
+    """Return the index's `grid`, `side`, `cell_starts` and `cell_polygons` for the polygons' boxes."""
     low, high = boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0)
     covered = np.prod((boxes[:, 2:] - boxes[:, :2]) / (high - low), axis=1).sum()
+    # About 64 cells a polygon, but fewer where the boxes overlap so much that the lists would grow too long.
     side = max(int(min(8 * math.sqrt(len(boxes)), _MOST_SIDE, math.sqrt(_MOST_ENTRIES / covered))), 1)
     scale = side / (high - low)
     first, last = (np.minimum((ends - low) * scale, side - 1).astype(np.int64) for ends in np.hsplit(boxes, 2))
@@ -90,13 +93,13 @@ def _grid(boxes: Floats) -> tuple[Floats, int, Ints, Ints]:
 
 
 def _bands(polygons: np.ndarray, boxes: Floats) -> tuple[Ints, Ints, Ints, Floats]:
+    """Return the index's `first_band`, `band_starts`, `band_edges` and `edges`."""
     rings, polygon_of_ring = shapely.get_rings(polygons, return_index=True)
-    xy, ring = shapely.get_coordinates(rings, return_index=True)
-    joined = ring[:-1] == ring[1:]
-    edges, polygon = np.hstack([xy[:-1], xy[1:]])[joined], polygon_of_ring[ring[1:][joined]]
+    edges, ring = segments_of(rings)
+    polygon = polygon_of_ring[ring]
     edges = np.ascontiguousarray(np.where(edges[:, 1:2] > edges[:, 3:], edges[:, [2, 3, 0, 1]], edges))
     south, height = boxes[:, 1], boxes[:, 3] - boxes[:, 1]
-    # So many that the average edge reaches three of them.
+    # Each polygon gets so many bands that its average edge reaches three of them.
     bands = np.ceil(2 * np.bincount(polygon) * height / np.bincount(polygon, edges[:, 3] - edges[:, 1])).astype(int)
     first_band = np.r_[0, np.cumsum(bands)]
     lowest, highest = (
@@ -108,6 +111,7 @@ def _bands(polygons: np.ndarray, boxes: Floats) -> tuple[Ints, Ints, Ints, Float
 
 
 def _settled(index: PolygonIndex) -> Ints:
+    """Answer in advance for each cell of a fine grid that no edge's box reaches and no two owners share."""
     fine = min(int(16 * math.sqrt(len(index.edges))), _MOST_SIDE)
     origin, scale = index.grid[:2], index.grid[2:]
     ends = np.minimum((index.edges.reshape(-1, 2, 2) - origin) * scale * (fine / index.side), fine - 1).astype(int)

@@ -11,6 +11,7 @@ from spatialdb.compute.threads import in_parallel, slices
 from spatialdb.geo.arrays import Floats, Ints
 
 CHUNK = 1 << 18
+_FIBONACCI = 0x9E3779B97F4A7C15  # 2⁶⁴ over the golden ratio: the top bits of a product with it scatter keys evenly
 Entry = tuple[Ints | int, Floats | float]  # the column that each point adds to, and how much
 
 
@@ -50,7 +51,7 @@ class Tally:
         return Tally(keys, sums), overlaps
 
     def on(self, keys: Ints, columns: slice = slice(None)) -> Floats:
-        """The sums with a row for each of these keys, which are in order and hold its own."""
+        """Return the sums with a row for each of these ascending keys, which must include the tally's own."""
         out = np.zeros((len(keys), self.sums[:, columns].shape[1]))
         out[np.searchsorted(keys, self.keys)] = self.sums[:, columns]
         return out
@@ -63,12 +64,17 @@ def tally(
     check: Callable[[int], None] = lambda _: None,
     advance: Advance = ignore_progress,
 ) -> Tally:
-    """`read` gives the keys and entries of a chunk of points. `check` may refuse a number of areas, before it costs."""
+    """Sum so many points by key and column, a chunk at a time.
+
+    `read` gives the (n,) keys of a slice of the points, and their entries. `check` is told the number of keys before
+    room is made for them, and may raise.
+    """
 
     def prepared(part: slice) -> tuple[Ints, Ints, Sequence[Entry]]:
         keys, entries = read(part)
         return *_factorised(keys), entries
 
+    # `sums` has a row for each of the `known` keys in the order that they were met, and `order` sorts them.
     known, order, sums = np.empty(0, np.int64), np.empty(0, np.int64), np.zeros(0)
     for distinct, which, entries in in_parallel(prepared, slices(points, CHUNK)):
         if len(new := np.setdiff1d(distinct, known, assume_unique=True)):
@@ -85,12 +91,12 @@ def tally(
 
 @kernel
 def _factorised(keys: Ints) -> tuple[Ints, Ints]:
-    """The distinct keys, and each key's position among them. By a hash table, which is far quicker than a sort."""
+    """Return the distinct keys and each key's position among them, by linear probing, which beats a sort."""
     bits = int(np.log2(len(keys) + 1)) + 2
     slots, distinct, which = np.full(1 << bits, -1, np.int32), np.empty_like(keys), np.empty(len(keys), np.int32)
     used = 0
     for p in range(len(keys)):
-        place = np.int64(np.uint64(keys[p]) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(64 - bits))
+        place = np.int64(np.uint64(keys[p]) * np.uint64(_FIBONACCI) >> np.uint64(64 - bits))
         while slots[place] >= 0 and distinct[slots[place]] != keys[p]:
             place = (place + 1) & (len(slots) - 1)
         if slots[place] < 0:
