@@ -56,15 +56,24 @@ class PolygonIndex(NamedTuple):
 
     def locate(self, x: Floats, y: Floats) -> Ints:
         """Return the owner of the first polygon that holds each point inside or on its border, or -1."""
-        return self.holders(x, y).first
+        return _holders(self, _writable(x), _writable(y), np.empty((2, 0), np.int64))[0]
 
     def holders(self, x: Floats, y: Floats) -> Holders:
         """Find all the owners that hold each point. One on a border between polygons goes to the first one's side."""
-        return Holders(*_holders(self, np.require(x, np.float64, ["C", "W"]), np.require(y, np.float64, ["C", "W"])))
+        x, y, needed, pairs = _writable(x), _writable(y), len(x) + 1, np.empty((2, 0), np.int64)
+        while needed > pairs.shape[1]:  # twice at most
+            pairs = np.empty((2, needed), np.int64)
+            first, needed = _holders(self, x, y, pairs)
+        return Holders(first, pairs[0, :needed], pairs[1, :needed])
 
     @property
     def nbytes(self) -> int:
         return sum(getattr(field, "nbytes", 0) for field in self)
+
+
+def _writable(values: Floats) -> Floats:
+    """Return the one kind of array that the kernel is compiled for."""
+    return np.require(values, np.float64, ["C", "W"])
 
 
 def _ranges(first: Ints, last: Ints) -> tuple[Ints, Ints]:
@@ -129,10 +138,15 @@ def _settled(index: PolygonIndex) -> Ints:
 
 
 @exact_kernel
-def _holders(index: PolygonIndex, x: Floats, y: Floats) -> tuple[Ints, Ints, Ints]:
+def _holders(index: PolygonIndex, x: Floats, y: Floats, pairs: Ints) -> tuple[Ints, int]:
+    """Return each point's first owner and the number of further ones, which go into (2, capacity) `pairs` if they fit.
+
+    With a capacity of 0, the search stops at the first owner.
+    """
     owners, boxes, grid, side, cell_starts, cell_polygons, first_band, band_starts, band_edges, edges, settled = index
     first, fine = np.full(len(x), -1, np.int64), len(settled)
-    points, further = [0][:0], [0][:0]  # empty lists whose type Numba can tell
+    found, capacity = 0, pairs.shape[1]
+    last_point = np.full(owners.max() + 1 if capacity else 0, -1)  # that each owner was found to hold
     for p in range(len(x)):
         column, row = (x[p] - grid[0]) * grid[2], (y[p] - grid[1]) * grid[3]
         if not (0 <= column < side + 1 and 0 <= row < side + 1):
@@ -142,40 +156,53 @@ def _holders(index: PolygonIndex, x: Floats, y: Floats) -> tuple[Ints, Ints, Int
             first[p] = known
             continue
         cell = min(int(row), side - 1) * side + min(int(column), side - 1)
-        chosen_side, earlier_pairs = -1, len(further)
+        chosen_side = -1
         for entry in range(cell_starts[cell], cell_starts[cell + 1]):
             k = cell_polygons[entry]
             if not (boxes[k, 0] <= x[p] <= boxes[k, 2] and boxes[k, 1] <= y[p] <= boxes[k, 3]):
                 continue
             bands = first_band[k + 1] - first_band[k]
             band = first_band[k] + min(int((y[p] - boxes[k, 1]) / (boxes[k, 3] - boxes[k, 1]) * bands), bands - 1)
-            on_border, sides = _cast_rays(edges, band_edges, band_starts[band], band_starts[band + 1], x[p], y[p])
-            if on_border and chosen_side < 0:
-                chosen_side = sides & -sides  # its lowest bit
-            elif sides == 0 or (on_border and sides & chosen_side == 0):
+            start, stop = band_starts[band], band_starts[band + 1]
+            inside = on_border = False
+            for at in range(start, stop):  # the even-odd rule, for a ray to the east
+                e = band_edges[at]
+                x0, y0, x1, y1 = edges[e, 0], edges[e, 1], edges[e, 2], edges[e, 3]
+                left = (x1 - x0) * (y[p] - y0) - (y1 - y0) * (x[p] - x0)  # positive if the point is west of the edge
+                if left == 0 and y0 <= y[p] <= y1 and min(x0, x1) <= x[p] <= max(x0, x1):
+                    on_border = True
+                    break
+                inside ^= (y0 <= y[p]) & (y[p] < y1) & (left > 0)
+            if on_border:
+                sides = _sides_filled(edges, band_edges[start:stop], x[p], y[p])
+                inside = chosen_side < 0 or sides & chosen_side != 0
+                if chosen_side < 0:
+                    chosen_side = sides & -sides  # its lowest bit
+            if not inside:
                 continue
             if first[p] < 0:
                 first[p] = owners[k]
-            elif owners[k] != first[p] and owners[k] not in further[earlier_pairs:]:
-                points.append(p)
-                further.append(owners[k])
-    return first, np.array(points), np.array(further)
+                if not capacity:
+                    break
+            elif last_point[owners[k]] != p:
+                if found < capacity:
+                    pairs[0, found], pairs[1, found] = p, owners[k]
+                found += 1
+            last_point[owners[k]] = p
+    return first, found
 
 
 @exact_kernel
-def _cast_rays(edges: Floats, band_edges: Ints, start: int, stop: int, x: float, y: float) -> tuple[bool, int]:
-    """Return whether the point lies on one of a band's edges, and four bits for the sides of it that the polygon fills.
+def _sides_filled(edges: Floats, listed: Ints, x: float, y: float) -> int:
+    """Return four bits for the sides of a point on a polygon's border that the polygon fills.
 
-    Each bit is the even-odd rule for an eastward ray from the point, moved by next to nothing: to the east or west,
-    and by less still to the north or south. Off the border all four agree.
+    Each is the even-odd rule on the `listed` edges for the point moved by next to nothing: to the east or west, and by
+    less still to the north or south. Two polygons that only meet there have no bit in common.
     """
-    on_border, sides = False, 0
-    for at in range(start, stop):
-        e = band_edges[at]
+    sides = 0
+    for e in listed:
         x0, y0, x1, y1 = edges[e, 0], edges[e, 1], edges[e, 2], edges[e, 3]
-        left = (x1 - x0) * (y - y0) - (y1 - y0) * (x - x0)  # positive if the point is west of the edge
-        if left == 0 and y0 <= y <= y1 and min(x0, x1) <= x <= max(x0, x1):
-            on_border = True
-        reached = 0b0011 * ((y0 <= y) & (y < y1)) | 0b1100 * ((y0 < y) & (y <= y1))
+        left = (x1 - x0) * (y - y0) - (y1 - y0) * (x - x0)
+        reached = 0b0011 * (y0 <= y < y1) | 0b1100 * (y0 < y <= y1)
         sides ^= reached & (0b0101 * (left > 0) | 0b1010 * (left >= 0))
-    return on_border, sides
+    return sides
