@@ -8,10 +8,10 @@ from libpysal.weights import lat2W
 from scipy.stats import false_discovery_control, norm
 
 from spatialdb.methods.areas import tally as tallies
-from spatialdb.methods.areas.bursts import count_variance
 from spatialdb.methods.areas.getis_ord import find_spots, gi_star
 from spatialdb.methods.areas.neighbours import Neighbours
 from spatialdb.methods.areas.polygon_index import PolygonIndex
+from spatialdb.methods.inference.overdispersion import count_variance
 
 seeds = st.integers(0, 2**32)
 
