@@ -5,20 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from spatialdb.geo.arrays import Floats
+from spatialdb.geo.arrays import Flags, Floats
 from spatialdb.methods.bandwidth import search
 from spatialdb.methods.bandwidth.likelihood import Likelihood
 from spatialdb.methods.bandwidth.rules import rule_of_thumb, thumb_factor
 from spatialdb.methods.density.kernels import KERNELS
 from spatialdb.methods.locations import Locations, locations_of
+from spatialdb.methods.time.coverage import THIN_FOR_BANDWIDTH, is_thin
 from spatialdb.pipeline.study import Sample
 from spatialdb.surfaces.estimator import Choice, DensityEstimator, Plan
 
-NO_VOTE = 0.02  # of the fullest period's points: the trickle at the start of a long record would blur all the rest
-
 
 def choose_bandwidths(estimator: DensityEstimator, method: str | float, per_period: bool, neighbours: int = 0) -> Plan:
-    """Unless `per_period`, all periods get one bandwidth, or change would be confounded with smoothing."""
+    """Choose for every period. Unless `per_period` they share one, or change would be confounded with smoothing."""
     samples = estimator.samples
     if not isinstance(method, str):
         return {sample: Choice("fixed", method) for sample in samples}
@@ -28,12 +27,24 @@ def choose_bandwidths(estimator: DensityEstimator, method: str | float, per_peri
             plan[sample] = _own_choice(estimator, sample, method, neighbours, alone=per_period or len(samples) == 1)
     if per_period or method == "knn" or not plan:
         return plan
-    votes = np.array([len(sample) if method == "auto" else 1 for sample in plan])
-    if not (method == "auto" and estimator.groups):
-        votes = votes >= NO_VOTE * votes.max()
-    bandwidth = tidy(math.exp(np.average(np.log([choice.bandwidth for choice in plan.values()]), weights=votes)))
+    bandwidths, sizes = [choice.bandwidth for choice in plan.values()], [len(sample) for sample in plan]
+    if method != "auto":
+        bandwidth = _geometric_mean(bandwidths)
+    elif estimator.groups:
+        bandwidth = _geometric_mean(bandwidths, sizes)
+    else:
+        bandwidth = mean_without_thin(bandwidths, sizes)
     alpha = tidy(float(np.mean([choice.alpha or 0 for choice in plan.values()]))) if method == "adaptive" else None
     return _shared(estimator, plan, bandwidth, alpha)
+
+
+def mean_without_thin(bandwidths: list[float], sizes: list[int]) -> float:
+    """The geometric mean of the bandwidths of periods with so many points, without those that have very few."""
+    return _geometric_mean(bandwidths, ~is_thin(sizes, THIN_FOR_BANDWIDTH))
+
+
+def _geometric_mean(values: list[float], weights: list[int] | Flags | None = None) -> float:
+    return tidy(math.exp(np.average(np.log(values), weights=weights)))
 
 
 def keep_bandwidth(estimator: DensityEstimator, method: str | float, bandwidth: float, alpha: float | None) -> Plan:
@@ -43,6 +54,7 @@ def keep_bandwidth(estimator: DensityEstimator, method: str | float, bandwidth: 
 
 
 def _shared(estimator: DensityEstimator, plan: Plan, bandwidth: float, alpha: float | None) -> Plan:
+    """Give every period this bandwidth, and work out the likelihood and adaptive widths that go with it."""
     study, samples = estimator.study, estimator.samples
     for sample, own in plan.items():
         if own.method in ("cv", "adaptive") and own.log_likelihood is None and own.each is None:
@@ -90,27 +102,25 @@ def _likelihood(estimator: DensityEstimator, sample: Sample) -> Likelihood:
 
 
 def _for_all(sample: Sample, each: Floats) -> Floats:
-    """Strays take the widest bandwidth of the other points."""
+    """Extend the bandwidths of the points that are no strays to all (n,). Strays take the widest."""
     return np.insert(each, sample.strays - np.arange(len(sample.strays)), each.max())
 
 
 def _by_likelihood(
     estimator: DensityEstimator, sample: Sample, likelihood: Likelihood, bandwidth: float, alpha: float | None
 ) -> Choice:
-    """A compact kernel would give any lone point a likelihood of zero, so it takes the Gaussian's spread instead."""
+    """The choice for a Gaussian `bandwidth`, adaptive if there is an `alpha`, scaled to the kernel in use.
+
+    A compact kernel would give any lone point a likelihood of zero, so it takes the Gaussian's spread instead.
+    """
     spread = KERNELS[estimator.kernel].spread
     if alpha is None:
         return Choice("cv", bandwidth / spread, log_likelihood=likelihood(bandwidth))
     each = likelihood.adapted(bandwidth, alpha)
-    return Choice(
-        "adaptive",
-        bandwidth / spread,
-        _for_all(sample, each[likelihood.places.of_point] / spread),
-        alpha,
-        likelihood(each),
-    )
+    of_points = _for_all(sample, each[likelihood.places.of_point] / spread)
+    return Choice("adaptive", bandwidth / spread, of_points, alpha, likelihood(each))
 
 
 def tidy(value: float) -> float:
-    """To six digits, which the order of the points cannot move, so that a repeated command pairs with the first."""
+    """Round to six digits, which the points' order cannot move, so that a repeated command pairs with the first."""
     return float(f"{value:.6g}")

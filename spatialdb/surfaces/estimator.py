@@ -26,7 +26,7 @@ from spatialdb.methods.density.overviews import with_overviews
 from spatialdb.methods.density.sources import KM2, Sources, as_array
 from spatialdb.methods.density.window import Window
 from spatialdb.methods.inference.thresholds import ALPHA, bonferroni, smooth_field
-from spatialdb.methods.time.blocks import TimeBlocks, time_blocks
+from spatialdb.methods.time.blocks import TimeBlocks, choose_time_blocks, degrees_of_freedom
 from spatialdb.pipeline import disk_space
 from spatialdb.pipeline.gazetteer import Gazetteer
 from spatialdb.pipeline.interfaces import Settings
@@ -50,10 +50,12 @@ class Choice:
 
     @property
     def bandwidths(self) -> Floats:
+        """Each point's bandwidth as (n,), or (1,) if all are equal."""
         return as_array(self.bandwidth if self.each is None else self.each)
 
 
 _CELL_BYTES = 4.3  # with the overviews
+_MASK_MARGIN = 1.3  # kernel reaches round the points, beyond which a mask is not needed
 _DEFAULT_CELLS = 50_000_000
 _FEWEST_TESTED = 10  # two periods together may have enough points where neither has alone
 Plan = dict[Sample, Choice]
@@ -74,7 +76,20 @@ class SurfaceSettings(Settings):
         return None
 
 
+def record_tiles(run: Draft, tiles: Tiles, level: int, shift: int) -> None:
+    """Add tiles to the run: those of the surface itself if `shift` is 0, and else those of an overview."""
+    columns = {"level": level, "tile_x": tiles.tile_x, "tile_y": tiles.tile_y, "intensities": tiles.values}
+    if tiles.variances is not None:
+        columns["variances"] = tiles.variances
+    if shift:
+        run.add(tables.density_overviews, shift=shift, **columns)
+    else:
+        run.add(tables.density_tiles, **columns)
+
+
 class DensityEstimator:
+    """Holds the points of every period as sources of a kernel, with the window and edges that the periods share."""
+
     def __init__(self, study: Study, samples: Samples, options: Smoothing, kernel: str) -> None:
         self.study, self.samples, self.kernel = study, samples, kernel
         self._radius = sphere.RADIUS if study.frame.spherical else 0.0
@@ -93,7 +108,7 @@ class DensityEstimator:
                 for each in {sample, sample.other or sample} - self.points.keys():
                     self.points[each] = self._as_sources(each)
                 if sample.days is not None and sample.other is None:
-                    self._blocks[sample] = time_blocks(as_array(sample.days), self.points[sample].weights)
+                    self._blocks[sample] = choose_time_blocks(as_array(sample.days), self.points[sample].weights)
         unblocked = [sample.period.name for sample in samples.wanted if not self._blocks.get(sample, True)]
         if unblocked and len(samples) > 1:
             study.report.note(
@@ -110,7 +125,7 @@ class DensityEstimator:
 
     @cached_property
     def groups(self) -> Groups | None:
-        """If the points fall into far groups."""
+        """The groups that the points fall into, or None unless they lie far apart."""
         return groups_of(*to_chart(*self.study.places, self._radius), self._radius)
 
     def plan(self, choices: Plan, resolution: float | None, *, fit_region: bool = True) -> Plan:
@@ -126,10 +141,8 @@ class DensityEstimator:
             if fit_region and self.window:  # so that the outline is not a staircase
                 resolution = min(resolution, round_length(math.sqrt(self.window.area) / 100))
             if any(choice.each is not None for choice in choices.values()):  # wide kernels would make too many cells
-                finest = max(
-                    surface.finest_resolution(each, self.window, _DEFAULT_CELLS)[0] for each in sources.values()
-                )
-                resolution = max(resolution, round_length(finest, up=True))
+                finest = [surface.finest_resolution(each, self.window, _DEFAULT_CELLS)[0] for each in sources.values()]
+                resolution = max(resolution, round_length(max(finest), up=True))
         if narrow < resolution:
             self.study.report.warn(
                 f"The bandwidth ({format_length(narrow)}) is below the cell size ({format_length(resolution)}), so "
@@ -141,12 +154,16 @@ class DensityEstimator:
         return {sample: replace(choice, resolution=resolution) for sample, choice in choices.items()}
 
     def cells(self, sample: Sample, choice: Choice) -> float:
-        """Roughly how many the surface will have."""
+        """Roughly how many cells the surface will have."""
         return surface.finest_resolution(self.sources(sample, choice), self.window)[1] / choice.resolution**2
 
     def check_disk_space(self, plans: Sequence[Plan], cure: str) -> None:
+        """Refuse the plans, with the advice `cure`, if their surfaces would not fit on the disk."""
         surfaces = [(sample.other or sample, plan[sample]) for plan in plans for sample in self.samples.wanted]
-        each = _CELL_BYTES * (4 if any(sample.other for sample in self.samples.wanted) else 2 if self._blocks else 1)
+        if any(sample.other for sample in self.samples.wanted):
+            each = 4 * _CELL_BYTES  # two intensities, each with a variance
+        else:
+            each = 2 * _CELL_BYTES if self._blocks else _CELL_BYTES
         at_most = sum(surface.most_cells(self.sources(s, c), c.resolution, self.window) for s, c in surfaces)
         if each * at_most >= disk_space.LARGE:  # the closer estimate takes a moment
             disk_space.check_disk_space(self.study, each * sum(self.cells(*both) for both in surfaces), cure)
@@ -156,12 +173,9 @@ class DensityEstimator:
         tested = np.zeros(2)
         peak, cells, place = 0.0, 0, (math.nan, math.nan)
         for shift, tiles in with_overviews(self.tiles(sample, choice, level)):
-            columns = {"level": level, "tile_x": tiles.tile_x, "tile_y": tiles.tile_y, "intensities": tiles.values}
-            columns |= {} if tiles.variances is None else {"variances": tiles.variances}
+            record_tiles(run, tiles, level, shift)
             if shift:
-                run.add(tables.density_overviews, shift=shift, **columns)
                 continue
-            run.add(tables.density_tiles, **columns)
             tested += 0 if tiles.variances is None else testable(tiles)
             cells += int(np.count_nonzero(tiles.values.view(np.int32)))
             tile, row, column = np.unravel_index(tiles.values.argmax(), tiles.values.shape)
@@ -179,7 +193,7 @@ class DensityEstimator:
             blocks = self._blocks[sample]
             run.summary["block_days"] = blocks and blocks.length
             for_change = {
-                "freedom": blocks.freedom if blocks else max(len(sample) - 1, 1),
+                "freedom": degrees_of_freedom(blocks, len(sample)),
                 "z_threshold": self.threshold(choice, tested[0], tested[1] * len(sample) / total, ALPHA / levels),
             }
         run.add(tables.surfaces, level=level, kernel=self.kernel, bandwidth_method=choice.method, alpha=choice.alpha,
@@ -189,17 +203,22 @@ class DensityEstimator:
         return facts | {"cells": cells, "alpha": choice.alpha} | (self.peak_at(place, choice) if cells else {})
 
     def group_boxes(self) -> dict[str, Any]:
-        """For a summary, so that figures can show each."""
+        """The bounds of each far group, as part of a summary, so that figures can show them apart."""
         members = self.groups.members if self.groups else []
         boxes = [[float(end(axis[each])) for end in (np.min, np.max) for axis in self.study.places] for each in members]
         return {"groups": boxes} if boxes else {}
 
     def peak_at(self, cell: tuple[float, float], choice: Choice) -> dict[str, Any]:
+        """The coordinates and name of the peak at this column and row of the grid, as part of a summary."""
         x, y = np.multiply([cell], choice.resolution).T
         (name,) = self.gazetteer.names(x, y, choice.bandwidth)
         return self.study.frame.place(x[0], y[0], "peak") | ({"peak_place": name} if name else {})
 
-    def threshold(self, choice: Choice, cells: float, variance_ratios: float, alpha: float) -> float:
+    def threshold(self, choice: Choice, cells: float, variance_ratios: float = 0.0, alpha: float = ALPHA) -> float:
+        """The |z| that holds the family-wise error to `alpha`, over so many tested cells.
+
+        An adaptive bandwidth also needs `variance_ratios`, their sum of variance over intensity.
+        """
         spread = KERNELS[self.kernel].spread * float(choice.bandwidths.min())
         area = cells * (choice.resolution / spread) ** 2
         if choice.each is not None:  # variance over intensity is 1 / 4πh² for the bandwidth h of the place
@@ -209,41 +228,43 @@ class DensityEstimator:
         return smooth_field(max(area, _FEWEST_TESTED), max(cells, _FEWEST_TESTED), alpha)
 
     def tiles(self, sample: Sample, choice: Choice, level: int) -> Iterator[Tiles]:
+        """Yield the surface in batches, with variances if the period may be compared with another."""
         title = f"Density {sample.period}" + (f", level {level}" if level else "")
         with self.study.report.progress(title, 1) as advance:
             sources = self.corrected(sample, choice)
             factors = None
             if (blocks := self._blocks.get(sample)) and sample.days is not None:
                 factors = dispersion(self.sources(sample, choice), as_array(sample.days), blocks)
+            compared = sample in self._blocks
             yield from surface.intensity(
-                sources,
-                choice.resolution,
-                self.window,
-                with_variance=sample in self._blocks,
-                dispersion=factors,
-                advance=advance,
+                sources, choice.resolution, self.window, with_variance=compared, dispersion=factors, advance=advance
             )
 
     def corrected(self, sample: Sample, choice: Choice) -> Sources:
+        """The period's sources, with the edge correction in their weights if there is one."""
         sources = self.sources(sample, choice)
         return sources if self.edges is None else corrected(sources, self.edges)
 
     def sources(self, sample: Sample, choice: Choice) -> Sources:
+        """The period's points with the chosen bandwidths."""
         return replace(self.points[sample], bandwidths=choice.bandwidths)
 
     def smoothing(self, choice: Choice) -> str:
+        """A stored description, which must be equal for two surfaces to pair in the change views."""
         if choice.neighbours:
             return f"{self.kernel} knn {choice.neighbours}"
         return f"{self.kernel} {choice.bandwidth:.9g}" + ("" if choice.alpha is None else f" alpha {choice.alpha:.6g}")
 
     def _set_window(self, reach: float) -> None:
+        """Cut the window from the region and the mask, as far as `reach` from the points."""
         study, mask = self.study, self._mask
         if reach <= self._window_reach:
             return
         shape, self._window_reach = study.shape, reach
         if mask:
-            west, south = (min(getattr(s, axis).min() for s in self.points) - 1.3 * reach for axis in "xy")
-            east, north = (max(getattr(s, axis).max() for s in self.points) + 1.3 * reach for axis in "xy")
+            margin = _MASK_MARGIN * reach
+            west, south = (min(getattr(s, axis).min() for s in self.points) - margin for axis in "xy")
+            east, north = (max(getattr(s, axis).max() for s in self.points) + margin for axis in "xy")
             near = mask.projected(study.frame, near=(west, south, east, north))
             shape = near if shape is None else union_of([shapely.intersection(near, shape)])
             if shape.is_empty or not shape.intersects(shapely.box(west, south, east, north)):

@@ -12,11 +12,11 @@ from spatialdb._report import Advance
 from spatialdb.analyses.areas import tables
 from spatialdb.analyses.areas.options import Areas
 from spatialdb.geo.arrays import Floats, Ints
-from spatialdb.methods.areas.bursts import count_variance
 from spatialdb.methods.areas.getis_ord import find_spots
 from spatialdb.methods.areas.tally import Entry, Tally, tally
-from spatialdb.methods.inference.thresholds import bonferroni
-from spatialdb.methods.time.blocks import TimeBlocks, time_blocks
+from spatialdb.methods.inference.overdispersion import count_variance
+from spatialdb.methods.inference.thresholds import count_threshold
+from spatialdb.methods.time.blocks import TimeBlocks, choose_time_blocks, degrees_of_freedom
 from spatialdb.pipeline.interfaces import Computation
 from spatialdb.pipeline.study import Sample, Samples, Study
 from spatialdb.store.database import Session
@@ -28,7 +28,7 @@ from spatialdb.zones.zoning import Budget, Zones, Zoning
 
 MOST_ROWS = 5_000_000
 _MOST_BYTES = 2_000_000_000  # of the shapes, which every run stores
-_FEWEST_TO_TEST = 5  # points, as in sdb.area_change
+_RATE_PER = 1000  # of the population, as in the views
 _STATUSES = np.array(["none", "hot", "cold"], object)
 
 
@@ -72,15 +72,18 @@ class AreasComputation(Computation[Areas, ZoneSettings]):
 
 
 def _count(sample: Sample, zoning: Zoning, budget: Budget, advance: Advance) -> _Counted:
+    """Count the points by area and block of time, and keep only what the tests need."""
     days, weights = sample.days, sample.weights
-    blocks = None if days is None else time_blocks(days, np.ones(1) if weights is None else weights)
-    last = len(blocks.shares) if blocks else 1
+    blocks = None
+    if days is not None:
+        blocks = choose_time_blocks(days, np.ones(1) if weights is None else weights)
+    last = len(blocks.shares) if blocks else 1  # the column of Σ w², after one for each block
 
-    def read(part: slice) -> tuple[Ints, Sequence[Entry]]:
-        x = sample.x[part]
-        block = blocks.of(days[part], x) if blocks and days is not None else 0
-        weight: Floats | float = 1.0 if weights is None else weights[part]
-        return zoning.keys(x, sample.y[part]), [(block, weight), (last, weight**2)]
+    def read(chunk: slice) -> tuple[Ints, Sequence[Entry]]:
+        x = sample.x[chunk]
+        block = blocks.of(days[chunk], x) if blocks and days is not None else 0
+        weight: Floats | float = 1.0 if weights is None else weights[chunk]
+        return zoning.keys(x, sample.y[chunk]), [(block, weight), (last, weight**2)]
 
     found, overlaps = tally(len(sample), last + 1, read, budget.check, advance).shared_out(zoning.overlaps)
     # A last row takes back what overlaps counted again, so that each block has its true share of the total.
@@ -94,6 +97,7 @@ def _count(sample: Sample, zoning: Zoning, budget: Budget, advance: Advance) -> 
 def _record(
     study: Study, run: Draft, zoning: Zoning, zones: Zones, places: dict[str, Any], found: _Counted, unit: float
 ) -> None:
+    """Find the hot and cold spots of one period, and record its areas. `unit` is the weight that counts as a point."""
     count, variance, squares = np.ascontiguousarray(found.tally.on(zones.keys).T)
     spots = find_spots(count[:, None] / unit, zones.exposure, zones.whole, zones.neighbours, every_q=True)
     z, side = spots.z[:, 0], spots.side[:, 0]
@@ -104,10 +108,10 @@ def _record(
         tables.area_totals,
         layout=layout,
         total_weight=found.total,
-        freedom=found.blocks.freedom if found.blocks else max(run.row["n_points"] - 1, 1),
-        z_threshold=bonferroni(int(((count > 0) & (count**2 >= _FEWEST_TO_TEST * squares)).sum())),
+        freedom=degrees_of_freedom(found.blocks, run.row["n_points"]),
+        z_threshold=count_threshold(count, squares),
     )
-    values = count / zones.exposure * (1 if zones.population is None else 1000)
+    values = count / zones.exposure * (1 if zones.population is None else _RATE_PER)
     top = int(np.nanargmax(values))
     run.summary.update(
         describe(zoning, zones),

@@ -17,10 +17,11 @@ from spatialdb.compute.threads import slices
 from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.methods.areas.getis_ord import find_spots
 from spatialdb.methods.areas.tally import Entry, Overlaps, Tally, tally
-from spatialdb.methods.emerging.patterns import PATTERNS, classify
+from spatialdb.methods.emerging.outlines import Trends, find_trends
+from spatialdb.methods.emerging.patterns import FEWEST_INTERVALS, PATTERNS, choose_intervals, classify
 from spatialdb.methods.emerging.shares import change_per_year
-from spatialdb.methods.emerging.stretches import Trends, find_trends
-from spatialdb.methods.emerging.timeline import FEWEST_INTERVALS, Blocks, Intervals, blocks, intervals
+from spatialdb.methods.time.blocks import StratifiedBlocks, stratified_blocks
+from spatialdb.methods.time.coverage import Intervals
 from spatialdb.pipeline.interfaces import Computation
 from spatialdb.pipeline.study import Sample, Samples, Study
 from spatialdb.store.database import Session
@@ -30,17 +31,21 @@ from spatialdb.zones.counting import describe, lightest, require_weight
 from spatialdb.zones.zoning import Budget, CellZoning, Zones, Zoning, area_km2
 
 MOST_COUNTS = 20_000_000
-_UNDATED = -(1 << 40)
+_UNDATED = -(1 << 40)  # the moment that stands for NaN
+_COUNTS_AT_ONCE = 1 << 21
 _LEADING = 3  # outlines of each direction that the summary describes
 
 
 @dataclass(frozen=True)
 class _Timeline:
-    """A tally has a column for each block and then for each interval, one for what fits neither, and one of points."""
+    """A period's time, cut into intervals for the patterns and into blocks for the test of trends.
+
+    Its tally has a column for each block and then for each interval, one for what fits neither, and one of points.
+    """
 
     moments: Ints  # in order
     intervals: Intervals
-    blocks: Blocks
+    blocks: StratifiedBlocks
 
     @property
     def by_block(self) -> slice:
@@ -51,23 +56,25 @@ class _Timeline:
         return slice(self.by_block.stop, self.by_block.stop + len(self.intervals.starts))
 
     def count(self, sample: Sample, zoning: Zoning, budget: Budget, advance: Advance) -> Tally:
+        """Tally the points by area, in one pass. A table gives the two columns of each moment."""
         spare, first, interval = self.by_interval.stop, self.moments[0] - 1, self.intervals.of_moment
         columns = np.full((2, self.moments[-1] - first + 2), spare, np.int32)  # both ends stand for all beyond them
         columns[0, self.moments - first] = self.blocks.of_moment
         columns[1, self.moments - first] = np.where(interval < 0, spare, self.by_interval.start + interval)
 
-        def read(part: slice) -> tuple[Ints, Sequence[Entry]]:
-            moments, weights = _read(sample, part)
+        def read(chunk: slice) -> tuple[Ints, Sequence[Entry]]:
+            moments, weights = _read(sample, chunk)
             entries: list[Entry] = [(each.take(moments - first, mode="clip"), weights) for each in columns]
-            return zoning.keys(sample.x[part], sample.y[part]), [*entries, (spare + 1, 1.0 * (moments != _UNDATED))]
+            return zoning.keys(sample.x[chunk], sample.y[chunk]), [*entries, (spare + 1, 1.0 * (moments != _UNDATED))]
 
         return tally(len(sample), spare + 2, read, budget.check, advance)
 
 
-def _read(sample: Sample, part: slice) -> tuple[Ints, Floats | float]:
+def _read(sample: Sample, chunk: slice) -> tuple[Ints, Floats | float]:
+    """The moments and weights of some of the points."""
     assert sample.moments is not None
-    moments = sample.moments[part]
-    weights = 1.0 if sample.weights is None else sample.weights[part]
+    moments = sample.moments[chunk]
+    weights = 1.0 if sample.weights is None else sample.weights[chunk]
     return np.fmax(moments, _UNDATED).astype(np.int64), weights
 
 
@@ -83,15 +90,15 @@ class EmergingComputation(Computation[Emerging, EmergingSettings]):
     def compute(self, samples: Samples) -> EmergingSettings | None:
         study = self.study
         require_weight(samples)
-        timelines, left = {}, Counter[str]()
+        timelines, left_out = {}, Counter[str]()
         for sample in samples:
             with samples.run(sample):
-                timelines[sample] = self._timeline(sample, left)
+                timelines[sample] = self._timeline(sample, left_out)
         if not samples.wanted:
             return None
-        self._note(study, left)
+        self._note_left_out(left_out)
         sizes = np.array([len(sample) for sample in samples], float)
-        # The blocks take as much room as intervals do, however long those are.
+        # The blocks take as much memory as intervals do, however long those are.
         periods = sum(max(len(each.intervals.starts), len(each.blocks.weight)) for each in timelines.values())
         budget = Budget(periods, "period", MOST_COUNTS, "a longer --interval")
         points = sizes @ sizes / sizes.sum() / FEWEST_INTERVALS
@@ -103,30 +110,24 @@ class EmergingComputation(Computation[Emerging, EmergingSettings]):
                     tallies[sample] = timelines[sample].count(sample, zoning, budget, advance)
         zones = zoning.zones(np.unique(np.concatenate([each.keys for each in tallies.values()])))
         choice.note_islands(study, zoning, zones)
+        neighbours, seed, pool = zones.neighbours, self.options.seed, isinstance(zoning, CellZoning)
         with study.report.progress("Shuffling time", len(samples.wanted)) as advance:
             for sample in samples.wanted:
                 with samples.run(sample) as run:
                     timeline = timelines[sample]
-                    found, overlaps = tallies.pop(sample).shared_out(zoning.overlaps)
-                    by_block, by_interval = (
-                        found.on(zones.keys, each) for each in (timeline.by_block, timeline.by_interval)
-                    )
-                    n_points = found.on(zones.keys, slice(-1, None))[:, 0].astype(np.int64)
-                    counts = _Counts(by_block, by_interval, n_points, overlaps)
-                    del found
-                    pool, seed = isinstance(zoning, CellZoning), self.options.seed
-                    trends = find_trends(by_block, timeline.blocks, zones.neighbours, seed, pool=pool, advance=advance)
+                    counts = _Counts.of(*tallies.pop(sample).shared_out(zoning.overlaps), zones, timeline)
+                    trends = find_trends(counts.by_block, timeline.blocks, neighbours, seed, pool=pool, advance=advance)
                     run.summary.update(describe(zoning, zones))
                     _record_areas(study, run, zones, timeline, counts, trends, lightest(sample))
                     _record_outlines(study, run, zones, timeline, counts, trends)
         kinds = {each.intervals.kind for each in timelines.values()}
         return EmergingSettings(**zoning.settings, interval=kinds.pop() if len(kinds) == 1 else None)
 
-    def _timeline(self, sample: Sample, left: Counter[str]) -> _Timeline:
-        """`left` counts the points whose dates are missing, or too vague for the intervals."""
+    def _timeline(self, sample: Sample, left_out: Counter[str]) -> _Timeline:
+        """Cut up the period's time. `left_out` counts the points with no date, or one too vague for the intervals."""
 
-        def read(part: slice) -> tuple[Ints, Sequence[Entry]]:
-            moments, weights = _read(sample, part)
+        def read(chunk: slice) -> tuple[Ints, Sequence[Entry]]:
+            moments, weights = _read(sample, chunk)
             return moments, [(0, weights), (1, 1.0)]
 
         found = tally(len(sample), 2, read)
@@ -134,38 +135,45 @@ class EmergingComputation(Computation[Emerging, EmergingSettings]):
         if not dated.any():
             raise TooFewPoints("none of the selected points has a date; load them with --time")
         moments, (weights, points) = found.keys[dated], found.sums[dated].T
-        calendar = intervals(moments, weights, (self.earlier or self.options).interval)
-        left["undated"] += int(found.sums[found.keys == _UNDATED, 1].sum())
-        left[calendar.kind] += int(points[calendar.of_moment < 0].sum())
-        return _Timeline(moments, calendar, blocks(moments, weights))
+        calendar = choose_intervals(moments, weights, (self.earlier or self.options).interval)
+        left_out["undated"] += int(found.sums[found.keys == _UNDATED, 1].sum())
+        left_out[calendar.kind] += int(points[calendar.of_moment < 0].sum())
+        return _Timeline(moments, calendar, stratified_blocks(moments, weights))
 
-    def _note(self, study: Study, left: Counter[str]) -> None:
-        if undated := left.pop("undated"):
-            study.report.note(f"Left out {counted(undated, 'point')} with no date.")
-        for kind, points in (+left).items():
-            study.report.note(f"The {kind} of {counted(points, 'point')} is not known: they count only for the trends.")
+    def _note_left_out(self, left_out: Counter[str]) -> None:
+        note = self.study.report.note
+        if undated := left_out.pop("undated"):
+            note(f"Left out {counted(undated, 'point')} with no date.")
+        for kind, points in (+left_out).items():
+            note(f"The {kind} of {counted(points, 'point')} is not known: they count only for the trends.")
         if self.options.distinct:
-            study.report.note(
-                "With --distinct a location counts once, at its earliest date: trends are of new locations."
-            )
+            note("With --distinct a location counts once, at its earliest date: trends are of new locations.")
 
 
 @dataclass(frozen=True)
 class _Counts:
-    by_block: Floats
-    by_interval: Floats
-    points: Ints
+    by_block: Floats  # (areas, blocks)
+    by_interval: Floats  # (areas, intervals)
+    points: Ints  # (areas,)
     overlaps: Overlaps
+
+    @classmethod
+    def of(cls, found: Tally, overlaps: Overlaps, zones: Zones, timeline: _Timeline) -> "_Counts":
+        """Split the timeline's tally into its kinds of column, with a row for every zone."""
+        points = found.on(zones.keys, slice(-1, None))[:, 0].astype(np.int64)
+        by_block, by_interval = found.on(zones.keys, timeline.by_block), found.on(zones.keys, timeline.by_interval)
+        return cls(by_block, by_interval, points, overlaps)
 
 
 def _record_areas(
     study: Study, run: Draft, zones: Zones, timeline: _Timeline, counts: _Counts, trends: Trends, unit: float
 ) -> None:
+    """Record each area's pattern and trend. `unit` is the weight that counts as one point."""
     calendar = timeline.intervals
     full = np.flatnonzero(calendar.full)
-    some = (counts.by_interval[:, full[part]] / unit for part in slices(len(full), (1 << 21) // len(zones)))
+    some = (counts.by_interval[:, full[chunk]] / unit for chunk in slices(len(full), _COUNTS_AT_ONCE // len(zones)))
     spots = [find_spots(each, zones.exposure, zones.whole, zones.neighbours, every_q=False).side for each in some]
-    pattern = classify(np.hstack(spots), np.r_[trends.direction, 0][trends.stretch])
+    pattern = classify(np.hstack(spots), np.r_[trends.direction, 0][trends.outline])
     run.add(
         tables.emerging,
         **zones.places(study.frame),
@@ -173,7 +181,7 @@ def _record_areas(
         pattern=np.array(PATTERNS, object)[pattern],
         change_per_year=trends.change_per_year,
         z=trends.z,
-        outline_id=np.ma.masked_equal(trends.stretch + 1, 0),
+        outline_id=np.ma.masked_equal(trends.outline + 1, 0),
         counts=counts.by_interval.astype(np.float32),
     )
     starts = calendar.starts.astype("datetime64[D]")
@@ -193,9 +201,10 @@ def _record_areas(
 def _record_outlines(
     study: Study, run: Draft, zones: Zones, timeline: _Timeline, counts: _Counts, trends: Trends
 ) -> None:
+    """Record each significant outline as one shape, in which a point that several polygons hold counts once."""
     run.summary.update(heating=int((trends.direction > 0).sum()), cooling=int((trends.direction < 0).sum()), leading=[])
     for number, side in enumerate(trends.direction):
-        own = np.flatnonzero(trends.stretch == number)
+        own = np.flatnonzero(trends.outline == number)
         heart = own[_heart(zones, own, counts.points[own] * np.nan_to_num(trends.z[own]) ** 2)]
         surplus, outline = counts.overlaps.surplus(zones.keys[own]), _merged(zones.shapes[own])
         by_block = counts.by_block[own].sum(axis=0, keepdims=True) - surplus[timeline.by_block]
@@ -225,7 +234,7 @@ def _heart(zones: Zones, own: Ints, weights: Floats) -> int:
 
 
 def _merged(shapes: np.ndarray) -> shapely.Geometry:
-    """Snapped to a fine grid, since two cells may round a shared corner differently."""
+    """The union of the shapes, snapped to a fine grid since two cells may round a shared corner differently."""
     west, south, east, north = shapely.total_bounds(shapes)
     grid = 10.0 ** np.floor(np.log10(max(east - west, north - south)) - 8)
     parts = shapely.get_parts(shapely.union_all(shapes, grid_size=grid))

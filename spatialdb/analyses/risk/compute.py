@@ -2,30 +2,25 @@
 
 import itertools
 import math
-from typing import Any
-
-import numpy as np
 
 from spatialdb._errors import TooFewPoints
+from spatialdb._report import Advance
 from spatialdb.analyses.risk import tables
 from spatialdb.analyses.risk.findings import Findings
 from spatialdb.analyses.risk.options import Risk
 from spatialdb.compute.scratch import concatenated
-from spatialdb.geo.tiles import Tiles
 from spatialdb.methods.bandwidth.rules import rule_of_thumb, thumb_factor
 from spatialdb.methods.density.overviews import with_overviews
 from spatialdb.methods.density.sources import Sources, as_array
-from spatialdb.methods.inference.thresholds import ALPHA
-from spatialdb.methods.risk.clusters import clustering
 from spatialdb.methods.risk.contrast import Contrast
+from spatialdb.methods.risk.overdispersion import estimate_overdispersion
 from spatialdb.methods.risk.scores import Cells
 from spatialdb.methods.risk.surface import risk_tiles
 from spatialdb.pipeline.interfaces import Computation
 from spatialdb.pipeline.study import Sample, Samples
 from spatialdb.store.results.drafts import Draft
-from spatialdb.surfaces import tables as surface_tables
-from spatialdb.surfaces.bandwidths import NO_VOTE, tidy
-from spatialdb.surfaces.estimator import Choice, DensityEstimator, Plan, SurfaceSettings
+from spatialdb.surfaces.bandwidths import mean_without_thin, tidy
+from spatialdb.surfaces.estimator import Choice, DensityEstimator, Plan, SurfaceSettings, record_tiles
 
 _FEWEST_POINTS = 5
 
@@ -54,6 +49,7 @@ class RiskComputation(Computation[Risk, SurfaceSettings]):
         return None if self.options.bandwidth_per_period else SurfaceSettings.of(plan)
 
     def _choices(self, estimator: DensityEstimator) -> Plan:
+        """Each period's bandwidth, which serves both its cases and its background."""
         samples, method, own = estimator.samples, self.options.bandwidth, {}
         if not isinstance(method, str):
             return {sample: Choice("fixed", method) for sample in samples}
@@ -63,43 +59,48 @@ class RiskComputation(Computation[Risk, SurfaceSettings]):
             with samples.run(sample):
                 own[sample] = _own_bandwidth(estimator, sample, method)
         if own and not self.options.bandwidth_per_period:
-            voters = [own[sample] for sample in own if len(sample) >= NO_VOTE * max(map(len, own))]
-            own = dict.fromkeys(own, math.exp(np.log(voters).mean()))
+            own = dict.fromkeys(own, mean_without_thin(list(own.values()), [len(sample) for sample in own]))
         return {sample: Choice(method, tidy(bandwidth)) for sample, bandwidth in own.items()}
 
     def _draw(
-        self, estimator: DensityEstimator, sample: Sample, choice: Choice, background: Sources, run: Draft, advance: Any
+        self,
+        estimator: DensityEstimator,
+        sample: Sample,
+        choice: Choice,
+        background: Sources,
+        run: Draft,
+        advance: Advance,
     ) -> None:
+        """Compute and record one period's two surfaces, and the tests on them."""
         options, other = self.options, sample.other
         assert other
         is_population = options.background is not None and other.weights is not None
         contrast = Contrast(estimator.sources(sample, choice), estimator.sources(other, choice), is_population)
         dates = [None if each.days is None else as_array(each.days) for each in (sample, other)]
-        clusters = clustering(contrast, dates[0], dates[1], options.simulations, options.seed)
+        dispersion = estimate_overdispersion(contrast, dates[0], dates[1], options.simulations, options.seed)
         corrected, scales = (estimator.corrected(sample, choice), background), contrast.scales
-        pairs = risk_tiles(contrast, corrected, clusters, choice.resolution, estimator.window, advance)
+        pairs = risk_tiles(contrast, corrected, dispersion, choice.resolution, estimator.window, advance)
         first, second = itertools.tee(pairs)
         sides = with_overviews(pair[0] for pair in first), with_overviews(pair[1] for pair in second)
         findings = Findings()
         for (shift, cases), (_, others) in zip(*sides, strict=True):
-            _record(run, shift, tables.CASES, cases)
-            _record(run, shift, tables.BACKGROUND, others)
+            record_tiles(run, cases, tables.CASES, shift)
+            record_tiles(run, others, tables.BACKGROUND, shift)
             if not shift:
                 assert others.variances is not None
                 findings.add(cases, Cells(cases.values, others.values, others.variances, others.variances, scales))
-        threshold = estimator.threshold(choice, findings.tested, 0.0, ALPHA)
-        facts = {"bandwidth": choice.bandwidth, "resolution": choice.resolution, "p_value": clusters.p_value}
+        threshold = estimator.threshold(choice, findings.tested)
+        facts = {"bandwidth": choice.bandwidth, "resolution": choice.resolution, "p_value": dispersion.p_value}
         run.add(
             tables.risks, kernel=options.kernel, bandwidth_method=choice.method, smoothing=estimator.smoothing(choice),
             case_scale=scales.cases, background_scale=scales.background, case_share=scales.share,
             thinnest=scales.thinnest, z_threshold=threshold, simulations=options.simulations, **facts,
         )  # fmt: skip
         run.summary.update(facts | findings.summary(threshold, choice.resolution) | estimator.group_boxes())
-        run.summary.update(n_background=len(other), dispersion=clusters.typical, block_days=clusters.block_days)
+        run.summary.update(n_background=len(other), dispersion=dispersion.typical, block_days=dispersion.block_days)
         if findings.peak and findings.peak.z >= threshold:
-            run.summary.update(
-                estimator.peak_at(findings.peak.cell, choice), peak_risk=math.exp(findings.peak.log_risk)
-            )
+            place = estimator.peak_at(findings.peak.cell, choice)
+            run.summary.update(place, peak_risk=math.exp(findings.peak.log_risk))
         if not findings.tested:
             estimator.study.report.warn(
                 f"In {sample.period} the background is everywhere too thin to give a risk. Try a wider --bandwidth."
@@ -118,19 +119,9 @@ def _own_bandwidth(estimator: DensityEstimator, sample: Sample, method: str) -> 
     spreads = []
     for each, own in zip(sides, points, strict=True):
         try:
-            spreads.append(
-                rule_of_thumb(own.u, own.v, own.radius, each.strays) / thumb_factor(len(own) - len(each.strays))
-            )
+            bandwidth = rule_of_thumb(own.u, own.v, own.radius, each.strays)
+            spreads.append(bandwidth / thumb_factor(len(own) - len(each.strays)))
         except TooFewPoints:
             if each is not sample and not spreads:
                 raise
     return max(spreads) * factor
-
-
-def _record(run: Draft, shift: int, level: int, tiles: Tiles) -> None:
-    columns = {"level": level, "tile_x": tiles.tile_x, "tile_y": tiles.tile_y, "intensities": tiles.values}
-    columns |= {} if tiles.variances is None else {"variances": tiles.variances}
-    if shift:
-        run.add(surface_tables.density_overviews, shift=shift, **columns)
-    else:
-        run.add(surface_tables.density_tiles, **columns)

@@ -11,7 +11,7 @@ from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.methods.inference.thresholds import holm
 from spatialdb.methods.trend.regression import counts_by_interval, fit_lines, fit_trends, interval_edges, tells_seasons
 from spatialdb.pipeline.interfaces import Computation, Settings
-from spatialdb.pipeline.study import Sample, Samples, Study
+from spatialdb.pipeline.study import Sample, Samples
 from spatialdb.store.results.drafts import Draft
 from spatialdb.zones.overlay import Overlay
 
@@ -24,23 +24,29 @@ class TrendComputation(Computation[Trend, Settings]):
         overlay = Overlay(areas, study.frame) if areas else None
         for sample in samples.wanted:
             with samples.run(sample) as run:
-                self._analyse(run, *self._count(study, sample, overlay))
+                self._analyse(run, *self._count(sample, overlay))
         if overlay:
             overlay.note_oddities(study.report)
 
-    def _count(self, study: Study, sample: Sample, overlay: Overlay | None) -> tuple[Ints, list[str], Floats]:
-        """Return the intervals' edges, the areas' names, and counts (areas, intervals). The first area is all."""
-        days, parts = sample.days, slices(len(sample), CHUNK)
-        assert days is not None
-        spans = np.array(
-            [(np.fmin.reduce(own), np.fmax.reduce(own), np.isnan(own).sum()) for own in map(days.__getitem__, parts)]
-        )
-        if (undated := int(spans[:, 2].sum())) == len(sample):
+    def _edges(self, days: Floats) -> Ints:
+        """The edges of the whole intervals that the (n,) days span."""
+        first, last, undated = np.inf, -np.inf, 0
+        for chunk in slices(len(days), CHUNK):
+            some = days[chunk]
+            first, last = np.fmin.reduce(some, initial=first), np.fmax.reduce(some, initial=last)
+            undated += int(np.isnan(some).sum())
+        if undated == len(days):
             raise TooFewPoints("no point has a date that names its day; load the points with --time")
         if undated:
-            study.report.note(f"Left out {counted(undated, 'point')} whose day is not known.")
-        edges = interval_edges(float(np.nanmin(spans[:, 0])), float(np.nanmax(spans[:, 1])), self.options.interval)
-        areas = study.inputs.get(self.options.polygons)
+            self.study.report.note(f"Left out {counted(undated, 'point')} whose day is not known.")
+        return interval_edges(first, last, self.options.interval)
+
+    def _count(self, sample: Sample, overlay: Overlay | None) -> tuple[Ints, list[str], Floats]:
+        """Return the intervals' edges, the areas' names, and counts (areas, intervals). The first area is all."""
+        days = sample.days
+        assert days is not None
+        edges = self._edges(days)
+        areas = self.study.inputs.get(self.options.polygons)
         names = ["all", *("all (polygon)" if name == "all" else name for name in (areas.names if areas else ()))]
         if (len(names) - 1) * len(edges) > _MOST_COUNTS:
             raise SpatialdbError(
@@ -48,11 +54,12 @@ class TrendComputation(Computation[Trend, Settings]):
                 "Use a longer --interval."
             )
         counts = np.zeros((len(names), len(edges) - 1))
-        for part in parts:
-            own, weights = days[part], None if sample.weights is None else sample.weights[part]
+        for chunk in slices(len(sample), CHUNK):
+            own = days[chunk]
+            weights = None if sample.weights is None else sample.weights[chunk]
             counts[:1] += counts_by_interval(own, weights, edges)
             if overlay:
-                first, point, further = overlay.holders(sample.x[part], sample.y[part])
+                first, point, further = overlay.holders(sample.x[chunk], sample.y[chunk])
                 counts[1:] += counts_by_interval(own, weights, edges, first, len(names) - 1)
                 weights = None if weights is None else weights[point]
                 counts[1:] += counts_by_interval(own[point], weights, edges, further, len(names) - 1)
@@ -60,6 +67,7 @@ class TrendComputation(Computation[Trend, Settings]):
         return edges, [names[row] for row in kept], counts[kept]
 
     def _analyse(self, run: Draft, edges: Ints, names: list[str], counts: Floats) -> None:
+        """Fit and record a line for each area. The total is tested alone, and the polygons as one family."""
         lines = fit_lines(edges[:-1], counts) if self.options.plain else fit_trends(edges, counts)
         starts, tested = edges[:-1].astype("datetime64[D]"), tells_seasons(edges) and not self.options.plain
         p_values = np.where(np.isnan(lines.p_value) & (lines.slope != 0), 0, lines.p_value)  # exactly on a line

@@ -36,10 +36,6 @@ class Trends:
     direction: Ints  # (outlines,): 1 or -1
     p_value: Floats  # (outlines,)
 
-    @property  # OLD NAME
-    def stretch(self) -> Ints:  # OLD NAME
-        return self.outline  # OLD NAME
-
 
 def find_trends(
     counts: Floats, blocks: StratifiedBlocks, neighbours: Neighbours, seed: int,

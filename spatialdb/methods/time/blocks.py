@@ -40,11 +40,6 @@ class TimeBlocks:
         """Kish's 1 / Σ share², in which unequal blocks count for fewer."""
         return float(1 / np.square(self.shares).sum())
 
-    @property
-    def freedom(self) -> float:
-        """The degrees of freedom of a variance between the blocks."""
-        return self.effective_number - 1
-
     def of(self, days: Floats, x: Floats) -> Ints:
         """The block of each of n points. One with no day is dealt out by its `x`, which keeps repeats together."""
         return _blocks_of(days, x, self.first_day, self.of_day, np.cumsum(self.shares))
@@ -67,6 +62,11 @@ def choose_time_blocks(days: Floats, weights: Floats) -> TimeBlocks | None:
             candidates.append(TimeBlocks(length, first, number[block], totals[totals > 0] / totals.sum()))
     best = max(candidates, key=lambda blocks: round(min(blocks.effective_number, _ENOUGH), 6), default=None)
     return best if best and best.effective_number >= _FEWEST else None
+
+
+def degrees_of_freedom(blocks: TimeBlocks | None, points: int) -> float:
+    """Those of a variance between the blocks. With no blocks, the points are taken as independent."""
+    return blocks.effective_number - 1 if blocks else max(points - 1, 1)
 
 
 def daily_totals(days: Floats, weights: Floats) -> tuple[int, Floats]:
@@ -181,6 +181,3 @@ def _even_runs(weights: Floats, runs: int) -> Ints:
         size = heaviest[alone:].sum() / (runs - alone)
     capped = np.minimum(weights, size)
     return np.unique((np.cumsum(capped) - capped / 2) // size, return_inverse=True)[1]
-
-
-time_blocks = choose_time_blocks  # OLD NAME

@@ -1,5 +1,0 @@
-"""Old names."""
-
-from spatialdb.methods.inference.overdispersion import count_variance
-
-__all__ = ["count_variance"]
