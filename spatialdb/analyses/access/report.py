@@ -5,7 +5,6 @@ import pyarrow as pa
 
 from spatialdb._records import Run
 from spatialdb.analyses.access.summary import AccessSummary
-from spatialdb.effort import tables
 from spatialdb.findings import wording
 from spatialdb.findings.changes import TotalChange
 from spatialdb.findings.finding import Finding, OfRun
@@ -13,9 +12,7 @@ from spatialdb.findings.report import Changes, Report
 from spatialdb.geo.lengths import format_length
 from spatialdb.methods.access.nearness import LEAST_P
 from spatialdb.methods.inference.thresholds import ALPHA
-from spatialdb.store.backend import Columns
 from spatialdb.store.database import Session
-from spatialdb.store.results import runs as stored
 
 
 class AccessReport(Report):
@@ -67,9 +64,3 @@ class DistanceChange(TotalChange):
     def words(self) -> str:
         first, second = (format_length(AccessSummary.of(run).median_points) for run in (self.before, self.after))
         return f"{super().words()} Their median distance went from {first} to {second}."
-
-
-def curves(session: Session, run: Run) -> Columns:
-    return stored.numbers(
-        session, tables.accessibility_curves, run, ("distance", "share_points", "share_region"), order="distance"
-    )

@@ -7,12 +7,10 @@ import pyarrow as pa
 from spatialdb._errors import counted
 from spatialdb._records import Run
 from spatialdb.analyses.emerging.summary import EmergingSummary
-from spatialdb.findings import wording
 from spatialdb.findings.changes import TotalChange
 from spatialdb.findings.finding import Finding, OfRun
 from spatialdb.findings.report import Changes, Report
 from spatialdb.findings.trends import ShareTrends
-from spatialdb.findings.trends import pace as pace
 from spatialdb.pipeline.reading.pairing import cannot_pair
 from spatialdb.store.database import Session
 
@@ -79,11 +77,3 @@ class Histories(OfRun[EmergingSummary]):
                 lines.append(f"{subject}, cover {areas}: {kinds.format(side=side, interval=interval)}.")
         none = f"No {noun} is a hot or a cold spot in the last {interval}, or was one nearly throughout."
         return "\n".join(lines) or none
-
-
-def interval_name(run: Run, first_day: str) -> str:
-    return wording.interval_name(first_day, EmergingSummary.of(run).interval)
-
-
-def span(run: Run) -> str:
-    return f"from {EmergingSummary.of(run).span.words()}"

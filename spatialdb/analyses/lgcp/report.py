@@ -42,9 +42,7 @@ class LgcpReport(Report):
     def changes(self, session: Session, before: Run, after: Run, level: int | None) -> Changes:
         rows = stored.change_rows(session, "model_change", before, after, "model, parameter")
         if not len(rows):
-            described = (
-                f"{'/'.join(_model_names(run))} with {', '.join(estimates_of(run))}" for run in (before, after)
-            )
+            described = map(_describe_terms, (before, after))
             raise cannot_pair(before, after, "model, covariates, offset, field or standardising", *described)
         threshold = bonferroni(len(rows))
         changed = [f"{row['parameter']} ({row['model']})" for row in rows.to_pylist() if abs(row["z"]) > threshold]
@@ -125,10 +123,8 @@ def _model_names(run: Run) -> list[str]:
     return sorted(LgcpSummary.of(run).models)
 
 
-def estimates_of(run: Run) -> dict[str, dict[str, Any]]:
-    """`LgcpSummary.estimates`, with each estimate as a dict."""
-    estimates = LgcpSummary.of(run).estimates
-    return {name: {model: dict(each) for model, each in by_model.items()} for name, by_model in estimates.items()}
+def _describe_terms(run: Run) -> str:
+    return f"{'/'.join(_model_names(run))} with {', '.join(LgcpSummary.of(run).estimates)}"
 
 
 def zetas_of(estimates: Mapping[str, Any]) -> dict[str, Any]:
