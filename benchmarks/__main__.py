@@ -28,6 +28,7 @@ LONG = (
     "ripley_scale",
     "ripley_headline",
     "bandwidths",
+    "hotspots",
     "world",
     "scale_study",
     "lgcp_study",

@@ -26,7 +26,7 @@ class Locations:
     keys: Ints
     grain: float
     space: Floats  # (locations, 3): x, y, z in metres, between which distance is a straight line
-    boxes: Floats  # (nodes, 2, 3): low and high corners; node 1 is the root, and 2n and 2n + 1 are the halves of n
+    boxes: Floats  # (nodes, 2, 3): low and high corners. Node 1 is the root, and 2n and 2n + 1 are the halves of n
 
     def __len__(self) -> int:
         return len(self.u)
@@ -56,7 +56,8 @@ def locations_of(u: Floats, v: Floats, radius: float) -> Locations:
     space = np.column_stack([u, v, np.zeros(len(u))])
     if radius:
         space = radius * sphere.unit_vectors(u / radius, v / radius)
-    return Locations(u, v, radius, of_point, keys, float(grain), space, _boxes(space))
+    boxes = np.stack([over_tree(np.minimum, space, np.inf), over_tree(np.maximum, space, -np.inf)], axis=1)
+    return Locations(u, v, radius, of_point, keys, float(grain), space, boxes)
 
 
 @kernel
@@ -79,18 +80,15 @@ def z_keys(u: Floats, v: Floats, west: float, south: float, grain: float) -> Int
     return keys
 
 
-def _boxes(space: Floats) -> Floats:
-    starts = np.arange(0, len(space), LEAF)
-    leaves = 1 << (len(starts) - 1).bit_length()
-    boxes = np.empty((2 * leaves, 2, 3))
-    for corner, (extreme, empty) in enumerate(((np.minimum, np.inf), (np.maximum, -np.inf))):
-        boxes[:, corner] = empty  # an empty box is infinitely far from everything
-        boxes[leaves : leaves + len(starts), corner] = extreme.reduceat(space, starts)
-        first = leaves
-        while first := first // 2:
-            halves = boxes[2 * first : 4 * first, corner]
-            boxes[first : 2 * first, corner] = extreme(halves[::2], halves[1::2])
-    return boxes
+def over_tree(combine: np.ufunc, values: Floats, empty: float) -> Floats:
+    """Combine the values of the locations under each node: from (locations, ...) to (nodes, ...)."""
+    starts = np.arange(0, len(values), LEAF)
+    first = 1 << (len(starts) - 1).bit_length()  # of the leaves, and then of each level above
+    nodes = np.full((2 * first, *values.shape[1:]), empty)
+    nodes[first : first + len(starts)] = combine.reduceat(values, starts)
+    while first := first // 2:
+        nodes[first : 2 * first] = combine(nodes[2 * first : 4 * first : 2], nodes[2 * first + 1 : 4 * first : 2])
+    return nodes
 
 
 @kernel

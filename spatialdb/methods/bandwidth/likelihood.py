@@ -23,7 +23,7 @@ from spatialdb.methods.density.edge import corrected
 from spatialdb.methods.density.kernels import KERNELS, bell
 from spatialdb.methods.density.lattice import Lattice
 from spatialdb.methods.density.sources import KM2, Sources, as_array
-from spatialdb.methods.locations import BITS, LEAF, Locations, near_box, squared_gap
+from spatialdb.methods.locations import BITS, LEAF, Locations, near_box, over_tree, squared_gap
 
 if TYPE_CHECKING:
     from spatialdb.methods.density.cuda import Places
@@ -93,7 +93,9 @@ class Likelihood:
         logs = np.log(np.maximum(others, 1e-300))
         if len(lonely):
             tree = (places.space, places.boxes, sources.weights, sources.bandwidths)
-            bounds = _node_bounds(len(places.boxes) // 2, sources.weights, sources.bandwidths)
+            widest = over_tree(np.maximum, np.broadcast_to(sources.bandwidths, len(places)), 0.0)
+            with np.errstate(divide="ignore"):  # an empty node has a height of zero
+                bounds = np.column_stack([np.log(over_tree(np.add, sources.weights * heights, 0.0)), 0.5 / widest**2])
             parts = in_parallel(lambda part: _log_tails(*tree, bounds, lonely[part]), slices(len(lonely), 4096))
             logs[lonely] = np.concatenate(list(parts))
         return logs
@@ -220,26 +222,13 @@ def _by_pairs(
 
 
 @kernel
-def _node_bounds(leaves: int, weights: Floats, bandwidths: Floats) -> Floats:
-    """For each node of the tree, the log of its kernels' total height, and 1 / 2h² of the widest."""
-    bounds = np.zeros((2 * leaves, 2))
-    for p in range(len(weights)):
-        h, node = bandwidths[min(p, len(bandwidths) - 1)], leaves + p // LEAF
-        bounds[node, 0] += weights[p] / (2 * math.pi * h * h)
-        bounds[node, 1] = max(bounds[node, 1], h)
-    for node in range(leaves - 1, 0, -1):
-        bounds[node, 0] = bounds[2 * node, 0] + bounds[2 * node + 1, 0]
-        bounds[node, 1] = max(bounds[2 * node, 1], bounds[2 * node + 1, 1])
-    for node in range(2 * leaves):
-        bounds[node, 0], bounds[node, 1] = np.log(bounds[node, 0]), 0.5 / bounds[node, 1] ** 2
-    return bounds
-
-
-@kernel
 def _log_tails(
     space: Floats, boxes: Floats, weights: Floats, bandwidths: Floats, bounds: Floats, lonely: Ints
 ) -> Floats:
-    """log Σ_{j ≠ i} w_j K_hj(x_i - x_j), nearest subtree first, skipping those that cannot matter."""
+    """log Σ_{j ≠ i} w_j K_hj(x_i - x_j), nearest subtree first, skipping those that cannot matter.
+
+    `bounds` has, for each node of the tree, the log of its kernels' total height and 1 / 2h² of the widest.
+    """
     leaves, logs = len(boxes) // 2, np.empty(len(lonely))
     height = round(math.log2(leaves))
     stack, here = np.empty(2 * height + 2, np.int64), np.empty((2, 3))

@@ -15,7 +15,7 @@ from spatialdb.compute.cuda import gpu_kernel
 from spatialdb.compute.gpu import MOST_THREADS
 from spatialdb.compute.threads import slices
 from spatialdb.geo.arrays import Floats, Ints
-from spatialdb.methods.density.chart import chord, half_extent, shrink
+from spatialdb.methods.density.chart import chord, half_extent, shrink, shrinks_at
 from spatialdb.methods.density.kernels import bell, profile
 from spatialdb.methods.density.node_weights import LAGRANGE_TAPS, lagrange, spline
 from spatialdb.methods.density.sources import Sources
@@ -27,12 +27,13 @@ _WARP = 32
 
 
 def _chunks(sources: Sources) -> Iterator[Array]:
-    """Each in one transfer, a column to a row, so that neighbouring threads read neighbouring addresses."""
+    """Send the sources as (4, n) arrays, so that neighbouring threads read neighbouring addresses."""
     for some in map(sources.take, slices(len(sources), AT_ONCE)):
-        yield gpu.put(np.stack(np.broadcast_arrays(some.u, some.v, some.weights, some.bandwidths)))
+        yield gpu.put(np.stack(np.broadcast_arrays(*some.columns())))
 
 
 def bin_points(values: Array, u0: float, v0: float, per_node: float, sources: Sources) -> None:
+    """Share each point's weight among the 4 x 4 nodes round it, as `Lattice.add` does on the CPU."""
     for points in _chunks(sources):
         gpu.launch(_bin, gpu.blocks_for(points.shape[1]), values, u0, v0, per_node, points)
 
@@ -52,7 +53,8 @@ def _bin(values: Array, u0: float, v0: float, per_node: float, points: Array) ->
 
 
 def stamp(out: Array, u0: float, du: float, vs: Floats, sources: Sources, reach: float) -> None:
-    rows = gpu.put(np.stack([vs, np.cos(vs / sources.radius) if sources.radius else np.ones(len(vs))]))
+    """Add the sources' kernels to `out`, as `stamps.stamp` does on the CPU."""
+    rows = gpu.put(np.stack([vs, shrinks_at(vs, sources.radius)]))
     settings = (sources.kernel.shape, float(reach), sources.kernel.height, float(sources.radius))
     for points in _chunks(sources):
         gpu.launch(_stamp, gpu.blocks_for(points.shape[1] * _WARP), out, u0, du, rows, points, *settings)
@@ -96,12 +98,8 @@ def render(out: Array, values: Any, first_u: Ints, taps_u: Floats, first_v: Ints
     taps, west, south = taps_u.shape[1], int(first_u[0]), int(first_v[0])
     columns = int(first_u[-1]) + taps - west
     if not gpu.holds(values):  # only the part under these cells is sent
-        values, first_u, first_v = (
-            values[south : first_v[-1] + taps, west : west + columns],
-            first_u - west,
-            first_v - south,
-        )
-        west = 0
+        values = values[south : first_v[-1] + taps, west : west + columns]
+        first_u, first_v, west = first_u - west, first_v - south, 0
     between = gpu.zeros((len(first_v), columns), np.float32)
     along = (gpu.put(first_v, np.int64), gpu.put(taps_v, np.float32))
     across = (gpu.put(first_u - west, np.int64), gpu.put(taps_u.T, np.float32))
@@ -140,7 +138,8 @@ class Places:
         self._rounding = 4 * float(np.spacing(np.abs(high).max()))  # of the tree's singles
         self._turn = 2 * math.pi * places.radius
         leaves = len(places.boxes) // 2
-        self._twigs = max(min(leaves * LEAF // gpu.THREADS, leaves), 1)  # the nodes with a location for each thread
+        # The walk stops at twigs: the level of the tree whose nodes have a location for each thread.
+        self._twigs = max(min(leaves * LEAF // gpu.THREADS, leaves), 1)
 
     def add_lattice(self, sums: Array, values: Array, grid: tuple[float, ...], targets: Ints) -> None:
         """Add a surface at these locations to their sums. `grid` has its lattice's u0, v0, du and dv."""
@@ -149,6 +148,7 @@ class Places:
 
     def add_pairs(self, sums: Array, sources: Sources, members: Ints, squares: Ints, reach: float) -> None:
         """Add w_j K_hj to the sums in reach. `squares` has a start and a stop for each run of sources to take."""
+        # Each square is cut into runs of at most a block's threads.
         groups = -(-(squares[1] - squares[0]) // gpu.THREADS)
         own = np.repeat(np.arange(len(groups)), groups)
         starts = squares[0, own] + (np.arange(len(own)) - (np.cumsum(groups) - groups)[own]) * gpu.THREADS
@@ -220,6 +220,7 @@ def _pair_sums(
 
 @cuda.jit(device=True)
 def _sum_at(space: Array, p: int, held: Array, count: int) -> float:
+    """The sum of the `held` kernels at location p."""
     x, y, z, x_rest, y_rest, z_rest = space[0, p], space[1, p], space[2, p], space[3, p], space[4, p], space[5, p]
     total = float32(0)
     for k in range(count):

@@ -31,14 +31,24 @@ def chunks_by_patch(
             capacity = count
             patches, members = np.empty(capacity, np.int64), np.empty(capacity, np.uint32)
             count = _list_pairs(patches, members, u[chunk], v[chunk], reach, side, radius, west, south, east, north)
-        patches = patches[:count].astype(np.min_scalar_type(width * height))  # NumPy sorts short integers by radix
-        order = np.argsort(patches, kind="stable")
-        patches, members = patches.take(order), members.take(order) + np.uint32(chunk.start)
-        starts = np.flatnonzero(np.r_[count > 0, patches[1:] != patches[:-1]])
-        keys = [(west + patch % width, south + patch // width) for patch in patches[starts].tolist()]
-        return chunk, dict(zip(keys, np.split(members, starts[1:]), strict=False))
+        numbers, patches = None, patches[:count]
+        if width * height > count:  # most patches are empty, so only the others are counted
+            numbers, patches = np.unique(patches, return_inverse=True)
+        sizes, ordered = np.bincount(patches), np.empty(count, np.uint32)
+        ends = np.cumsum(sizes)
+        _counting_sort(ordered, ends - sizes, patches, members, chunk.start)
+        numbers = np.flatnonzero(sizes) if numbers is None else numbers
+        keys = [(west + number % width, south + number // width) for number in numbers.tolist()]
+        return chunk, dict(zip(keys, np.split(ordered, ends[sizes > 0]), strict=False))
 
     return in_parallel(sort, slices(len(u), CHUNK) if width > 0 and height > 0 else [])
+
+
+@kernel
+def _counting_sort(ordered: Ints, cursors: Ints, patches: Ints, members: Ints, offset: int) -> None:
+    for k in range(len(patches)):
+        ordered[cursors[patches[k]]] = members[k] + offset
+        cursors[patches[k]] += 1
 
 
 @kernel

@@ -105,9 +105,9 @@ class Canvas:
     def batches(self) -> Iterator[list[Block]]:
         """Yield the blocks as units of work, with a bound on both their cells and their points."""
         batch: list[Block] = []
-        points = 0
+        points, side = 0, BLOCK * self._grid.size
         for key in self.keys:
-            border = self._window.band(key[1] * BLOCK, BLOCK, self._grid.size) if self._window else None
+            border = self._window.edges_between(key[1] * side, (key[1] + 1) * side) if self._window else None
             batch.append(Block(key, self._grid, self._channels, self._strokes[key], border))
             points += sum(len(stroke.points) for _, stroke in batch[-1].strokes if isinstance(stroke, Stamps))
             if len(batch) == _BATCH or points >= pieces.POINTS or key == self.keys[-1]:

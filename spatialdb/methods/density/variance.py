@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spatialdb.compute.scratch import CHUNK, DiskArray, mapped
-from spatialdb.compute.threads import slices
+from spatialdb.compute.scratch import mapped
 from spatialdb.geo.arrays import Floats
 from spatialdb.methods.density.kernels import GAUSSIAN, KERNELS
 from spatialdb.methods.density.sources import KM2, Sources
@@ -36,25 +35,14 @@ def variance_sources(
     least_ratio = (
         at_cut * mean / float(sources.bandwidths.max()) ** 2 * (1 if dispersion is None else _DISPERSION_ALLOWANCE)
     )
-    return squared, _heavy_tails(sources, effective, _HEAVY * mean, at_cut), least_ratio
+    if len(effective) < len(sources) or effective.max() <= _HEAVY * mean:
+        return squared, None, least_ratio
 
+    def of_heavy(values: Floats) -> Floats:
+        if len(values) < len(sources):
+            return values
+        return mapped(lambda some, own: some[own > _HEAVY * mean], values, effective)
 
-def _heavy_tails(sources: Sources, effective: Floats, least: float, at_cut: float) -> Sources | None:
-    """The points whose φ w is above `least`, weighted so that their K bounds their φ w² K² beyond its cut."""
-    if len(effective) < len(sources) or effective.max() <= least:
-        return None
-
-    def columns(part: slice) -> tuple[Floats, Floats, Floats]:
-        own = effective[part]
-        some = sources.take(part).take(chosen := np.flatnonzero(own > least))
-        return some.u, some.v, some.weights * own[chosen] * at_cut / some.bandwidths**2
-
-    if not isinstance(effective, DiskArray):
-        u, v, weights = columns(slice(None))
-        return replace(sources.take(np.flatnonzero(effective > least)), u=u, v=v, weights=weights)
-    kept = [DiskArray(effective.scratch) for _ in range(3)]
-    for part in slices(len(sources), CHUNK):
-        for array, values in zip(kept, columns(part), strict=True):
-            if len(values):
-                array.append(values)
-    return replace(sources, u=kept[0], v=kept[1], weights=kept[2])
+    tails = mapped(lambda some: some * (at_cut / (kernel.roughness * KM2)), of_heavy(squares))
+    u, v, bandwidths = map(of_heavy, (sources.u, sources.v, sources.bandwidths))
+    return squared, replace(sources, u=u, v=v, weights=tails, bandwidths=bandwidths), least_ratio

@@ -19,13 +19,10 @@ class Window:
         self.area: float = shape.area
         self._edges = edges_of(shape)
         self._low, self._high = np.sort(self._edges[:, 1::2], axis=1).T.copy()
-        self._band = lru_cache(maxsize=8)(self._edges_between)  # blocks come row by row
-
-    def band(self, row: int, cells: int, size: float) -> Floats:
-        """The (n, 4) edges that `scan` needs for the rows from `row` to `row + cells`."""
-        return self._band(row * size, (row + cells) * size)
+        self.edges_between = lru_cache(maxsize=8)(self._edges_between)  # blocks come row by row
 
     def _edges_between(self, south: float, north: float) -> Floats:
+        """The (n, 4) edges that `scan` needs for a band of rows."""
         return self._edges[(self._high >= south) & (self._low <= north)]
 
 
