@@ -8,6 +8,7 @@ import shapely
 
 from spatialdb.analyses.hotspots import tables
 from spatialdb.analyses.hotspots.options import CV_LEVEL, Hotspots
+from spatialdb.geo.arrays import Floats
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.lengths import round_length
 from spatialdb.geo.region import in_degrees
@@ -18,7 +19,8 @@ from spatialdb.store.results.drafts import Draft
 from spatialdb.surfaces.bandwidths import choose_bandwidths, keep_bandwidth
 from spatialdb.surfaces.estimator import Choice, DensityEstimator, Plan
 
-_CELLS_A_LEVEL = 1_000_000
+_CELLS_A_LEVEL = 1_000_000  # above which a level is stored on coarser cells
+_CELLS_A_BANDWIDTH = 4
 
 
 class HotspotsSettings(Settings):
@@ -68,40 +70,36 @@ class HotspotsComputation(Computation[Hotspots, HotspotsSettings]):
 
 
 def _thrifty_resolution(estimator: DensityEstimator, choices: Plan) -> float:
-    """A fine level is mostly lone addresses, each a whole bell. Cells as wide as its bandwidth still sum to it."""
+    """The cell size at which a level is stored: coarser than usual if it would have too many cells.
+
+    A fine level is mostly lone points. Cells up to a bandwidth wide still add up to each one's weight.
+    """
     bandwidth = min(choice.bandwidth for choice in choices.values())
-    usual = round_length(bandwidth / 4)
+    usual = round_length(bandwidth / _CELLS_A_BANDWIDTH)
     cells = sum(estimator.cells(sample, replace(choice, resolution=usual)) for sample, choice in choices.items())
     if cells <= _CELLS_A_LEVEL:
         return usual
     wanted = round_length(usual * math.sqrt(cells / _CELLS_A_LEVEL), up=True)
-    return wanted if wanted <= bandwidth else float(f"{0.95 * bandwidth:.2g}")
+    return wanted if wanted <= bandwidth else float(f"{0.95 * bandwidth:.2g}")  # two digits, and no wider
 
 
 def _climb_down(
-    estimator: DensityEstimator, sample: Sample, run: Draft, ladder: list[tuple[int, Choice]], rot: float
+    estimator: DensityEstimator, sample: Sample, run: Draft, ladder: list[tuple[int, Choice]], top: float
 ) -> None:
-    """From the widest bandwidth to the narrowest, which on sparse points is not the order of the levels."""
+    """Record the levels from the widest bandwidth down, which on sparse points is not the order of their numbers.
 
-    study, coarser, next_id, run.summary["levels"] = estimator.study, None, 1, []
+    `ladder` has each level's number and bandwidth, and `top` is the bandwidth of level 1.
+    """
+    study, window, coarser, next_id = estimator.study, estimator.window, None, 1
+    run.summary["levels"] = []
     for level, choice in ladder:
         facts = estimator.draw(sample, run, choice, level, len(ladder))
         with study.report.progress(f"Hot spots {sample.period}, level {level}", 1) as advance:
+            sources = estimator.corrected(sample, choice)
+            wider = estimator.corrected(sample, replace(choice, bandwidth=2 * choice.bandwidth))
             # On cells of their own, so that --resolutions changes the maps and not the findings.
-            sources, wider = (
-                estimator.corrected(sample, replace(choice, bandwidth=f * choice.bandwidth)) for f in (1, 2)
-            )
-            size = round_length(choice.bandwidth / 4)
-            spots = find_hot_spots(
-                sources,
-                wider,
-                sample.x,
-                sample.y,
-                size,
-                estimator.window,
-                coarsest=choice.bandwidth >= rot,
-                advance=advance,
-            )
+            size, coarsest = round_length(choice.bandwidth / _CELLS_A_BANDWIDTH), choice.bandwidth >= top
+            spots = find_hot_spots(sources, wider, sample.x, sample.y, size, window, coarsest=coarsest, advance=advance)
         parents = np.full(len(spots.peak), np.nan)
         if coarser is not None:
             found = parents_of(spots, coarser)
@@ -114,8 +112,9 @@ def _climb_down(
 
 
 def _record(
-    run: Draft, level: int, spots: HotSpots, first_id: int, parents: object, places: list[str | None], frame: Frame
+    run: Draft, level: int, spots: HotSpots, first_id: int, parents: Floats, places: list[str | None], frame: Frame
 ) -> None:
+    """Add one level's hot spots and their strips to the run. `parents` has ids, and NaN for none."""
     if not len(spots.peak):
         return
     index, (lon, lat), strips = np.arange(len(spots.peak)), frame.lonlat(spots.x, spots.y), spots.strips
