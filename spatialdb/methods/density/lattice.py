@@ -77,7 +77,7 @@ class Lattice:
             _cuda().render(out, self.values, first_u, taps_u, first_v, taps_v)
             return
         taps = taps_u.shape[1]
-        filled = self.values[first_v[0] : first_v[-1] + taps, first_u[0] : first_u[-1] + taps].any(axis=1)
+        filled: Any = self.values[first_v[0] : first_v[-1] + taps, first_u[0] : first_u[-1] + taps].any(axis=1)
         workspace = np.empty((len(filled) + 1, len(us)), np.float32)
         _render(out, self.values, first_u, taps_u, first_v, taps_v, filled, workspace[1:], workspace[0])
 

@@ -223,13 +223,13 @@ def _copy_tiles(values: Floats, places: Ints, sums: Floats, inside: Flags, leadi
     kept = 0
     for place in range(len(places)):
         south, west = np.uint64(place // (BLOCK // TILE) * TILE), np.uint64(place % (BLOCK // TILE) * TILE)
-        filled = False
+        filled = 0
         for channel in range(len(sums)):
             for j in range(np.uint64(TILE)):
                 for i in range(np.uint64(TILE)):
                     value = np.float32(sums[channel, south + j, west + i] * KM2 * inside[south + j, west + i])
                     values[channel, kept, j, i] = value
-                    filled |= value > 0 and channel < leading
+                    filled += int(value > 0 and channel < leading)
         places[kept] = place
-        kept += filled  # an empty tile is overwritten by the next
+        kept += filled > 0  # an empty tile is overwritten by the next
     return kept

@@ -88,7 +88,8 @@ def _canvas(
 
 def _strips_of(blocks: list[Block], typical: float) -> list[Ints]:
     """The strips of each block, as plain numbers, since records are slow to join."""
-    found, strips = [], np.empty(BLOCK * BLOCK // 2, _STRIP)
+    found: list[Ints] = []
+    strips = np.empty(BLOCK * BLOCK // 2, _STRIP)
     for block in blocks:
         drawn, (column, row) = block.draw(), block.key
         count = _hot_strips(strips, *drawn, typical, column * BLOCK, row * BLOCK) if drawn else 0
