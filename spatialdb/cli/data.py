@@ -13,21 +13,21 @@ from spatialdb.cli.printing import print_loaded, print_table, say
 commands, layer_commands = typer.Typer(), typer.Typer(help="Store polygons, lines and rasters.", no_args_is_help=True)
 
 
-def _text(metavar: str, help: str, panel: str | None = None) -> Any:
+def _option(metavar: str, help: str, panel: str | None = None) -> Any:
     return typer.Option(metavar=metavar, help=help, rich_help_panel=panel)
 
 
-X = Annotated[str | None, _text("COLUMN", "Longitude or easting; or alone, a column with both coordinates.")]
-Y = Annotated[str | None, _text("COLUMN", "Latitude or northing.")]
-Time = Annotated[str | None, _text("COLUMN", "The date or time of each point; none for undated points.")]
-Weight = Annotated[str | None, _text("COLUMN", "How much each point counts. Never guessed.")]
+X = Annotated[str | None, _option("COLUMN", "Longitude or easting; or alone, a column with both coordinates.")]
+Y = Annotated[str | None, _option("COLUMN", "Latitude or northing.")]
+Time = Annotated[str | None, _option("COLUMN", "The date or time of each point; none for undated points.")]
+Weight = Annotated[str | None, _option("COLUMN", "How much each point counts. Never guessed.")]
 Id = Annotated[str | None, typer.Option("--id", metavar="COLUMN", help="Identifies a row from one load to the next.")]
 Crs = Annotated[
     str | None, typer.Option("--crs", metavar="CRS", help="Such as EPSG:32632, or none for a plain plane in metres.")
 ]
 Replace = Annotated[bool, typer.Option("--replace", help="Replace what has this name. Stored runs stay.")]
 _UNCLEAR = "When a file is unclear"
-Encoding = Annotated[str | None, _text("NAME", "Such as cp1251 or shift_jis.", _UNCLEAR)]
+Encoding = Annotated[str | None, _option("NAME", "Such as cp1251 or shift_jis.", _UNCLEAR)]
 
 
 @commands.command()
@@ -47,16 +47,16 @@ def load(
     keep_absences: Annotated[
         bool, typer.Option("--keep-absences", help="Also load rows whose occurrenceStatus is absent.")
     ] = False,
-    rejects: Annotated[Path | None, _text("FILE", "Write the rows that were left out here, as CSV.")] = None,
+    rejects: Annotated[Path | None, _option("FILE", "Write the rows that were left out here, as CSV.")] = None,
     date_format: Annotated[
-        str | None, _text("FORMAT", "dmy, mdy, ymd, unix, unix-ms, or like %d/%m/%Y.", _UNCLEAR)
+        str | None, _option("FORMAT", "dmy, mdy, ymd, unix, unix-ms, or like %d/%m/%Y.", _UNCLEAR)
     ] = None,
     encoding: Encoding = None,
-    delimiter: Annotated[str | None, _text("CHAR", "One character, tab or space.", _UNCLEAR)] = None,
-    decimal: Annotated[str | None, _text("CHAR", "The decimal mark: . or ,", _UNCLEAR)] = None,
-    sheet: Annotated[str | None, _text("NAME", "The sheet of a workbook.", _UNCLEAR)] = None,
+    delimiter: Annotated[str | None, _option("CHAR", "One character, tab or space.", _UNCLEAR)] = None,
+    decimal: Annotated[str | None, _option("CHAR", "The decimal mark: . or ,", _UNCLEAR)] = None,
+    sheet: Annotated[str | None, _option("NAME", "The sheet of a workbook.", _UNCLEAR)] = None,
     layer: Annotated[
-        str | None, _text("NAME", "The layer of a GeoPackage, or the files in an archive, like *.csv.", _UNCLEAR)
+        str | None, _option("NAME", "The layer of a GeoPackage, or the files in an archive, like *.csv.", _UNCLEAR)
     ] = None,
 ) -> None:
     """Append points from CSV, Parquet, GeoJSON, GeoPackage, Shapefile and more.
@@ -88,10 +88,8 @@ def link(
 
     Example: spatialdb link thefts --sql "select * from police.reports where offence = 'theft'"
     """
-    print_loaded(
-        database(context).link(dataset, sql, x=x, y=y, time=time, weight=weight, id=id, crs=crs, replace=replace),
-        "Linked",
-    )
+    linked = database(context).link(dataset, sql, x=x, y=y, time=time, weight=weight, id=id, crs=crs, replace=replace)
+    print_loaded(linked, "Linked")
 
 
 @layer_commands.command("add")
@@ -102,9 +100,11 @@ def add_layer(
     crs: Crs = None,
     replace: Replace = False,
     layer: Annotated[
-        str | None, _text("NAME", "The layer of a GeoPackage, the file in an archive, or a raster's band.")
+        str | None, _option("NAME", "The layer of a GeoPackage, the file in an archive, or a raster's band.")
     ] = None,
-    where: Annotated[str | None, _text("EXPR", "Keep the features that meet this, such as \"name = 'Oslo'\".")] = None,
+    where: Annotated[
+        str | None, _option("EXPR", "Keep the features that meet this, such as \"name = 'Oslo'\".")
+    ] = None,
     encoding: Encoding = None,
 ) -> None:
     """Store polygons, lines or a raster.
@@ -150,8 +150,10 @@ def drop(
     db = database(context)
     if kind == "run":
         what = "run " + ", ".join(str(run.run_id) for run in db.show(name))
+    elif kind == "dataset":
+        what = f"the dataset {name} and its {counted(len(db.runs(name)), 'run')}"
     else:
-        what = f"the {kind} {name}" + (f" and its {counted(len(db.runs(name)), 'run')}" if kind == "dataset" else "")
+        what = f"the layer {name}"
     confirm(f"Drop {what}?", yes)
     db.drop(kind, name)
     say(f"Dropped {what}.")
@@ -164,13 +166,13 @@ def simulate(
         typer.Argument(metavar="PATTERN", help="change, city, clustered, cox, normal, realistic, uniform or world."),
     ],
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A .csv or .parquet file to write.")],
-    points: Annotated[int, _text("N", "How many points.")] = 10_000,
-    seed: Annotated[int, _text("N", "Equal seeds give equal points.")] = 0,
-    sigma: Annotated[float | None, _text("METRES", "For normal: the standard deviation. Default: 150.")] = None,
-    centres: Annotated[int | None, _text("N", "For normal: how many centres. Default: 1.")] = None,
-    zeta: Annotated[float | None, _text("Z", "For cox: how fast effort falls with distance. Default: 8.")] = None,
+    points: Annotated[int, _option("N", "How many points.")] = 10_000,
+    seed: Annotated[int, _option("N", "Equal seeds give equal points.")] = 0,
+    sigma: Annotated[float | None, _option("METRES", "For normal: the standard deviation. Default: 150.")] = None,
+    centres: Annotated[int | None, _option("N", "For normal: how many centres. Default: 1.")] = None,
+    zeta: Annotated[float | None, _option("Z", "For cox: how fast effort falls with distance. Default: 8.")] = None,
     layers: Annotated[
-        Path | None, _text("FOLDER", "Write its region here, and for cox its roads and covariate.")
+        Path | None, _option("FOLDER", "Write its region here, and for cox its roads and covariate.")
     ] = None,
 ) -> None:
     """Write a simulated point pattern, to try things on.

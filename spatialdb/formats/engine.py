@@ -25,7 +25,7 @@ def memory_limit(extra_bytes: int = 0) -> str:
     return f"{500 + 150 * thread_count() + extra_bytes // 10**6}MB"
 
 
-def make_room_for(engine: Any, columns: int) -> None:
+def allow_memory_for(engine: Any, columns: int) -> None:
     """Raise the memory limit for a wide table. A query reserves a buffer, mostly untouched, per column and thread."""
     engine.execute(f"set memory_limit = '{memory_limit(columns * thread_count() * 10**6)}'")
 

@@ -26,8 +26,8 @@ def is_geometry(field: pa.Field) -> bool:
     return extension_name(field) in ("geoarrow.wkb", "ogc.wkb")
 
 
-def write_table(path: Path, parts: Iterable[pa.Table], crs: str | None = None) -> None:
-    """Write one or more parts as one table, in the format of the file's ending. `crs` is that of any geometry."""
+def write_table(path: Path, chunks: Iterable[pa.Table], crs: str | None = None) -> None:
+    """Write one or more chunks as one table, in the format of the file's ending. `crs` is that of any geometry."""
     from pyarrow import parquet
 
     if path.suffix.lower() not in ENDINGS:
@@ -35,25 +35,25 @@ def write_table(path: Path, parts: Iterable[pa.Table], crs: str | None = None) -
     with replacing(path) as draft:
         if path.suffix.lower() == ".csv":
             with draft.open("wb") as file:
-                write_csv(file, parts)
+                write_csv(file, chunks)
             return
-        parts = iter(parts)
-        first = next(parts)
+        chunks = iter(chunks)
+        first = next(chunks)
         geometries = [field.name for field in first.schema if is_geometry(field)]
         schema = with_geometry(first.schema, geometries, crs) if geometries else first.schema
         with parquet.ParquetWriter(draft, schema, compression="zstd") as writer:
-            for part in itertools.chain([first], parts):
-                writer.write_table(part)
+            for chunk in itertools.chain([first], chunks):
+                writer.write_table(chunk)
 
 
-def write_csv(file: IO[bytes], parts: Iterable[pa.Table]) -> None:
-    """Write the parts under one header. Text that a spreadsheet would take for a formula gets a leading apostrophe."""
+def write_csv(file: IO[bytes], chunks: Iterable[pa.Table]) -> None:
+    """Write the chunks under one header. Text that a spreadsheet would take for a formula gets a leading apostrophe."""
     import pyarrow.compute as pc
 
-    for number, part in enumerate(parts):
+    for number, chunk in enumerate(chunks):
         if number == 0:
-            file.write(",".join(_csv_text(pa.array(part.column_names, pa.string())).to_pylist()).encode() + b"\n")
-        for batch in with_wkt(part).to_batches(100_000):
+            file.write(",".join(_csv_text(pa.array(chunk.column_names, pa.string())).to_pylist()).encode() + b"\n")
+        for batch in with_wkt(chunk).to_batches(100_000):
             if batch.num_rows:
                 lines = pc.binary_join_element_wise(*map(_csv_column, batch.columns), ",", null_handling="replace")
                 whole = pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "\n")

@@ -24,8 +24,8 @@ def as_utf8(path: Path, name: str, encoding: str | None, scratch: Path, notes: l
     start = first_bytes(path, 1 << 16)
     marked = next((codec for codec, marks in _BYTE_ORDER_MARKS.items() if start.startswith(marks)), None)
     chosen = marked or known_encoding(encoding) or _unmarked_utf16(start)
-    binary = len(re.findall(rb"[\0-\x08]", start)) > max(2, len(start) / 200)  # a stray NUL is merely dropped
-    if binary and not (chosen or "").startswith(("utf-16", "utf-32")):
+    is_binary = len(re.findall(rb"[\0-\x08]", start)) > max(2, len(start) / 200)  # a stray NUL is merely dropped
+    if is_binary and not (chosen or "").startswith(("utf-16", "utf-32")):
         raise SpatialdbError(f"{name} is not a text table, nor another format that can be loaded.")
     if chosen in (None, "utf-8"):
         valid, tidy = _inspect(path)
@@ -68,7 +68,7 @@ def known_encoding(encoding: str | None) -> str | None:
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
-    """Digits and delimiters leave every other byte zero."""
+    """Recognise UTF-16 with no byte-order mark, since digits and delimiters leave every other byte zero."""
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) < max(even, odd) / 10:
         return "utf-16-be" if even > odd else "utf-16-le"
@@ -78,7 +78,7 @@ def _unmarked_utf16(start: bytes) -> str | None:
 def _inspect(path: Path) -> tuple[bool, bool]:
     """Whether the file is valid UTF-8, and whether all its lines end the same way, in LF or CR LF."""
     returns = feeds = pairs = 0
-    odd_bytes = False
+    control_bytes = False
     decoder = codecs.getincrementaldecoder("utf-8")()
     with path.open("rb") as file:
         while block := file.read(_BLOCK):
@@ -89,35 +89,34 @@ def _inspect(path: Path) -> tuple[bool, bool]:
                     decoder.decode(block, final=not file.peek(1))
             except UnicodeDecodeError:
                 return False, False
-            odd_bytes |= b"\0" in block or b"\x1a" in block
+            control_bytes |= b"\0" in block or b"\x1a" in block
             if b"\r" in block:
                 returns += block.count(b"\r")
                 pairs += block.count(b"\r\n")
                 feeds += block.count(b"\n")
             else:
                 feeds += b"\n" in block  # one bare LF is enough to tell, and counting is slow
-    return True, not odd_bytes and (returns == 0 or returns == pairs == feeds)
+    return True, not control_bytes and (returns == 0 or returns == pairs == feeds)
 
 
 def _legacy_code_page(path: Path, name: str, notes: list[str]) -> str:
     with path.open("rb") as file:
-        odd = bytearray()
-        while len(odd) < _SAMPLE_BYTES and (block := file.read(_BLOCK)):
-            odd += b"\n".join(line[:2000] for line in block.splitlines() if not line.isascii())[:_SAMPLE_BYTES]
-    return western_code_page(bytes(odd), name, notes)
+        sample = bytearray()
+        while len(sample) < _SAMPLE_BYTES and (block := file.read(_BLOCK)):
+            sample += b"\n".join(line[:2000] for line in block.splitlines() if not line.isascii())[:_SAMPLE_BYTES]
+    return western_code_page(bytes(sample), name, notes)
 
 
-def western_code_page(odd: bytes, name: str, notes: list[str]) -> str:
+def western_code_page(sample: bytes, name: str, notes: list[str]) -> str:
     """Return cp1252, with a note, if these bytes read as Western European in it. Any other code page is refused."""
-    odd = odd[: 2 * _SAMPLE_BYTES]
-    text = odd.decode("cp1252", errors="replace")
+    sample = sample[: 2 * _SAMPLE_BYTES]
+    text = sample.decode("cp1252", errors="replace")
     accented = [index for index, letter in enumerate(text) if not letter.isascii()]
     # Western words have an accent here and there. Cyrillic, Greek or Japanese read this way is all accents.
     in_runs = sum(len(run := text[i : i + 3]) == 3 and not any(map(str.isascii, run)) for i in accented)
     example = text[max(accented[0] - 10, 0) : accented[0] + 10].replace("\n", " ") if accented else ""
-    partly_utf8 = not odd.decode("utf-8", errors="ignore").isascii() and "Ã" in text
-    if partly_utf8:
-        near = odd.decode("utf-8", errors="replace").partition("\ufffd")[0][-30:].rpartition("\n")[2]
+    if "Ã" in text and not sample.decode("utf-8", errors="ignore").isascii():  # UTF-8's accents start with that byte
+        near = sample.decode("utf-8", errors="replace").partition("\ufffd")[0][-30:].rpartition("\n")[2]
         raise SpatialdbError(f"{name} is UTF-8 but for a stray byte after {near!r}. Correct that, or give --encoding.")
     if "\ufffd" in text or in_runs > len(accented) / 5:
         raise SpatialdbError(

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spatialdb._errors import SpatialdbError, counted
-from spatialdb.formats.engine import make_room_for
+from spatialdb.formats.engine import allow_memory_for
 from spatialdb.formats.kinds import ARROW_TYPES
 from spatialdb.formats.names import DATE_PRECISION, OWN_COLUMNS, database_names
 from spatialdb.formats.points import expressions as sql
@@ -60,7 +60,7 @@ def point_batches(
     wrapped = "case when x > 180 then x - 360 else x end" if is_geographic(survey.crs) else "x"
     own = f"usable, {wrapped}, y, weight, sql_time, coalesce(day_text, spare_day_text), seconds"
     calendar = _Calendar(survey)
-    make_room_for(engine, len(survey.source.headers))
+    allow_memory_for(engine, len(survey.source.headers))
     result = engine.execute(f"select {', '.join([own, *filled.values()])} from {survey.parsed}")
     for batch in result.to_arrow_reader(min(_BATCH_ROWS, _BATCH_CELLS // (len(kinds) + len(OWN_COLUMNS)))):
         if batch[0].false_count:  # filtered here, since DuckDB would parse the coordinates again for a WHERE clause

@@ -21,7 +21,7 @@ def with_earlier_options(session: Session, dataset: Dataset, options: ReadOption
     if dataset.link_sql:
         return options
     earlier, kinds = dict(dataset.named_columns), datasets.column_kinds(session, dataset.table_name)
-    if by_name_only := _BY_CONTENT not in earlier:
+    if by_name_only := _BY_CONTENT not in earlier:  # what it was told then shows only in its table
         others = [title.removeprefix("src_") for title in list(kinds)[len(OWN_COLUMNS) :]]
         if dataset.first_year is None and "time" not in earlier and by_name_alone(others) is not None:
             earlier["time"] = "none"  # or that column would have dated it
@@ -49,4 +49,4 @@ def to_remember(options: ReadOptions, used: dict[str, str]) -> dict[str, str]:
     told["date_format"] = options.date_format if options.date_format in ORDERS else None
     told["keep_absences"] = "true" if options.keep_absences else None
     found = {} if options.by_name_only else {_BY_CONTENT: "true", "found_time": used.get("time")}
-    return {name: value for part in (found, options.earlier, told) for name, value in part.items() if value}
+    return {name: value for each in (found, options.earlier, told) for name, value in each.items() if value}

@@ -57,13 +57,14 @@ def _open_table(path: Path, name: str, table: darwin_core.Table, options: ReadOp
         lines = [line[:100_000] for line in itertools.islice(file, max(table.header_lines, 1))] or [""]
     delimiter = table.delimiter or max(DELIMITERS, key=lines[-1].count)
     first = next(csv.reader(lines[-1:], delimiter=delimiter), [])
-    own = [title.strip() for title in first] if table.header_lines else []
+    own_titles = [title.strip() for title in first] if table.header_lines else []
     width = max(len(first), max(table.terms, default=0) + 1, (table.key or 0) + 1)
-    fallbacks = own + ["id" if index == table.key else "" for index in range(len(own), width)]
+    fallbacks = own_titles + ["id" if index == table.key else "" for index in range(len(own_titles), width)]
     headers = [table.terms.get(index, fallback) for index, fallback in enumerate(fallbacks)]
-    told = [getattr(options, role) or options.earlier.get(role) for role in ("x", "y", "time", "weight", "id")]
-    only_own = any(named(headers, title) is None and named(own, title) is not None for title in told if title)
-    if only_own or (options.by_name_only and names_coordinates(own, options)):
+    roles = ("x", "y", "time", "weight", "id")
+    told = filter(None, (getattr(options, role) or options.earlier.get(role) for role in roles))
+    needs_own = any(named(headers, title) is None and named(own_titles, title) is not None for title in told)
+    if needs_own or (options.by_name_only and names_coordinates(own_titles, options)):
         return None
     source = open_delimited(path, name, options, scratch, Layout(delimiter, table.header_lines, headers))
     source.warnings += warnings
@@ -78,26 +79,28 @@ def _with_defaults(source: Source, defaults: dict[str, str]) -> Source:
         f"coalesce(nullif({cell}, ''), {literal(defaults[title])}) as c{index}" if title in defaults else cell
         for index, (title, cell) in enumerate(zip(headers, cells, strict=True))
     )
-    readings = (
-        replace(each, relation=f"(select {columns}, overflow from {each.relation})") for each in source.readings
-    )
+    readings = (Reading(f"(select {columns}, overflow from {each.relation})", each.rows) for each in source.readings)
     return replace(source, headers=headers, readings=readings)
 
 
 def _joined(
     source: Source, cores: list[Source], archive: darwin_core.Archive, engine: duckdb.DuckDBPyConnection, scratch: Path
 ) -> Source:
-    """An occurrence's own value comes first, then its event's, and for a place or a date, that event's parents'."""
+    """Join the occurrences `o` to their events `e0`, those to their parent events `e1`, and so on.
+
+    An occurrence's own value comes first, then its event's, and for a place or a date, the nearest ancestor's.
+    """
     assert archive.occurrences
     core, key = cores[0].headers, f"c{archive.core.key}"
     stored = " union all by name ".join(f"from {_stored(each, engine, scratch)}" for each in cores)
     events = f"select distinct on ({key}) * from ({stored}) where not overflow"
     joins = [f"left join events as e0 on e0.{key} = o.c{archive.occurrences.key}"]
     if "parentEventID" in core:
-        parent, own = f"c{core.index('parentEventID')}", f"c{core.index('eventID')}" if "eventID" in core else key
+        parent = f"c{core.index('parentEventID')}"
+        event = f"c{core.index('eventID')}" if "eventID" in core else key
         for generation in range(1, _GENERATIONS):
-            parents = f"(select distinct on ({own}) * from events)"
-            joins.append(f"left join {parents} as e{generation} on e{generation}.{own} = e{generation - 1}.{parent}")
+            parents = f"(select distinct on ({event}) * from events)"
+            joins.append(f"left join {parents} as e{generation} on e{generation}.{event} = e{generation - 1}.{parent}")
     headers = source.headers + [title for title in dict.fromkeys(core) if title and title not in source.headers]
     limits.check_width(source.name, headers)
     columns = []

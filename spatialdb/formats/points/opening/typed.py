@@ -63,7 +63,8 @@ def from_batches(
     """Make a source of Arrow batches. A multipoint becomes a row for each of its points."""
     kept = [index for index, field in enumerate(schema) if not geometry or field.name != geometry.name]
     check_width(name, kept)
-    path, writer, tally = scratch_path(scratch, "points.parquet"), None, Counter[str]()
+    path, tally = scratch_path(scratch, "points.parquet"), Counter[str]()
+    writer = None  # opened at the first batch, which shows the simplified types
     with ExitStack() as stack:
         for batch in filter(len, batches):
             columns = {f"c{number}": simplified(batch[index], name) for number, index in enumerate(kept)}

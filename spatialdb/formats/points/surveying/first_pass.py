@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import duckdb
 
 from spatialdb._errors import SpatialdbError
-from spatialdb.formats.engine import make_room_for
+from spatialdb.formats.engine import allow_memory_for
 from spatialdb.formats.points.columns.contents import Content, contents, still_fits
 from spatialdb.formats.points.columns.roles import find_roles, with_earlier_columns
 from spatialdb.formats.points.dates.dating import find_dating
@@ -25,7 +25,7 @@ def survey_source(
 ) -> Survey:
     """Survey a source by the first of its readings that works. `settle_days` then reads the days that SQL could not."""
     options = with_earlier_columns(source.headers, options)
-    make_room_for(engine, len(source.headers))
+    allow_memory_for(engine, len(source.headers))
     for reading in source.readings:
         try:
             return _survey(source, reading, options, dataset_crs, engine)
