@@ -1,23 +1,24 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+COMPILE = $(BIN)/python -m compileall -q spatialdb && $(BIN)/spatialdb compile
 PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup
 
 .PHONY: install demo test test-all lint bench
 
 install: $(VENV)/.has-core
-	$(BIN)/spatialdb compile
+	$(COMPILE)
 
 demo: install
 	$(BIN)/spatialdb demo
 
 # tests/conftest.py says which tests are thorough.
 test: $(VENV)/.has-test
-	$(BIN)/spatialdb compile
+	$(COMPILE)
 	$(PYTEST) -m "not thorough"
 
 test-all: $(VENV)/.has-test
-	$(BIN)/spatialdb compile
+	$(COMPILE)
 	$(PYTEST)
 
 lint: $(VENV)/.has-test $(VENV)/.has-lint
@@ -27,6 +28,7 @@ lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.has-bench
+	$(COMPILE)
 	$(BIN)/python -m benchmarks $(NAMES)
 
 $(BIN)/pip:
@@ -36,5 +38,4 @@ $(BIN)/pip:
 $(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing into $(VENV). The first time takes a minute or so."
 	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.$(if $(filter core,$*),,[$*])'
-	@$(BIN)/python -m compileall -q spatialdb
 	@touch $@

@@ -24,7 +24,8 @@ from spatialdb.compute.threads import in_parallel, thread_count
 
 def _report(db: Database, folder: Path) -> None:
     """It starts where a real report goes second, so that the two do not compile the same kernels at once."""
-    db.kde("points", by="all")
+    db.kde("points", bandwidth=2000, resolution=100, by="all")  # through a lattice
+    db.kde("points", by="all")  # point by point
     db.emerging("points")
     db.report("points", folder / "report.html")
 

@@ -56,7 +56,7 @@ def install(tmp_path):
 
 
 def test_every_kernel_lies_in_a_folder_whose_sources_are_hashed():
-    declares = re.compile(r"^\s*@(\w*kernel\b|.*jit\b)", re.MULTILINE)
+    declares = re.compile(r"^(\s*@|\w+ = )(\w*kernel|[\w.]*jit)\b", re.MULTILINE)
     files = [file for file in kernel_files.PACKAGE.rglob("*.py") if declares.search(file.read_text("utf-8"))]
     hashed = {kernel_files.PACKAGE / folder for folder in kernel_files.SOURCE_FOLDERS}
     assert len(files) > 30
