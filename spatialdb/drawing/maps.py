@@ -26,7 +26,7 @@ def common_box(panels: Sequence[Panel]) -> Box:
         raise SpatialdbError(
             "These runs are in different CRSs, so they do not fit one figure. Plot them one at a time."
         )
-    boxes = np.array([box for panel in panels if (box := panel.overview.bulk(panel.bulk))])
+    boxes = np.array([box for panel in panels if (box := panel.overview.main_box(panel.without_strays))])
     if not len(boxes):
         raise SpatialdbError("There is nothing to draw: every cell is empty.")
     box = basemap.padded((*boxes[:, :2].min(axis=0), *boxes[:, 2:].max(axis=0)), panels[0].frame)
@@ -51,7 +51,7 @@ def views(panels: Sequence[Panel], most: int, every: int = 1) -> tuple[list[tupl
 
 def _close_up(panels: Sequence[Panel], group: Box, every: int) -> tuple[list[Panel], Box]:
     around = basemap.padded(group, panels[0].frame, 0.15)
-    shown = [replace(panel, bulk=around) for panel in panels]
+    shown = [replace(panel, without_strays=around) for panel in panels]
     if panels[0].frame.crs == sphere.CRS:  # the world grid flattens what is far from the equator
         shown = in_local_frame(shown, around)
     west, south, east, north = common_box(shown[::every])

@@ -39,7 +39,7 @@ class Overview:
         self._cells = [(column, row, values)]
         return column, row, values
 
-    def bulk(self, within: Box | None = None, share: float = 0.996) -> Box | None:
+    def main_box(self, within: Box | None = None, share: float = 0.996) -> Box | None:
         """Return the box that holds this share of the mass `within` the given box, or None if all cells are empty."""
         column, row, values = self.cells()
         if (inside := in_box(column, row, self.size, within)).any():
@@ -77,7 +77,7 @@ class Panel:
     frame: Frame
     outline: Region | None = None
     shapes: Sequence[Any] | np.ndarray = ()  # to be outlined, in the frame's metres
-    bulk: Box | None = None  # where all but the stray points are, in the frame's metres
+    without_strays: Box | None = None  # where all but the stray points are, in the frame's metres
     groups: Sequence[Box] = ()  # of points that lie far apart, the largest first
     blends: bool = True  # False if its values are classes
 
@@ -105,5 +105,5 @@ def in_local_frame(panels: Sequence[Panel], box: Box) -> list[Panel]:
         overview = Overview(size, len(tiles))
         overview.add(tiles.tile_x, tiles.tile_y, tiles.values)
         shapes = local.project_shapes(np.array(panel.shapes, object), world.crs)
-        moved.append(replace(panel, overview=overview, frame=local, shapes=shapes, bulk=None, groups=()))
+        moved.append(replace(panel, overview=overview, frame=local, shapes=shapes, without_strays=None, groups=()))
     return moved

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-import shapely
 
 from spatialdb._errors import SpatialdbError
 from spatialdb.compute.threads import in_parallel, slices
@@ -54,7 +53,7 @@ def _from_raster(raster: RasterMap, unit: str | None, grid: Quadrature) -> Dista
 def _from_lines(layer: Content, frame: Frame, grid: Quadrature) -> DistanceMap:
     check_crs(layer.name, layer.crs, frame.crs)
     lines = layer.data if layer.crs == frame.crs else densified(layer.data, layer.crs)
-    roads = Roads(shapely.transform(lines, lambda xy: np.column_stack(frame.project(xy[:, 0], xy[:, 1], layer.crs))))
+    roads = Roads(frame.project_shapes(lines, layer.crs))
     west, south, east, north = grid.x.min(), grid.y.min(), grid.x.max(), grid.y.max()
     if not roads.count or roads.distances(grid.x[::50], grid.y[::50]).min() > np.hypot(east - west, north - south):
         raise SpatialdbError(f"No line of {layer.name} is anywhere near the region. Check its CRS.")

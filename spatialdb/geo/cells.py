@@ -153,7 +153,7 @@ class Hexagons:
         return in_degrees(shapes, DEGREES)
 
 
-Cells = Squares | Hexagons
+Tessellation = Squares | Hexagons
 
 
 def _along_great_circles(polygons: np.ndarray) -> np.ndarray:

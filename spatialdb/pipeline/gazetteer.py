@@ -1,6 +1,7 @@
 """Places in words: by the region's feature that they are in, and by a town."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,8 +10,9 @@ from spatialdb.drawing.atlas import name_places
 from spatialdb.findings.summary import Place
 from spatialdb.geo.areas import Areas
 from spatialdb.geo.arrays import Floats
-from spatialdb.geo.crs import PLANE
+from spatialdb.geo.crs import PLANE, transform
 from spatialdb.geo.frame import Frame
+from spatialdb.methods.areas.polygon_index import PolygonIndex
 from spatialdb.store import features
 from spatialdb.store.database import Session
 
@@ -27,6 +29,11 @@ class Gazetteer:
         found = features.named(session, run.parameters.get("region"))
         return Gazetteer(Frame(run.crs), found if found and (found.crs == PLANE) == (run.crs == PLANE) else None)
 
+    @cached_property
+    def _index(self) -> PolygonIndex:
+        assert self.features
+        return PolygonIndex.of(self.features.shapes, self.features.area_of_shape)
+
     def names(self, x: Floats, y: Floats, scale: float = 0.0) -> list[str | None]:
         """`x` and `y` are (n,) in the frame's metres, and known to within `scale`. A place may have no name."""
         frame = self.frame
@@ -34,7 +41,7 @@ class Gazetteer:
         if not self.features:
             return towns
         titles = [*self.features.names, None]
-        within = self.features.locate(x / frame.unit, y / frame.unit, frame.crs)
+        within = self._index.locate(*transform(x / frame.unit, y / frame.unit, frame.crs, self.features.crs))
         return [", ".join(filter(None, [titles[area], town])) or None for area, town in zip(within, towns, strict=True)]
 
     def place(self, x: float, y: float, scale: float) -> Place:

@@ -9,6 +9,7 @@ from spatialdb._errors import counted
 from spatialdb._records import Run
 from spatialdb._report import Reporter
 from spatialdb.compute.threads import in_parallel, slices
+from spatialdb.findings.summary import Summary
 from spatialdb.geo.arrays import Box, Flags, Floats, Ints
 from spatialdb.geo.crs import is_geographic
 from spatialdb.geo.frame import Frame
@@ -74,7 +75,7 @@ def _outside(fence: Fence, x: Floats, y: Floats) -> Ints:
 
 def box_without_strays(run: Run) -> Box | None:
     """The `box_round_others` that a run stored."""
-    return tuple(run.summary["bulk"]) if "bulk" in run.summary else None
+    return Summary.of(run).bulk
 
 
 def is_not_stray(run: Run, x: Floats, y: Floats) -> Flags:

@@ -14,7 +14,6 @@ from spatialdb.geo.arrays import Box
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.tiles import Tiles
 from spatialdb.pipeline.reading.plotting import outline_of
-from spatialdb.pipeline.strays import box_without_strays
 from spatialdb.store.database import Session
 from spatialdb.surfaces import stored as surfaces
 from spatialdb.surfaces import tiles as stored_tiles
@@ -42,8 +41,10 @@ def surface_panel(session: Session, run: Run, surface: Surface, title: str, box:
 
 def panel_of(session: Session, run: Run, title: str, overview: Overview) -> Panel:
     """A map of the overview, with the run's region and the boxes that it should open on."""
-    groups = list(SmoothedSummary.of(run).groups)
-    return Panel(title, overview, Frame(run.crs), outline_of(session, run), bulk=box_without_strays(run), groups=groups)
+    summary = SmoothedSummary.of(run)
+    return Panel(
+        title, overview, Frame(run.crs), outline_of(session, run), without_strays=summary.bulk, groups=summary.groups
+    )
 
 
 def density_maps(panels: Sequence[Panel], title: str, subtitle: str) -> Figure:

@@ -12,7 +12,7 @@ from spatialdb._errors import SpatialdbError, counted
 from spatialdb._records import Run
 from spatialdb.geo.areas import Areas
 from spatialdb.geo.arrays import Floats
-from spatialdb.geo.cells import Cells, Hexagons, Squares
+from spatialdb.geo.cells import Hexagons, Squares, Tessellation
 from spatialdb.geo.crs import PLANE
 from spatialdb.geo.lengths import format_length, round_length
 from spatialdb.geo.region import edges_of
@@ -71,7 +71,7 @@ def choose_zoning(
     return CellZoning(cells, extent, budget, earlier.cells if earlier else ())
 
 
-def _named_cells(study: Study, samples: Samples, given: ByArea | ZoneSettings, seed: int) -> Cells | None:
+def _named_cells(study: Study, samples: Samples, given: ByArea | ZoneSettings, seed: int) -> Tessellation | None:
     """None if they are left to the number of points."""
     resolution, size = given.h3, given.squares
     if resolution is not None:
@@ -83,7 +83,7 @@ def _named_cells(study: Study, samples: Samples, given: ByArea | ZoneSettings, s
     return None if size is None else Squares(study.frame, float(size))
 
 
-def _coarse_to_fine(study: Study, extent: Extent, *, squares: bool) -> Iterator[Cells]:
+def _coarse_to_fine(study: Study, extent: Extent, *, squares: bool) -> Iterator[Tessellation]:
     if not squares:
         yield from (Hexagons(study.frame, resolution) for resolution in range(_FINEST_DEFAULT + 1))
         return
@@ -93,7 +93,7 @@ def _coarse_to_fine(study: Study, extent: Extent, *, squares: bool) -> Iterator[
         size = round_length(size / 2.2)
 
 
-def _suitable(candidates: Iterator[Cells], extent: Extent, points: float, budget: Budget) -> Cells:
+def _suitable(candidates: Iterator[Tessellation], extent: Extent, points: float, budget: Budget) -> Tessellation:
     """The finest that give the cells with most of the places enough points, and not a map of nearly all empty ones."""
     most = min(max(points / _POINTS_A_CELL, _FEWEST_CELLS), _MOST_CELLS)
     most_cells, chosen = min(_EMPTY_CELLS * most, budget.areas / 2), next(candidates)

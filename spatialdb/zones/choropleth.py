@@ -44,7 +44,7 @@ class Choropleth:
         """Stored shapes in the metres of the figure's frame."""
         if self.frame.crs == PLANE:
             return shapes
-        return shapely.transform(shapes, lambda xy: np.column_stack(self.frame.project(xy[:, 0], xy[:, 1], LONLAT)))
+        return self.frame.project_shapes(shapes, LONLAT)
 
     def draw(self, axis: Axes, shapes: np.ndarray, **look: Any) -> PathCollection:
         """`look` gives their colours, as a collection takes them."""

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from spatialdb.geo.arrays import Box, Floats, Ints
-from spatialdb.geo.cells import Cells
+from spatialdb.geo.cells import Tessellation
 from spatialdb.geo.crs import LONLAT, PLANE
 from spatialdb.geo.frame import SPHERE, centre, choose_frame, probes
 from spatialdb.methods.areas.tally import CHUNK
@@ -26,21 +26,21 @@ class Extent:
         self._shape = study.region.projected(self.frame) if study.region else self._hull(self.x, self.y)
         self.km2 = float(self._shape.area) / 1e6
 
-    def cells_over(self, cells: Cells) -> float:
+    def cells_over(self, cells: Tessellation) -> float:
         """About how many. A thin shape has next to no area, but cells all along it."""
         return self.km2 / cells.usual_km2 + self._shape.length / 2000 / cells.usual_km2**0.5
 
-    def without_strays(self, cells: Cells, occupied: Ints) -> Ints:
+    def without_strays(self, cells: Tessellation, occupied: Ints) -> Ints:
         return np.setdiff1d(occupied, np.setdiff1d(cells.keys(*self._strays), cells.keys(self.x, self.y)))
 
-    def covering(self, cells: Cells, occupied: Ints) -> Ints:
+    def covering(self, cells: Tessellation, occupied: Ints) -> Ints:
         """The hull is that of the cells with points, since the places may be only a sample."""
         if self.has_region:
             return cells.covering(self._shape, self.frame)
         hull = self._hull(*cells.centres(self.without_strays(cells, occupied)))
         return occupied if hull.is_empty else cells.covering(hull.buffer(cells.usual_km2**0.5, quad_segs=1), self.frame)
 
-    def view(self, cells: Cells, occupied: Ints) -> Box | None:
+    def view(self, cells: Tessellation, occupied: Ints) -> Box | None:
         """Round the centres of the cells that are not strays', in degrees or a plane's metres. None if all are."""
         if len(kept := self.without_strays(cells, occupied)) == len(occupied):
             return None

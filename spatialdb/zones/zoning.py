@@ -12,7 +12,7 @@ from spatialdb._errors import SpatialdbError, counted
 from spatialdb.geo.adjacency import touching
 from spatialdb.geo.areas import Areas
 from spatialdb.geo.arrays import Box, Flags, Floats, Ints
-from spatialdb.geo.cells import Cells, Hexagons, Squares
+from spatialdb.geo.cells import Hexagons, Squares, Tessellation
 from spatialdb.geo.crs import LONLAT, PLANE
 from spatialdb.geo.frame import SPHERE, Frame
 from spatialdb.geo.region import densified, in_degrees, union_of
@@ -103,7 +103,7 @@ class Zoning(ABC):
 
 
 class CellZoning(Zoning):
-    def __init__(self, cells: Cells, extent: Extent, budget: Budget, earlier: Sequence[str] = ()) -> None:
+    def __init__(self, cells: Tessellation, extent: Extent, budget: Budget, earlier: Sequence[str] = ()) -> None:
         """`earlier` names the cells of a run that these are to be like."""
         budget.check(round(extent.km2 / cells.usual_km2))
         self._cells, self._extent, self._budget, self._earlier = cells, extent, budget, np.sort(cells.named(earlier))
@@ -169,5 +169,5 @@ class PolygonZoning(Zoning):
 def area_km2(shapes: np.ndarray, crs: str) -> Floats:
     """Measure shapes that `in_degrees` has made from shapes in this CRS."""
     if crs != PLANE:
-        shapes = shapely.transform(shapes, lambda xy: np.column_stack(SPHERE.project(xy[:, 0], xy[:, 1], LONLAT)))
+        shapes = SPHERE.project_shapes(shapes, LONLAT)
     return shapely.area(shapes) / 1e6

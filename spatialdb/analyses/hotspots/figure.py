@@ -101,7 +101,7 @@ def _on_the_map(rows: pa.Table, frame: Frame) -> np.ndarray:
     """The rows' outlines, in the frame's metres."""
     shapes = shapely.from_wkb(rows["geom"].to_numpy())
     source = PLANE if frame.crs == PLANE else LONLAT
-    return shapely.transform(shapes, lambda xy: np.column_stack(frame.project(xy[:, 0], xy[:, 1], source)))
+    return frame.project_shapes(shapes, source)
 
 
 def zoomed(box: Box, bandwidth: float, peaks: Floats) -> Box:
