@@ -122,8 +122,8 @@ def describe_points(session: Session, name: str, crs: str, previous: Dataset | N
     count, first, last = session.sql(f"select count(*), min(year), max(year) from {table}").one()
     home = previous.home if previous and previous.crs == crs else None
     lon, lat = home or _centre(session, name, crs, count) or (None, None)
-    row = facts | {"name": name, "crs": crs, "n_points": count, "first_year": first, "last_year": last}
-    row |= {"home_lon": lon, "home_lat": lat, "updated_at": now()}
+    row: dict[str, Any] = {"name": name, "crs": crs, "n_points": count, "first_year": first, "last_year": last}
+    row |= {"home_lon": lon, "home_lat": lat, "updated_at": now(), **facts}
     session.execute(sa.delete(schema.datasets).where(schema.datasets.c.name == name))
     session.execute(sa.insert(schema.datasets).values(row))
     dataset = Dataset(**row)

@@ -78,13 +78,11 @@ class NumberReader:
             packed = [sa.func.string_agg(packer, sa.null()) for packer, _ in _packers(query)]
             statements.append(compiled(self._connection, sa.select(*packed)))
         answers = self._share_out(statements)
-        records = {}
+        pieces: dict[str, Any] = {}  # of each column, one for each statement
         for index, (_, fields) in enumerate(_packers(self._query)):
-            records |= {name: [np.frombuffer(row[index] or b"", fields) for row in answers] for name, _ in fields}
-        return {
-            name: np.concatenate([each[name] for each in records[name]], dtype=dtype, casting="unsafe")
-            for name, dtype in self._types.items()
-        }
+            for name, _ in fields:
+                pieces[name] = [np.frombuffer(row[index] or b"", fields)[name] for row in answers]
+        return {name: np.concatenate(pieces[name], dtype=kind, casting="unsafe") for name, kind in self._types.items()}
 
     def stream(self) -> Iterator[Columns]:
         """Yield the rows in chunks."""
