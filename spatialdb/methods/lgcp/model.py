@@ -144,7 +144,7 @@ class Model:
             with np.errstate(over="ignore"):
                 expected = np.exp(structure.quadrature(latent) + offsets)
                 total = expected.sum()
-            pull = sum(factor * (term @ latent) for factor, term in zip(factors, structure.terms, strict=True))
+            pull = np.sum([each * (term @ latent) for each, term in zip(factors, structure.terms, strict=True)], axis=0)
             return float(((self._observed - pull / 2) * latent).sum() - total), expected, pull
 
         latent = self._flat_start(offsets) if start is None else start

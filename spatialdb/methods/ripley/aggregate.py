@@ -98,7 +98,7 @@ def _add_pilot(nodes: np.ndarray, source: int, target: int, light: float, step: 
                 leaf += 1
             else:
                 mass_before -= nodes[leaf + 1].mass
-                leaf = np.int64(nodes[leaf].second_child)
+                leaf = nodes[leaf].second_child
         place, at = nodes[leaf], target
         if target <= leaf < nodes[target].end:  # no point is its own neighbour
             sums[0] -= stands_for * (place.mass - place.pairs / place.mass)
@@ -109,6 +109,6 @@ def _add_pilot(nodes: np.ndarray, source: int, target: int, light: float, step: 
             last = int(min((distance + node.reach) / step, beyond))
             if first == last or (node.reach < distance / 2 and node.mass <= light):
                 sums[last] += stands_for * node.mass
-                at = np.int64(node.end)
+                at = node.end
             else:
                 at += 1

@@ -81,7 +81,7 @@ def find_shares(view: Floats, edges: int, circles: np.record, count: int, origin
     `view` is (5, at least `edges`), and is overwritten. The radii are either `UNEVEN`, or evenly spaced in
     √(r - origin), which saves a search. The first is then the origin itself, unless that is 0.
     """
-    largest, zero = circles.radii[count - 1], np.int64(0)  # a literal would compile the search again
+    largest = circles.radii[count - 1]
     for e in range(edges):
         offset, start, end = abs(view[OFFSET, e]), view[START, e], view[END, e]
         view[_FARTHEST, e] = offset * offset + max(start * start, end * end)
@@ -90,7 +90,7 @@ def find_shares(view: Floats, edges: int, circles: np.record, count: int, origin
         if origin == UNEVEN:
             for e in range(edges):
                 distance = math.sqrt(view[row, e])
-                view[row, e] = count if distance >= largest else first_at_least(circles.radii, zero, count, distance)
+                view[row, e] = count if distance >= largest else first_at_least(circles.radii, 0, count, distance)
         else:
             skipped = 1.0 if origin > 0 else 0.0
             for e in range(edges):

@@ -1,7 +1,7 @@
 """Goes through each point's neighbours, with their distance bins and edge weights. Pairs are never all kept."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,10 +10,12 @@ from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.methods.ripley import circles
 from spatialdb.methods.ripley.circles import END, KNOTS, LEAST_SHARE, NEAREST, OFFSET, START, first_at_least
 from spatialdb.methods.ripley.points import Points
+from spatialdb.methods.ripley.records import record
 
 EXACT_PAIRS = 400  # a point with no more candidates than this gets a weight for each pair's own distance
 GROUP = 64  # points that look at the boundary together
 _FEWEST_BINS = 1024
+_SORTING = record(("order starts", np.uint32, EXACT_PAIRS + 1))
 
 
 class BandedPoints(NamedTuple):
@@ -66,12 +68,14 @@ class Candidates(NamedTuple):
     weight_of_bin: Floats
     bin_position: Floats  # of each bin's middle, among the `KNOTS`
     circles: np.record
+    sorting: np.record
 
     @classmethod
     def of(cls, p: BandedPoints) -> "Candidates":
         other, bins = np.empty((2, len(p.x)), np.uint32)
         position = np.maximum(np.sqrt((np.arange(p.bins) + 0.5) / p.bins) * KNOTS - 1, 0.0)
-        return cls(other, bins, np.empty(len(p.x)), np.zeros(p.bins + 1), position, np.zeros(1, circles.CIRCLES)[0])
+        scratch = np.zeros(1, circles.CIRCLES)[0], np.zeros(1, _SORTING)[0]
+        return cls(other, bins, np.empty(len(p.x)), np.zeros(p.bins + 1), position, *scratch)
 
 
 def weighted_counts(p: BandedPoints, start: int, stop: int, each_point: bool) -> Floats:
@@ -149,14 +153,15 @@ def find_candidates(p: BandedPoints, i: int, boundary: Floats, view: Floats, fou
         for k in range(count):  # for now, the pair's distance
             distance = math.sqrt((p.x[other[k]] - x) ** 2 + (p.y[other[k]] - y) ** 2)
             weight[k] = min(max(distance, circles.SMALLEST_RADIUS * p.rmax), p.rmax)
-        _sort(weight, count, radii)
+        _sort(weight, count, p.rmax, radii, found.sorting.order, found.sorting.starts)
         circles.find_shares(view, edges, found.circles, count, circles.UNEVEN)
         for k in range(count):
-            weight[k] = 1 / max(found.circles.shares[first_at_least(radii, np.int64(0), count, weight[k])], LEAST_SHARE)
+            weight[found.sorting.order[k]] = 1 / max(found.circles.shares[k], LEAST_SHARE)
     else:
         for k in range(KNOTS):
             radii[k] = p.rmax * ((k + 1) / KNOTS) ** 2
-        circles.find_shares(view, edges, found.circles, np.int64(KNOTS), 0.0)
+        knots: Any = np.int64(KNOTS)  # a literal would compile `find_shares` a second time
+        circles.find_shares(view, edges, found.circles, knots, 0.0)
         shares, position, weight_of_bin, bins = found.circles.shares, found.bin_position, found.weight_of_bin, found.bin
         for b in range(p.bins):
             below = np.uint32(position[b])
@@ -193,10 +198,25 @@ def _search_bands(p: BandedPoints, i: int, other: Ints, bins: Ints) -> int:
 
 
 @kernel
-def _sort(values: Floats, count: int, ordered: Floats) -> None:
-    """Sort a few values by counting those below each. That vectorises, and compiles far sooner than `np.sort`."""
+def _sort(values: Floats, count: int, largest: float, ordered: Floats, order: Ints, starts: Ints) -> None:
+    """Sort the first few positive values into `ordered`, and their indices into `order`.
+
+    A counting sort into as many buckets, then insertion. It compiles far sooner than `np.argsort`.
+    """
+    scale = (count - 1) / largest
+    for bucket in range(count + 1):
+        starts[bucket] = 0
     for k in range(count):
-        rank = 0
-        for j in range(count):
-            rank += int((values[j] < values[k]) | ((values[j] == values[k]) & (j < k)))
-        ordered[rank] = values[k]
+        starts[int(values[k] * scale) + 1] += 1
+    for bucket in range(count):
+        starts[bucket + 1] += starts[bucket]
+    for k in range(count):
+        bucket = int(values[k] * scale)
+        order[starts[bucket]] = k
+        starts[bucket] += 1
+    for k in range(count):
+        own, at = order[k], k
+        while at and ordered[at - 1] > values[own]:
+            ordered[at], order[at] = ordered[at - 1], order[at - 1]
+            at -= 1
+        ordered[at], order[at] = values[own], own

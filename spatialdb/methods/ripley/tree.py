@@ -98,7 +98,7 @@ def _grow(keys: Ints, places: Floats, first_tickets: Ints, stops: Ints, nodes: n
 
 
 @kernel
-def _describe(node: np.record, places: Floats, start: int, stop: int) -> None:
+def _describe(node: np.record, places: Floats, start: np.int64, stop: np.int64) -> None:
     mass = squares = east = north = farthest = 0.0
     x, y = places[_X, start], places[_Y, start]
     for p in range(np.uint64(start), np.uint64(stop)):

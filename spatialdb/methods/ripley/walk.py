@@ -197,7 +197,7 @@ def _settle(
     """Add to `sums` the pairs from one node to each that is settled."""
     node, held = nodes[at], np.uint64(0)
     for k in range(settled):
-        other_at, draws = np.int64(lists[_SETTLED, k]), np.uint64(lists[_DRAWS, k])
+        other_at, draws = lists[_SETTLED, k], np.uint64(lists[_DRAWS, k])
         other = nodes[other_at]
         mass = np.float64(node.mass) * other.mass
         if at < other.end and other_at < node.end:  # one holds the other, and no point is its own neighbour
