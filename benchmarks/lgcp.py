@@ -48,7 +48,7 @@ class _Plain(Structure):
         prior = sum(factor * term for factor, term in zip(factors, self.terms, strict=True))
         return _PlainFactor(prior + self.transposed @ (sparse.diags_array(expected) @ self.design))
 
-    def covariances(self, factor: _PlainFactor) -> Floats:
+    def covariances(self, factor: _PlainFactor) -> Floats:  # type: ignore[override]
         return factor.solve(np.eye(self.size))[self.quadrature.pairs()]
 
 

@@ -59,11 +59,6 @@ def position(place: Place | None) -> str:
     return ", ".join(filter(None, [coordinates(place), place.name])) if place else ""
 
 
-def place(stored: dict[str, Any], prefix: str) -> str:
-    """The `position` that a summary's keys with this prefix give."""
-    return position(Place.of(stored, f"{prefix}_"))
-
-
 def located(place: Place) -> str:
     """Its name, or else its coordinates, with the preposition that they need."""
     if not place.name:

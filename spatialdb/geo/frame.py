@@ -49,13 +49,6 @@ class Frame:
             return np.full(x.shape, np.nan), np.full(y.shape, np.nan)
         return transform(x / self.unit, y / self.unit, self.crs, LONLAT)
 
-    def place(self, x: float, y: float, prefix: str) -> dict[str, float]:
-        """Describe a place for a summary: `prefix_lon` and `prefix_lat`, or on a plain plane `prefix_x` and `_y`."""
-        if self.crs == PLANE:
-            return {f"{prefix}_x": float(x), f"{prefix}_y": float(y)}
-        lon, lat = self.lonlat(np.array([x]), np.array([y]))
-        return {f"{prefix}_lon": round(lon.item(), 6), f"{prefix}_lat": round(lat.item(), 6)}
-
     def scale_errors(self, lon: Floats, lat: Floats) -> Floats:
         """Return, for each of (n,) places, the largest relative error of a short distance in any direction."""
         step = 10.0  # metres

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, replace
 from spatialdb._errors import DatabaseAway, DatabaseBusy, SpatialdbError
 from spatialdb._records import Run
 from spatialdb._report import Recorder
+from spatialdb.findings.summary import Summary
 from spatialdb.pipeline.options import Options
 from spatialdb.pipeline.registry import Registry
 from spatialdb.store.database import Session, Store
@@ -26,7 +27,7 @@ def options_of(analyses: Registry, run: Run) -> Options:
 
 def value_of(run: Run) -> str | None:
     """The value of the --split that the run is of."""
-    return run.summary.get("split_value")
+    return Summary.of(run).split_value
 
 
 def state_of(session: Session, dataset: str, options: Options) -> str | None:

@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from spatialdb._errors import DatabaseAway, DatabaseBusy, SpatialdbError, listed
 from spatialdb._records import Refreshed, Run
+from spatialdb.findings.summary import Summary
 from spatialdb.pipeline import execution
 from spatialdb.pipeline.execution import Continuation, Request
 from spatialdb.pipeline.freshness import Command, Fingerprinter, Fingerprints, commands_of, options_of, value_of
@@ -141,7 +142,7 @@ class _Planner:
         # The fingerprints of periods that had too few points, each with the time when it was taken.
         self._skipped: dict[Hashable, list[tuple[str, datetime.datetime]]] = defaultdict(list)
         for run in every:
-            for name, period, fingerprint in run.summary.get("skipped", ()):
+            for name, period, fingerprint in Summary.of(run).skipped:
                 self._skipped[run.analysis, run.dataset, name, period].append((fingerprint, run.created_at))
         self._adders: dict[Hashable, Command] = {}
         for command in commands:

@@ -87,7 +87,7 @@ class Backend(Protocol):
     def index_points(self, connection: Connection, table: str, index: str) -> None:
         """Build the spatial index. The names come quoted."""
 
-    def make_room_for_index(self, connection: Connection, points: int) -> None:
+    def allow_memory_for_index(self, connection: Connection, points: int) -> None:
         """Allow the memory that it takes to build or change the index of so many points, for this connection."""
 
     def touches(self, geom: ColumnElement[Any], box: Box) -> ColumnElement[bool]:

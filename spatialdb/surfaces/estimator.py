@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 
 from spatialdb._errors import SpatialdbError, TooFewPoints, listed
+from spatialdb.findings.summary import Place
 from spatialdb.geo import sphere
 from spatialdb.geo.arrays import Floats
 from spatialdb.geo.lengths import format_length, round_length
@@ -34,6 +35,7 @@ from spatialdb.pipeline.study import Sample, Samples, Study
 from spatialdb.store.results.drafts import Draft
 from spatialdb.surfaces import tables
 from spatialdb.surfaces.options import Smoothing
+from spatialdb.surfaces.summary import SmoothedSummary, Surface
 
 
 @dataclass(frozen=True)
@@ -168,7 +170,7 @@ class DensityEstimator:
         if each * at_most >= disk_space.LARGE:  # the closer estimate takes a moment
             disk_space.check_disk_space(self.study, each * sum(self.cells(*both) for both in surfaces), cure)
 
-    def draw(self, sample: Sample, run: Draft, choice: Choice, level: int = 0, levels: int = 1) -> dict[str, Any]:
+    def draw(self, sample: Sample, run: Draft, choice: Choice, level: int = 0, levels: int = 1) -> Surface:
         """Compute and record a surface, and return its summary. All `levels` of a run share one chance of error."""
         tested = np.zeros(2)
         peak, cells, place = 0.0, 0, (math.nan, math.nan)
@@ -186,33 +188,34 @@ class DensityEstimator:
             self.study.report.warn(
                 f"The surface for {sample.period} is empty: no cell's centre is near a point and inside the area."
             )
-        run.summary.update(self.group_boxes())
-        facts = {"bandwidth": choice.bandwidth, "resolution": choice.resolution, "peak": peak}
+        run.summary.update(self.shared_summary(sample).as_stored())
+        facts: dict[str, Any] = {"bandwidth": choice.bandwidth, "resolution": choice.resolution, "peak": peak}
         total, for_change = float(len(sample) if sample.weights is None else sample.weights.sum()), {}
         if sample in self._blocks:
-            blocks = self._blocks[sample]
-            run.summary["block_days"] = blocks and blocks.length
             for_change = {
-                "freedom": degrees_of_freedom(blocks, len(sample)),
+                "freedom": degrees_of_freedom(self._blocks[sample], len(sample)),
                 "z_threshold": self.threshold(choice, tested[0], tested[1] * len(sample) / total, ALPHA / levels),
             }
         run.add(tables.surfaces, level=level, kernel=self.kernel, bandwidth_method=choice.method, alpha=choice.alpha,
             log_likelihood=choice.log_likelihood, smoothing=self.smoothing(choice),
             total_weight=total, **facts, **for_change,
         )  # fmt: skip
-        return facts | {"cells": cells, "alpha": choice.alpha} | (self.peak_at(place, choice) if cells else {})
+        return Surface(**facts, cells=cells, alpha=choice.alpha, place=self.place_of(place, choice) if cells else None)
 
-    def group_boxes(self) -> dict[str, Any]:
-        """The bounds of each far group, as part of a summary, so that figures can show them apart."""
-        members = self.groups.members if self.groups else []
-        boxes = [[float(end(axis[each])) for end in (np.min, np.max) for axis in self.study.places] for each in members]
-        return {"groups": boxes} if boxes else {}
+    def shared_summary(self, sample: Sample) -> SmoothedSummary:
+        """What holds for all a run's surfaces: its blocks of time, and the bounds of each far group of points."""
+        facts: dict[str, Any] = {}
+        if sample in self._blocks:
+            blocks = self._blocks[sample]
+            facts["block_days"] = blocks.length if blocks else None
+        if self.groups:
+            x, y = self.study.places
+            facts["groups"] = [(x[own].min(), y[own].min(), x[own].max(), y[own].max()) for own in self.groups.members]
+        return SmoothedSummary(**facts)
 
-    def peak_at(self, cell: tuple[float, float], choice: Choice) -> dict[str, Any]:
-        """The coordinates and name of the peak at this column and row of the grid, as part of a summary."""
-        x, y = np.multiply([cell], choice.resolution).T
-        (name,) = self.gazetteer.names(x, y, choice.bandwidth)
-        return self.study.frame.place(x[0], y[0], "peak") | ({"peak_place": name} if name else {})
+    def place_of(self, cell: tuple[float, float], choice: Choice) -> Place:
+        """The coordinates and name of this column and row of the grid."""
+        return self.gazetteer.place(cell[0] * choice.resolution, cell[1] * choice.resolution, choice.bandwidth)
 
     def threshold(self, choice: Choice, cells: float, variance_ratios: float = 0.0, alpha: float = ALPHA) -> float:
         """The |z| that holds the family-wise error to `alpha`, over so many tested cells.

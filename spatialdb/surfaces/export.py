@@ -90,7 +90,7 @@ def cells(session: Session, run: Run, level: int | None, page: range = range(2**
         for tiles in surfaces.strips(session, run, surface.level, tiles_each=min(len(page) // 200 + 64, 1024)):
             found = tiles.cells()
             on_page = slice(max(page.start - passed, 0), page.stop - passed)
-            column, row, intensity = (values[on_page] for values in found)
+            column, row, intensity = found[0][on_page], found[1][on_page], found[2][on_page]
             values = {"intensity": intensity.astype(float), "density": intensity.astype(float) / surface.total_weight}
             yield pa.table(_cell_columns(shared, run, surface, column, row) | values)
             passed += len(found[0])

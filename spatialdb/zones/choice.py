@@ -10,6 +10,7 @@ from pydantic import Field
 
 from spatialdb._errors import SpatialdbError, counted
 from spatialdb._records import Run
+from spatialdb.findings.summary import Summary
 from spatialdb.geo.areas import Areas
 from spatialdb.geo.arrays import Floats
 from spatialdb.geo.cells import Hexagons, Squares, Tessellation
@@ -40,6 +41,12 @@ class ZoneSettings(Settings):
     squares: float | None = None
     # The cells that the reference run has. They are in its result table, and so are not stored again.
     cells: list[str] = Field([], exclude=True)
+
+
+class _Advice(Summary):
+    """What is read of a run of `scale`."""
+
+    optimal_size: float | None
 
 
 OwnSettings = TypeVar("OwnSettings", bound=ZoneSettings)
@@ -109,9 +116,9 @@ def _suitable(candidates: Iterator[Tessellation], extent: Extent, points: float,
 
 def _optimum_of_scale(study: Study, samples: Samples, seed: int) -> float | None:
     """That of the period with the most points: from fresh runs of `scale` on the same points, or else computed now."""
-    if stored := [run for run in study.advice if run.summary["optimal_size"]]:
+    if stored := [run for run in study.advice if _Advice.of(run).optimal_size]:
         run = max(stored, key=lambda run: (run.created_at, run.n_points))
-        size, source = run.summary["optimal_size"], f"in run {run.run_id}"
+        size, source = _Advice.of(run).optimal_size, f"in run {run.run_id}"
     else:
         largest = max(samples, key=len)
         size, source = _optimum_of(study, samples, largest, seed), f"for the period {largest.period}"

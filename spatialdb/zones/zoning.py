@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 
 from spatialdb._errors import SpatialdbError, counted
+from spatialdb.findings.summary import Place
 from spatialdb.geo.adjacency import touching
 from spatialdb.geo.areas import Areas
 from spatialdb.geo.arrays import Box, Flags, Floats, Ints
@@ -76,11 +77,10 @@ class Zones:
         where = {"x": self.x / frame.unit, "y": self.y / frame.unit, "lon": lon, "lat": lat}
         return {"area": self.names, **where, "geom": shapely.to_wkb(self.shapes)}
 
-    def place(self, study: Study, area: int, prefix: str) -> dict[str, Any]:
-        """For a summary: where one of them is, in numbers and in words."""
-        gazetteer = Gazetteer(study.frame, study.place_names)
-        (name,) = gazetteer.names(self.x[[area]], self.y[[area]], 500 * self.km2[area] ** 0.5)
-        return study.frame.place(self.x[area], self.y[area], prefix) | ({f"{prefix}_place": name} if name else {})
+    def place(self, study: Study, area: int) -> Place:
+        """Where one of them is. A larger area is named by a town that may be further off."""
+        half_width = 500 * self.km2[area] ** 0.5
+        return Gazetteer(study.frame, study.place_names).place(self.x[area], self.y[area], half_width)
 
 
 class Zoning(ABC):

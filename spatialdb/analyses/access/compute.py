@@ -37,8 +37,8 @@ class AccessComputation(Computation[Access, Settings]):
                     ks_statistic=statistic,
                     p_value=p_value,
                     ks_p_value=ks_p_value,
-                    median_points=np.median(own),
-                    median_region=np.median(everywhere),
+                    median_points=float(np.median(own)),
+                    median_region=float(np.median(everywhere)),
                     mean_rank=rank_above_middle + 0.5,
                 )
                 run.summary.update(summary.as_stored())

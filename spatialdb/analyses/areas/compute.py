@@ -11,6 +11,7 @@ from spatialdb._records import Run
 from spatialdb._report import Advance
 from spatialdb.analyses.areas import tables
 from spatialdb.analyses.areas.options import Areas
+from spatialdb.analyses.areas.summary import AreasSummary
 from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.methods.areas.getis_ord import find_spots
 from spatialdb.methods.areas.tally import Entry, Tally, tally
@@ -113,15 +114,16 @@ def _record(
     )
     values = count / zones.exposure * (1 if zones.population is None else _RATE_PER)
     top = int(np.nanargmax(values))
-    run.summary.update(
-        describe(zoning, zones),
+    summary = AreasSummary(
+        **describe(zoning, zones),
         layout=layout,
         tested=int(np.isfinite(z).sum()),
         hot=int((side > 0).sum()),
         cold=int((side < 0).sum()),
         highest=values[top].item(),
         highest_area=zones.names[top],
-        **zones.place(study, top, "highest"),
+        place=zones.place(study, top),
     )
     if run.row["period"] != "all":
-        run.summary["block_days"] = found.blocks and found.blocks.length
+        summary = summary.model_copy(update={"block_days": found.blocks.length if found.blocks else None})
+    run.summary.update(summary.as_stored())

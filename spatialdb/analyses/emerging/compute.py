@@ -13,7 +13,9 @@ from spatialdb._records import Run
 from spatialdb._report import Advance
 from spatialdb.analyses.emerging import tables
 from spatialdb.analyses.emerging.options import Emerging
+from spatialdb.analyses.emerging.summary import EmergingSummary
 from spatialdb.compute.threads import slices
+from spatialdb.findings.trends import Outline
 from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.methods.areas.getis_ord import find_spots
 from spatialdb.methods.areas.tally import Entry, Overlaps, Tally, tally
@@ -117,9 +119,9 @@ class EmergingComputation(Computation[Emerging, EmergingSettings]):
                     timeline = timelines[sample]
                     counts = _Counts.of(*tallies.pop(sample).shared_out(zoning.overlaps), zones, timeline)
                     trends = find_trends(counts.by_block, timeline.blocks, neighbours, seed, pool=pool, advance=advance)
-                    run.summary.update(describe(zoning, zones))
-                    _record_areas(study, run, zones, timeline, counts, trends, lightest(sample))
-                    _record_outlines(study, run, zones, timeline, counts, trends)
+                    patterns = _record_areas(study, run, zones, timeline, counts, trends, lightest(sample))
+                    leading = _record_outlines(study, run, zones, timeline, counts, trends)
+                    run.summary.update(_summary(zoning, zones, timeline, trends, patterns, leading).as_stored())
         kinds = {each.intervals.kind for each in timelines.values()}
         return EmergingSettings(**zoning.settings, interval=kinds.pop() if len(kinds) == 1 else None)
 
@@ -167,8 +169,8 @@ class _Counts:
 
 def _record_areas(
     study: Study, run: Draft, zones: Zones, timeline: _Timeline, counts: _Counts, trends: Trends, unit: float
-) -> None:
-    """Record each area's pattern and trend. `unit` is the weight that counts as one point."""
+) -> dict[str, int]:
+    """Record each area's pattern and trend, and count the patterns. `unit` is the weight that counts as one point."""
     calendar = timeline.intervals
     full = np.flatnonzero(calendar.full)
     some = (counts.by_interval[:, full[chunk]] / unit for chunk in slices(len(full), _COUNTS_AT_ONCE // len(zones)))
@@ -187,22 +189,14 @@ def _record_areas(
     starts = calendar.starts.astype("datetime64[D]")
     totals = counts.by_interval.sum(axis=0) - counts.overlaps.surplus(zones.keys)[timeline.by_interval]
     run.add(tables.emerging_intervals, interval_start=starts, total=totals)
-    run.summary.update(
-        interval=calendar.kind,
-        n_intervals=len(full),
-        first=str(starts[full[0]]),
-        last=str(starts[full[-1]]),
-        seasonal=timeline.blocks.seasonal,
-        tested=int(np.isfinite(trends.z).sum()),
-        patterns={name: int(count) for name, count in zip(PATTERNS, np.bincount(pattern), strict=False) if count},
-    )
+    return {name: int(count) for name, count in zip(PATTERNS, np.bincount(pattern), strict=False) if count}
 
 
 def _record_outlines(
     study: Study, run: Draft, zones: Zones, timeline: _Timeline, counts: _Counts, trends: Trends
-) -> None:
-    """Record each significant outline as one shape, in which a point that several polygons hold counts once."""
-    run.summary.update(heating=int((trends.direction > 0).sum()), cooling=int((trends.direction < 0).sum()), leading=[])
+) -> list[Outline]:
+    """Record each significant outline, and return the leading ones. A point that several polygons hold counts once."""
+    leading = []
     for number, side in enumerate(trends.direction):
         own = np.flatnonzero(trends.outline == number)
         heart = own[_heart(zones, own, counts.points[own] * np.nan_to_num(trends.z[own]) ** 2)]
@@ -210,7 +204,7 @@ def _record_outlines(
         by_block = counts.by_block[own].sum(axis=0, keepdims=True) - surplus[timeline.by_block]
         change = change_per_year(by_block, timeline.blocks).item()
         km2 = area_km2(np.array([outline]), study.frame.crs) if surplus.any() else zones.km2[own]
-        facts = {
+        facts: dict[str, Any] = {
             "outline_id": number + 1,
             "direction": "heating" if side > 0 else "cooling",
             "n_points": int(counts.points[own].sum() - surplus[-1]),
@@ -222,8 +216,28 @@ def _record_outlines(
         series = counts.by_interval[own].sum(axis=0, keepdims=True) - surplus[timeline.by_interval]
         run.add(tables.emerging_outlines, **facts, lon=lon, lat=lat, geom=outline.wkb, counts=series.astype(np.float32))
         if (trends.direction[:number] == side).sum() < _LEADING:
-            place = zones.place(study, int(heart), "heart")
-            run.summary["leading"].append(facts | place | {"area": zones.names[heart], "areas": len(own)})
+            place = zones.place(study, int(heart))
+            leading.append(Outline(**facts, place=place, area=zones.names[heart], areas=len(own)))
+    return leading
+
+
+def _summary(
+    zoning: Zoning, zones: Zones, timeline: _Timeline, trends: Trends, patterns: dict[str, int], leading: list[Outline]
+) -> EmergingSummary:
+    full = timeline.intervals.starts[timeline.intervals.full].astype("datetime64[D]")
+    return EmergingSummary(
+        **describe(zoning, zones),
+        interval=timeline.intervals.kind,
+        n_intervals=len(full),
+        first=str(full[0]),
+        last=str(full[-1]),
+        seasonal=timeline.blocks.seasonal,
+        tested=int(np.isfinite(trends.z).sum()),
+        patterns=patterns,
+        heating=int((trends.direction > 0).sum()),
+        cooling=int((trends.direction < 0).sum()),
+        leading=leading,
+    )
 
 
 def _heart(zones: Zones, own: Ints, weights: Floats) -> int:

@@ -8,6 +8,7 @@ import shapely
 
 from spatialdb.analyses.hotspots import tables
 from spatialdb.analyses.hotspots.options import CV_LEVEL, Hotspots
+from spatialdb.analyses.hotspots.summary import HotspotsSummary, Level
 from spatialdb.geo.arrays import Floats
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.lengths import round_length
@@ -91,9 +92,9 @@ def _climb_down(
     `ladder` has each level's number and bandwidth, and `top` is the bandwidth of level 1.
     """
     study, window, coarser, next_id = estimator.study, estimator.window, None, 1
-    run.summary["levels"] = []
+    levels = []
     for level, choice in ladder:
-        facts = estimator.draw(sample, run, choice, level, len(ladder))
+        surface = estimator.draw(sample, run, choice, level, len(ladder))
         with study.report.progress(f"Hot spots {sample.period}, level {level}", 1) as advance:
             sources = estimator.corrected(sample, choice)
             wider = estimator.corrected(sample, replace(choice, bandwidth=2 * choice.bandwidth))
@@ -106,9 +107,10 @@ def _climb_down(
             parents[found >= 0] = found[found >= 0] + next_id - len(coarser.peak)
         places = estimator.gazetteer.names(spots.x, spots.y, choice.bandwidth)
         _record(run, level, spots, next_id, parents, places, study.frame)
-        facts |= {"one_location": int(spots.is_one_location.sum()), "leading": places[0] if places else None}
-        run.summary["levels"].append({"level": level, "hotspots": len(spots.peak)} | facts)
+        leading, repeats = places[0] if places else None, int(spots.is_one_location.sum())
+        levels.append(Level(**dict(surface), level=level, hotspots=len(places), one_location=repeats, leading=leading))
         coarser, next_id = spots, next_id + len(spots.peak)
+    run.summary.update(HotspotsSummary(levels=levels).as_stored())
 
 
 def _record(

@@ -24,5 +24,5 @@ class KdeComputation(Computation[Kde, SurfaceSettings]):
         estimator.check_disk_space([plan], "A coarser --resolution or a smaller --region takes less.")
         for sample in samples.wanted:
             with samples.run(sample) as run:
-                run.summary.update(estimator.draw(sample, run, plan[sample]))
+                run.summary.update(estimator.draw(sample, run, plan[sample]).as_stored())
         return None if options.bandwidth_per_period else SurfaceSettings.of(plan)

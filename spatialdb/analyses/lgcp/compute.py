@@ -12,6 +12,7 @@ from spatialdb._errors import SpatialdbError, counted
 from spatialdb.analyses.lgcp import tables
 from spatialdb.analyses.lgcp.covariates import Classes, Covariates, checked_offset
 from spatialdb.analyses.lgcp.options import Lgcp
+from spatialdb.analyses.lgcp.summary import Estimate, FittedModel, LgcpSummary
 from spatialdb.compute.placement import Progress, map_units
 from spatialdb.effort.distances import distance_maps
 from spatialdb.effort.tables import accessibility_curves
@@ -25,6 +26,7 @@ from spatialdb.methods.lgcp.model import Model, Priors, Structure
 from spatialdb.methods.lgcp.posterior import Posterior
 from spatialdb.methods.lgcp.predictor import Predictor
 from spatialdb.methods.time.periods import ALL
+from spatialdb.pipeline.gazetteer import Gazetteer
 from spatialdb.pipeline.inputs import WholeLayer
 from spatialdb.pipeline.interfaces import Computation, Settings
 from spatialdb.pipeline.raster_map import RasterMap
@@ -147,7 +149,7 @@ class _CoxModels:
             return 0.0
         values, frame = self._offset(x, y), self._study.frame
         if len(unseen := np.flatnonzero(values <= 0)):
-            first = wording.place(frame.place(x[unseen[0]], y[unseen[0]], "at"), "at")
+            first = wording.coordinates(Gazetteer(frame).place(x[unseen[0]], y[unseen[0]], 0))
             raise SpatialdbError(
                 f"The offset {self._offset.name} is zero at {counted(len(unseen), 'point')}, the first at {first}, so "
                 "nothing could have been seen there. Correct the raster, or leave such points out with --where."
@@ -171,21 +173,6 @@ class _CoxModels:
         points, km, counts = self._predictor(x, y), self._km(x, y), self._grid.counts(x, y)
         start = {"range": max(self._width / 5, self._priors.range[0]), "sigma": 0.7}  # of the search for the mode
         start |= {name: 0.5 / max(np.square(own).mean(), 1e-4) for name, own in zip(self._zetas, km, strict=True)}
-        covariates, mesh = self._covariates, self._mesh
-        run.summary.update(
-            models={},
-            resolution=self._resolution,
-            quadrature_points=len(self._grid.x),
-            priors=dataclasses.asdict(self._priors),
-            mesh_edge=mesh and mesh.edge,
-            mesh_nodes=mesh and len(mesh.nodes),
-            covariates={
-                n: {"centre": m, "scale": s}
-                for n, m, s in zip(covariates.names, covariates.means.tolist(), covariates.sds.tolist(), strict=True)
-            },
-        )
-        if covariates.classes:
-            run.summary["baselines"] = [each.names[0] for each in covariates.classes]
         if self._metres:
             nearest = self._grid_km.min(axis=0)
             at = np.linspace(0, np.quantile(nearest, 0.99), 60)
@@ -201,9 +188,25 @@ class _CoxModels:
         ]
         with self._study.report.progress(f"Models {sample.period}", 1.1 * len(models)) as advance:
             shared = (start, self._cells, self._grid.cell, counts, self._options.seed, Progress(advance))
+            recorded = {}
             for name, fitted in zip(self._options.models, map_units(_fit, models, *shared), strict=True):
                 fitted.criteria["log_marginal_likelihood"] += log_offsets
-                self._record(run, name, fitted)
+                recorded[name] = self._record(run, name, fitted)
+        run.summary.update(self._summary(recorded).as_stored())
+
+    def _summary(self, models: dict[str, FittedModel]) -> LgcpSummary:
+        covariates, mesh = self._covariates, self._mesh
+        scalings = zip(covariates.names, covariates.means, covariates.sds, strict=True)
+        return LgcpSummary(
+            models=models,
+            resolution=self._resolution,
+            quadrature_points=len(self._grid.x),
+            priors=dataclasses.asdict(self._priors),
+            mesh_edge=mesh.edge if mesh else None,
+            mesh_nodes=len(mesh.nodes) if mesh else None,
+            covariates={name: {"centre": centre, "scale": scale} for name, centre, scale in scalings},
+            baselines=[each.names[0] for each in covariates.classes],
+        )
 
     def _warn_of_repeats(self, sample: Sample, repeats: int) -> None:
         if repeats >= _MANY_REPEATS * len(sample):
@@ -213,7 +216,7 @@ class _CoxModels:
                 "coefficients, shorten the range and narrow the intervals."
             )
 
-    def _record(self, run: Draft, name: str, fitted: _Fitted) -> None:
+    def _record(self, run: Draft, name: str, fitted: _Fitted) -> FittedModel:
         frame, options, criteria = self._study.frame, self._options, fitted.criteria
         found = (
             dict(zip(["intercept", *self._covariates.names], fitted.coefficients, strict=True)) | fitted.hyperparameters
@@ -237,14 +240,13 @@ class _CoxModels:
             sd=sd,
             effort=effort,
         )
-        run.summary["models"][name] = criteria | {
-            "parameters": [{"name": n} | dataclasses.asdict(s) for n, s in found.items()]
-        }
         if self._mesh and found["range"].q50 < 3 * self._mesh.edge:
             self._study.report.warn(
                 f"The {name} model's range ({format_length(found['range'].q50)}) is under three mesh edges, so the "
                 f"mesh shapes it. Try --mesh-edge {format_length(round_length(found['range'].q50 / 5))}."
             )
+        estimates = [Estimate(name=parameter, **dataclasses.asdict(each)) for parameter, each in found.items()]
+        return FittedModel(**criteria, parameters=estimates)
 
 
 def _during(sample: Sample) -> str:

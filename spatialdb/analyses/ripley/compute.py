@@ -10,6 +10,7 @@ from spatialdb._errors import SpatialdbError, TooFewPoints
 from spatialdb._report import Advance, Reporter
 from spatialdb.analyses.ripley import tables, testing
 from spatialdb.analyses.ripley.options import Ripley
+from spatialdb.analyses.ripley.summary import RipleySummary
 from spatialdb.analyses.ripley.trends import Weighing
 from spatialdb.geo.lengths import format_length
 from spatialdb.methods.ripley import inference
@@ -123,7 +124,7 @@ class RipleyComputation(Computation[Ripley, RipleySettings]):
         estimate_share = 1 / (1 + self._exact_work)
         k = estimator.k(points, _part_of(advance, estimate_share))
         curve, outcome, advance = inference.as_l(k), testing.Outcome(), _part_of(advance, 1 - estimate_share)
-        run.summary["exact"] = estimator is exact
+        found: dict[str, Any] = {"exact": estimator is exact}  # the fields of the summary that only some runs have
         if blocks:
             outcome = testing.by_blocks(options, blocks, estimator, points, curve, advance)
         elif options.replicates:
@@ -131,24 +132,20 @@ class RipleyComputation(Computation[Ripley, RipleySettings]):
             is_cheap = every_pair or (pairs + _EDGE_COST * near_edge) * (1 + self._exact_work) <= _FEW_PAIRS
             tester = exact if is_cheap else replace(exact, effort=QUICK)
             outcome = testing.by_replicates(options, weighing.trend, tester, points, curve, advance)
-            run.summary["exact_simulations"] = is_cheap
+            found["exact_simulations"] = is_cheap
         if (verdicts := outcome.columns.get("verdict")) is not None:
-            run.summary.update({word: inference.stretches(r, verdicts == word) for word in ("clustered", "dispersed")})
+            found |= {word: inference.stretches(r, verdicts == word) for word in ("clustered", "dispersed")}
         g = inference.pair_correlation(r, k, min(points.sizes) / area)
         run.add(tables.k_curves, r=r, k=k, l=curve, g=g, **outcome.columns)
         settings = {"rmax": exact.rmax, "steps": options.steps, "correction": options.correction, "kind": options.kind}
         tested = {"test": options.test, "simulations": options.replicates, "p_value": outcome.p_value}
         run.add(tables.k_tests, **tested, **outcome.limits, **settings)
-        peak = int((curve - r).argmax())
-        run.summary.update(
-            rmax=exact.rmax,
-            area_km2=area / 1e6,
-            p_value=outcome.p_value,
-            peak_r=r[peak].item(),
-            peak_excess=(curve - r)[peak].item(),
-        )
         if points.second is not None:
-            run.summary["n_other"] = points.sizes[1]
+            found["n_other"] = points.sizes[1]
+        peak = int((curve - r).argmax())
+        found |= {"peak_r": r[peak], "peak_excess": (curve - r)[peak]}
+        summary = RipleySummary(rmax=exact.rmax, area_km2=area / 1e6, p_value=outcome.p_value, **found)
+        run.summary.update(summary.as_stored())
 
 
 def _part_of(advance: Advance, size: float) -> Advance:

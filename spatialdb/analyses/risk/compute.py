@@ -2,12 +2,14 @@
 
 import itertools
 import math
+from typing import Any
 
 from spatialdb._errors import TooFewPoints
 from spatialdb._report import Advance
 from spatialdb.analyses.risk import tables
-from spatialdb.analyses.risk.findings import Findings
 from spatialdb.analyses.risk.options import Risk
+from spatialdb.analyses.risk.scoreboard import Scoreboard
+from spatialdb.analyses.risk.summary import RiskSummary
 from spatialdb.compute.scratch import concatenated
 from spatialdb.methods.bandwidth.rules import rule_of_thumb, thumb_factor
 from spatialdb.methods.density.overviews import with_overviews
@@ -82,26 +84,32 @@ class RiskComputation(Computation[Risk, SurfaceSettings]):
         pairs = risk_tiles(contrast, corrected, dispersion, choice.resolution, estimator.window, advance)
         first, second = itertools.tee(pairs)
         sides = with_overviews(pair[0] for pair in first), with_overviews(pair[1] for pair in second)
-        findings = Findings()
+        scores = Scoreboard()
         for (shift, cases), (_, others) in zip(*sides, strict=True):
             record_tiles(run, cases, tables.CASES, shift)
             record_tiles(run, others, tables.BACKGROUND, shift)
             if not shift:
                 assert others.variances is not None
-                findings.add(cases, Cells(cases.values, others.values, others.variances, others.variances, scales))
-        threshold = estimator.threshold(choice, findings.tested)
-        facts = {"bandwidth": choice.bandwidth, "resolution": choice.resolution, "p_value": dispersion.p_value}
+                scores.add(cases, Cells(cases.values, others.values, others.variances, others.variances, scales))
+        threshold = estimator.threshold(choice, scores.tested)
+        facts: dict[str, Any] = {"bandwidth": choice.bandwidth, "resolution": choice.resolution}
+        facts["p_value"] = dispersion.p_value
         run.add(
             tables.risks, kernel=options.kernel, bandwidth_method=choice.method, smoothing=estimator.smoothing(choice),
             case_scale=scales.cases, background_scale=scales.background, case_share=scales.share,
             thinnest=scales.thinnest, z_threshold=threshold, simulations=options.simulations, **facts,
         )  # fmt: skip
-        run.summary.update(facts | findings.summary(threshold, choice.resolution) | estimator.group_boxes())
-        run.summary.update(n_background=len(other), dispersion=dispersion.typical, block_days=dispersion.block_days)
-        if findings.peak and findings.peak.z >= threshold:
-            place = estimator.peak_at(findings.peak.cell, choice)
-            run.summary.update(place, peak_risk=math.exp(findings.peak.log_risk))
-        if not findings.tested:
+        (high, low), km2 = scores.beyond(threshold), choice.resolution**2 / 1e6
+        summary = RiskSummary(
+            **facts, z_threshold=threshold, cells=scores.tested, area_tested_km2=scores.tested * km2,
+            area_high_km2=high * km2, area_low_km2=low * km2, n_background=len(other), dispersion=dispersion.typical,
+            block_days=dispersion.block_days,
+        )  # fmt: skip
+        if (peak := scores.peak) and peak.z >= threshold:
+            excess = {"place": estimator.place_of(peak.cell, choice), "peak_risk": math.exp(peak.log_risk)}
+            summary = summary.model_copy(update=excess)
+        run.summary.update(estimator.shared_summary(sample).as_stored() | summary.as_stored())
+        if not scores.tested:
             estimator.study.report.warn(
                 f"In {sample.period} the background is everywhere too thin to give a risk. Try a wider --bandwidth."
             )

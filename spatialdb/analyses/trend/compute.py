@@ -5,6 +5,7 @@ import numpy as np
 from spatialdb._errors import SpatialdbError, TooFewPoints, counted
 from spatialdb.analyses.trend import tables
 from spatialdb.analyses.trend.options import Trend
+from spatialdb.analyses.trend.summary import TrendSummary
 from spatialdb.compute.scratch import CHUNK
 from spatialdb.compute.threads import slices
 from spatialdb.geo.arrays import Floats, Ints
@@ -84,7 +85,7 @@ class TrendComputation(Computation[Trend, Settings]):
         )
         every_area = np.repeat(np.array(names, object), len(starts))
         run.add(tables.trend_counts, area=every_area, interval_start=np.tile(starts, len(names)), count=counts.ravel())
-        run.summary.update(
+        summary = TrendSummary(
             slope_per_day=lines.slope[0].item(),
             p_value=None if np.isnan(lines.p_value[0]) else lines.p_value[0].item(),
             n_intervals=len(starts),
@@ -96,3 +97,4 @@ class TrendComputation(Computation[Trend, Settings]):
             rising=int((significant[1:] & (lines.slope[1:] > 0)).sum()),
             falling=int((significant[1:] & (lines.slope[1:] < 0)).sum()),
         )
+        run.summary.update(summary.as_stored())

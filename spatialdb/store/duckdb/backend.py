@@ -121,7 +121,7 @@ class DuckDB(Backend):
     def index_points(self, connection: sa.Connection, table: str, index: str) -> None:
         connection.exec_driver_sql(f"create index {index} on {table} using rtree (geom)")
 
-    def make_room_for_index(self, connection: sa.Connection, points: int) -> None:
+    def allow_memory_for_index(self, connection: sa.Connection, points: int) -> None:
         """The R-tree cannot spill to disk."""
         connection.exec_driver_sql(f"set memory_limit = '{memory_limit(_INDEX_BYTES_A_POINT * points)}'")
 

@@ -102,7 +102,7 @@ class StagingTable:
     def take_the_place_of(self, previous: Dataset | None, n_points: int) -> None:
         """Become the dataset's table, and remove the points that had its name."""
         session = self._session
-        session.backend.make_room_for_index(session.connection, n_points)
+        session.backend.allow_memory_for_index(session.connection, n_points)
         if previous:
             datasets.remove_points(session, previous)
         session.sql(f"alter table {self._staging} rename to {quoted(self._name)}")
@@ -111,7 +111,7 @@ class StagingTable:
     def append_to(self, existing: Dataset, id_column: str | None, n_points: int) -> int:
         """Move the rows into the dataset's table. Returns how many of them replaced a row with the same id."""
         session = self._session
-        session.backend.make_room_for_index(session.connection, existing.n_points + n_points)
+        session.backend.allow_memory_for_index(session.connection, existing.n_points + n_points)
         self._widen_target()
         if id_column and id_column != existing.id_column:
             raise SpatialdbError(

@@ -130,7 +130,7 @@ class PostGIS(Backend):
     def index_points(self, connection: sa.Connection, table: str, index: str) -> None:
         run_sql(connection, f"create index {index} on {table} using gist (geom); analyze {table}")
 
-    def make_room_for_index(self, connection: sa.Connection, points: int) -> None:
+    def allow_memory_for_index(self, connection: sa.Connection, points: int) -> None:
         run_sql(connection, "set local maintenance_work_mem = '256MB'")
 
     def index_pays(

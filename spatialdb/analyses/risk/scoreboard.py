@@ -1,7 +1,6 @@
-"""What a run's summary says of its cells, gathered as the tiles pass."""
+"""The highest scores of a run's cells, gathered as the tiles pass."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,7 @@ class Peak:
     log_risk: float
 
 
-class Findings:
+class Scoreboard:
     """The threshold is known only when all cells have passed, so the scores that may reach it are kept."""
 
     def __init__(self) -> None:
@@ -37,11 +36,7 @@ class Findings:
             cell = (tiles.tile_x[tile] * TILE + column + 0.5, tiles.tile_y[tile] * TILE + row + 0.5)
             self.peak = Peak(cell, float(z.max()), float(one.log_risk))
 
-    def summary(self, threshold: float, resolution: float) -> dict[str, Any]:
-        counts = {
-            "tested": self.tested,
-            "high": sum(int((z >= threshold).sum()) for z in self._scores),
-            "low": sum(int((z <= -threshold).sum()) for z in self._scores),
-        }
-        areas = {f"area_{name}_km2": count * resolution**2 / 1e6 for name, count in counts.items()}
-        return areas | {"cells": self.tested, "z_threshold": threshold}
+    def beyond(self, threshold: float) -> tuple[int, int]:
+        """How many cells are significantly high, and how many low."""
+        z = np.concatenate(self._scores)
+        return int((z >= threshold).sum()), int((z <= -threshold).sum())
