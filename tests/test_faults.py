@@ -73,7 +73,8 @@ def test_a_migration_that_is_killed(blank_target, start):
         def state():
             with backend.connect(write=False, report=report) as connection:
                 tables = connection.exec_driver_sql(
-                    "select count(*) from pg_catalog.pg_tables where schemaname = 'sdb_store' and tablename <> 'jobs'"
+                    "select count(*) from pg_catalog.pg_tables where schemaname = 'sdb_store' "
+                    "and tablename not in ('jobs', 'edits')"
                 )
                 return tables.scalar(), migrate.revision(connection, backend)
 
@@ -156,7 +157,7 @@ def test_a_server_that_goes_away_loses_no_work(own_server, monkeypatch):
     db, compute = spatialdb.connect(own_server.url), KdeComputation.compute
     load_years(db, "p", YEARS)
     with monkeypatch.context() as patch, pytest.raises(SpatialdbError, match=r"(?s)No connection to.*db recover"):
-        patch.setattr(KdeComputation, "compute", lambda self, study: (compute(self, study), own_server.crash()))
+        patch.setattr(KdeComputation, "compute", lambda self, study: (compute(self, study), own_server.crash())[0])
         db.kde("p")
     own_server.start()
     insert = db._store.backend.fill_new

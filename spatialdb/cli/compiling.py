@@ -50,6 +50,7 @@ def _smoothing(db: Database, folder: Path) -> None:
     db.risk("points", cases="point_id % 3 = 0", simulations=19, by="all")
     db.kde("points", bandwidth="adaptive", region="town", by="all")
     db.hotspots("points", levels=[1, 2], region="town")
+    db.hotspots("points", levels=[7, 9], by="all")  # sparse
 
 
 def _counts(db: Database, folder: Path) -> None:

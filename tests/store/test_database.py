@@ -33,7 +33,7 @@ def test_the_migrations_build_the_tables_that_the_code_expects(db):
     )
     found = rows(db, query)
     for table in schema.metadata.tables.values():
-        assert [column for name, column in found if name == table.name] == list(table.c.keys())
+        assert {column for name, column in found if name == table.name} == set(table.c.keys())
 
 
 def test_both_databases_have_the_same_views_with_a_comment_on_every_column(duckdb_target, postgis_target):

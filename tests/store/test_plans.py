@@ -47,13 +47,13 @@ def test_region_extraction_uses_the_spatial_index(db, target, appended):
     db.add_layer("area", shapely.Point(500_000, 6_650_000).buffer(20_000), crs=32632)
     with db._store.reading() as session:
         selection = select(session, "p", Kde(region="area", where="point_id > 0"))
-        query = extraction.statement(session, selection.dataset, selection.query)
+        query = extraction.statement(session, selection.dataset, selection.points.query)
         text = str(query.compile(session.connection, compile_kwargs={"literal_binds": True}))
     plan = str(db.sql(f"explain {text}").to_pylist())
     assert ('Index Scan on "p geom"' if target.startswith("postgresql") else "RTREE_INDEX_SCAN") in plan.replace(
         "using", "on"
     )
-    assert 0 < len(selection.chunks[0]["x"]) < 200
+    assert 0 < len(selection.points.chunks[0]["x"]) < 200
 
 
 def test_a_filter_on_the_year_reads_only_that_years_tiles(db, target):
@@ -86,7 +86,9 @@ def test_a_dashboards_query_for_one_year_reads_only_that_year_and_the_one_before
     for table in (schema.runs, *ANALYSES.result_tables.values()):
         moved = {"run_id": "run_id + 100 * n", "year": "year - 2 * n", "period": "(year - 2 * n)::text"}
         columns = ", ".join(moved.get(name, f'"{name}"') for name in table.c.keys())  # noqa: SIM118
-        db.sql(f"insert into {table} select {columns} from {table}, generate_series(1, 49) as g (n) order by 1")
+        names = ", ".join(f'"{name}"' for name in table.c.keys())  # noqa: SIM118
+        copies = f"select {columns} from {table}, generate_series(1, 49) as g (n) order by 1"
+        db.sql(f"insert into {table} ({names}) {copies}")
     assert len(db.runs(analysis="ripley")) == 100
     db.sql("analyze")
     for name, query in dashboards.queries(ANALYSES).items():
@@ -110,5 +112,5 @@ def test_duckdb_scans_a_large_table_unless_the_region_holds_very_little_of_it(du
     duck.add_layer("area", shapely.box(0, 0, side, side), crs="none")
     with duck._store.reading() as session:
         selection = select(session, "p", Kde(region="area"))
-        assert ("st_intersects" in str(extraction.statement(session, selection.dataset, selection.query))) == by_index
-    assert len(selection.chunks[0]["x"]) == (xy <= side).all(axis=1).sum()
+        assert ("st_intersects" in str(extraction.statement(session, selection.dataset, selection.points.query))) == by_index
+    assert len(selection.points.chunks[0]["x"]) == (xy <= side).all(axis=1).sum()
