@@ -32,6 +32,9 @@ class Run:
     software_version: str
     created_at: datetime.datetime
     is_stale: bool | None = None  # whether its inputs have changed since; None unless `runs` was asked to check
+    period_start: datetime.date | None = None  # None for all, and for a part of a cycle
+    period_end: datetime.date | None = None  # inclusive
+    is_complete: bool = True  # False if the dataset's dates left over a tenth of the period uncovered
 
 
 @dataclass(frozen=True)

@@ -145,16 +145,19 @@ class Database:
         sheet: str | None = None,
         layer: str | None = None,
         rejects: _Path | None = None,
+        timezone: str | None = None,
     ) -> Loaded:
         """Append points from files, Arrow tables or data frames. Coordinates and dates are found by themselves.
 
-        Rows whose `occurrenceStatus` is absent are left out, unless `keep_absences` is set.
+        Rows whose `occurrenceStatus` is absent are left out, unless `keep_absences` is set. Times that carry an
+        offset become local times of the `timezone`, such as America/Chicago, if one is given.
         """
         if not sources:
             raise SpatialdbError("Give a file or a data frame to load.")
         options = ReadOptions(
             x=x, y=y, time=time, weight=weight, id=id, crs=_text(crs), date_format=date_format, encoding=encoding,
             delimiter=delimiter, decimal=decimal, sheet=sheet, layer=layer, keep_absences=keep_absences,
+            timezone=timezone,
         )  # fmt: skip
         rejects = None if rejects is None else Path(rejects)
         return pipeline.loading.load(self._store, dataset, sources, options, replace=replace, rejects=rejects)
@@ -171,9 +174,10 @@ class Database:
         id: str | None = None,
         crs: str | int | None = None,
         replace: bool = False,
+        timezone: str | None = None,
     ) -> Loaded:
         """Make a dataset of a query over your own tables. Nothing is copied, so it follows their changes."""
-        options = ReadOptions(x=x, y=y, time=time, weight=weight, id=id, crs=_text(crs))
+        options = ReadOptions(x=x, y=y, time=time, weight=weight, id=id, crs=_text(crs), timezone=timezone)
         with self._store.writing() as session:
             return store.points.linking.link(session, dataset, sql, options, replace=replace)
 
@@ -224,7 +228,7 @@ class Database:
         level: int | None = None,
     ) -> Comparison:
         """Report what changed between the current runs of two periods."""
-        periods = (str(period_from).upper(), str(period_to).upper())
+        periods = (str(period_from), str(period_to))
         return pipeline.reading.results.compare(self._store, ANALYSES, analysis, dataset, periods, name, level)
 
     def datasets(self) -> pa.Table:

@@ -27,18 +27,22 @@ where not exists (
 create or replace view sdb.runs as
 select run_id, analysis, dataset, name, period, year, version,
        run_id in (select run_id from sdb_store.current_runs) as is_current,
-       n_points, crs, parameters, summary, input_fingerprint, device, seconds, software_version, created_at
+       n_points, crs, parameters, summary, input_fingerprint, device, seconds, software_version, created_at,
+       period_start, period_end, is_complete
 from sdb_store.runs;
 
 create or replace view sdb_history.runs as
 select * from sdb.runs;
 
--- Every two periods of a series that are of one kind and were computed in one CRS, the earlier first.
+-- Every two periods of a series that are of one kind, do not overlap and were computed in one CRS, the earlier first.
+-- A view can gain columns only at its end, so those that add to this one list its columns, and put is_complete last.
 create or replace view sdb_store.run_pairs as
 select a.analysis, a.dataset, a.name, a.period as period_from, b.period as period_to,
        a.year as year_from, b.year as year_to, a.run_id as run_from, b.run_id as run_to,
-       a.n_points as n_from, b.n_points as n_to, a.crs, a.srid, a.unit
+       a.n_points as n_from, b.n_points as n_to, a.crs, a.srid, a.unit,
+       a.is_complete and b.is_complete as is_complete
 from sdb_store.current_runs as a
 join sdb_store.current_runs as b
     on b.dataset = a.dataset and b.analysis = a.analysis and b.name = a.name
-   and b.period_kind = a.period_kind and b.crs = a.crs and b.period > a.period;
+   and b.period_kind = a.period_kind and b.crs = a.crs
+   and coalesce(b.period_start > a.period_end, b.cycle_position > a.cycle_position, b.period > a.period);

@@ -26,6 +26,9 @@ Crs = Annotated[
     str | None, typer.Option("--crs", metavar="CRS", help="Such as EPSG:32632, or none for a plain plane in metres.")
 ]
 Replace = Annotated[bool, typer.Option("--replace", help="Replace what has this name. Stored runs stay.")]
+Timezone = Annotated[
+    str | None, _option("NAME", "Turn times in UTC or with an offset into this zone's, like America/Chicago.")
+]
 _UNCLEAR = "When a file is unclear"
 Encoding = Annotated[str | None, _option("NAME", "Such as cp1251 or shift_jis.", _UNCLEAR)]
 
@@ -43,6 +46,7 @@ def load(
     weight: Weight = None,
     id: Id = None,
     crs: Crs = None,
+    timezone: Timezone = None,
     replace: Replace = False,
     keep_absences: Annotated[
         bool, typer.Option("--keep-absences", help="Also load rows whose occurrenceStatus is absent.")
@@ -66,7 +70,7 @@ def load(
     loaded = database(context).load(
         dataset, *files, x=x, y=y, time=time, weight=weight, id=id, crs=crs, replace=replace, rejects=rejects,
         date_format=date_format, encoding=encoding, delimiter=delimiter, decimal=decimal, sheet=sheet, layer=layer,
-        keep_absences=keep_absences,
+        keep_absences=keep_absences, timezone=timezone,
     )  # fmt: skip
     print_loaded(loaded, "Loaded")
 
@@ -82,13 +86,17 @@ def link(
     weight: Weight = None,
     id: Id = None,
     crs: Crs = None,
+    timezone: Timezone = None,
     replace: Replace = False,
 ) -> None:
     """Make a dataset of points that are in the database already, without a copy.
 
     Example: spatialdb link thefts --sql "select * from police.reports where offence = 'theft'"
     """
-    linked = database(context).link(dataset, sql, x=x, y=y, time=time, weight=weight, id=id, crs=crs, replace=replace)
+    db = database(context)
+    linked = db.link(
+        dataset, sql, x=x, y=y, time=time, weight=weight, id=id, crs=crs, replace=replace, timezone=timezone
+    )
     print_loaded(linked, "Linked")
 
 

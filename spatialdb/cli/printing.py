@@ -4,6 +4,7 @@ import dataclasses
 import datetime
 import json
 import re
+import shlex
 import shutil
 import sys
 import textwrap
@@ -17,6 +18,7 @@ from spatialdb.analyses import ANALYSES
 from spatialdb.cli.terminal import harmless, tell
 from spatialdb.findings.report import headline_table
 from spatialdb.findings.summary import Summary
+from spatialdb.methods.time.periods import WINDOWS, Period
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -116,7 +118,7 @@ def print_new_runs(runs: list[Run], as_json: bool) -> None:
             f"{earlier[0].period} to {earlier[-1].period}, have {counted(points, 'point')}. "
             f"`spatialdb runs {runs[0].dataset}` lists them all.\n"
         )
-    rows = [[run.run_id, run.period, run.version, f"{run.n_points:,}"] for run in runs]
+    rows = [[run.run_id, _period(run), run.version, f"{run.n_points:,}"] for run in runs]
     _print_with_headlines(["run", "period", "version", "points"], rows, runs)
     told = [words for run in runs if (words := ANALYSES[run.analysis].report.words(run))]
     fits = len(told) <= 1 or sum(2 + words.count("\n") + len(words) // _WIDEST_LINE for words in told) <= _MOST_TOLD
@@ -124,6 +126,15 @@ def print_new_runs(runs: list[Run], as_json: bool) -> None:
         say("\n" + words)
     if not fits:
         say("\n`spatialdb show RUN` describes the others.")
+    if len(runs) > 1 and Period.of(runs[0]).kind in WINDOWS:
+        words = ["compare", runs[0].analysis, runs[0].dataset, runs[-2].period, runs[-1].period]
+        words += [] if runs[0].name == "default" else ["--name", runs[0].name]
+        say(f"\nFor what changed: spatialdb {shlex.join(words)}")
+
+
+def _period(run: Run) -> str:
+    """A window's name does not say when it was."""
+    return f"{run.period} ({run.period_start} to {run.period_end})" if Period.of(run).kind in WINDOWS else run.period
 
 
 def _print_series(runs: list[Run]) -> None:
@@ -179,7 +190,7 @@ def print_run(run: Run) -> None:
     report = ANALYSES[run.analysis].report
     state = "current" if run.is_current else "superseded"
     say(
-        f"Run {run.run_id}: {run.analysis} of {run.dataset}, period {run.period}, series {run.name}, version "
+        f"Run {run.run_id}: {run.analysis} of {run.dataset}, period {_period(run)}, series {run.name}, version "
         f"{run.version} ({state})\n"
     )
     given = {key: value for key, value in run.parameters.items() if value not in (None, []) and value is not False}
@@ -188,7 +199,7 @@ def print_run(run: Run) -> None:
         f"by spatialdb {run.software_version}"
     )
     facts = {
-        "points": f"{run.n_points:,}",
+        "points": f"{run.n_points:,}" + ("" if run.is_complete else ", in only part of the period"),
         **report.headline(run),
         "crs": geo.crs.label(run.crs),
         "parameters": ", ".join(f"{key}={_cell(value)}" for key, value in given.items()),

@@ -21,7 +21,7 @@ def compare(
     context: typer.Context,
     analysis: Annotated[str, typer.Argument(metavar="ANALYSIS", help="Such as kde.")],
     dataset: Dataset,
-    period_from: Annotated[str, typer.Argument(metavar="FROM", help="Such as 2017, 2017-06 or 2017-W23.")],
+    period_from: Annotated[str, typer.Argument(metavar="FROM", help="Such as 2017, 2017-06, DJF or before.")],
     period_to: Annotated[str, typer.Argument(metavar="TO", help="A period of the same kind.")],
     name: Annotated[str, typer.Option("--name", metavar="NAME", help="The series.")] = "default",
     level: Level = None,

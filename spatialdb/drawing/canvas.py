@@ -1,6 +1,7 @@
 """What all figures share: their look, their titles and how they are saved."""
 
 import math
+import textwrap
 import warnings
 from contextlib import nullcontext
 from pathlib import Path
@@ -19,6 +20,8 @@ HALO = [withStroke(linewidth=2, foreground=(1, 1, 1, 0.8))]
 MAP_LABEL: dict[str, Any] = {"textcoords": "offset points", "color": INK, "path_effects": HALO, "parse_math": False}
 _ENDINGS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 MOST_PANELS = 36
+_WARNING = "#9a4a00"
+_LETTERS_AN_INCH = 14
 
 
 def check_ending(path: Path) -> None:
@@ -58,6 +61,26 @@ def _write_heading(figure: Figure, text: str, down: float, size: float, letter_w
     size = max(min(size, fitting), size / 2)
     # Names are the user's text, so a dollar sign in one must not start a formula.
     figure.text(0.15 / width, 1 - down / height, text, size=size, parse_math=False, **look)
+
+
+def make_room(figure: Figure, inches: float) -> tuple[float, float]:
+    """Open a strip under the subtitle of a `new_figure`. Returns its bottom and height, as shares of the figure's."""
+    engine: Any = figure.get_layout_engine()
+    (width, old), (left, bottom, across, up) = figure.get_size_inches(), engine.get()["rect"]
+    new = old + inches
+    figure.set_size_inches(width, new)
+    engine.set(rect=(left, bottom * old / new, across, up * old / new))
+    for text in figure.texts:
+        text.set_y((text.get_position()[1] * old + inches) / new)
+    return (bottom + up) * old / new, inches / new
+
+
+def add_caveat(figure: Figure, text: str) -> None:
+    """Write a warning above the panels."""
+    width = figure.get_size_inches()[0]
+    lines = textwrap.wrap(text, int(_LETTERS_AN_INCH * (width - 0.3)), break_on_hyphens=False)
+    bottom, height = make_room(figure, 0.17 * len(lines) + 0.08)
+    figure.text(0.15 / width, bottom + height, "\n".join(lines), size=9.5, color=_WARNING, va="top", parse_math=False)
 
 
 def style(axis: Axes) -> Axes:

@@ -1,18 +1,21 @@
 """Line charts."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
+from spatialdb.drawing.canvas import label, make_room, style
 from spatialdb.geo.arrays import Floats
 
 _COLOURS = ("#1f6fb2", "#d1495b", "#e09f1f", "#2a9d7c", "#7b52ab", "#5c6670")
 _LEGEND_ROWS = 20
+_MOST_PROFILES = 6
 
 
 @dataclass(frozen=True)
@@ -61,3 +64,23 @@ def legend(axis: Axes, title: str | None = None, *, outside: bool = True) -> Non
     box = axis.legend(title=title, fontsize=8.5, title_fontsize=8.5, frameon=False, alignment="left", **place)
     for text in box.get_texts():
         text.set_parse_math(False)
+
+
+def add_profile(figure: Figure, title: str, steps: Sequence[str], series: Mapping[str, Mapping[str, float]]) -> None:
+    """Draw values round a cycle above a figure's panels: bars for one series, and lines for the largest of several."""
+    bottom, height = make_room(figure, 2.2)
+    margin = 0.65 / figure.get_size_inches()[0]
+    axis = style(figure.add_axes((margin, bottom + 0.2 * height, 0.98 - margin, 0.66 * height)))
+    largest = sorted(series, key=lambda name: -sum(series[name].values()))[:_MOST_PROFILES]
+    for name, colour in zip(largest, colours(len(largest)), strict=True):
+        values = [series[name].get(step, np.nan) for step in steps]
+        if len(series) == 1:
+            axis.bar(range(len(steps)), values, color=colour)
+        else:
+            axis.plot(values, color=colour, marker="o", markersize=3, label=name[:30])
+    axis.set_xticks(range(len(steps)), steps)
+    axis.set_ylim(bottom=0)
+    label(axis, title)
+    tidy(axis)
+    if len(series) > 1:
+        legend(axis, outside=False)

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 
 from spatialdb._errors import counted, listed
 from spatialdb._records import Run
 from spatialdb.findings import wording
 from spatialdb.findings.finding import Coverage, OfPair, Sentence
-from spatialdb.findings.summary import BlockedSummary, Place
+from spatialdb.findings.summary import BlockedSummary, Place, Summary
+from spatialdb.methods.time.periods import Period
 
 
 def cannot_say(before: Run, after: Run) -> str | None:
@@ -22,12 +24,71 @@ def cannot_say(before: Run, after: Run) -> str | None:
 
 
 class TotalChange(OfPair):
+    """Periods of unequal length are compared by their points a day. Part of a calendar period gets no percentage."""
+
     def words(self) -> str:
         before, after = self.before, self.after
-        return (
-            f"{after.dataset} went from {before.n_points:,} points in {before.period} to {after.n_points:,} in "
-            f"{after.period} ({after.n_points / before.n_points - 1:+.0%})."
+        first, second = wording.when(before), wording.when(after)
+        totals = f"{after.dataset} went from {before.n_points:,} points {first} to {after.n_points:,} {second}"
+        days = [Summary.of(run).days_covered for run in (before, after)]
+        if days[0] and days[1] and days[0] != days[1]:
+            earlier, later = before.n_points / days[0], after.n_points / days[1]
+            rates = f"from {wording.number(earlier)} to {wording.number(later)} a day"
+            return f"{totals}: {rates} ({later / earlier - 1:+.0%})."
+        if days[0] or (before.is_complete and after.is_complete):
+            return f"{totals} ({after.n_points / before.n_points - 1:+.0%})."
+        return f"{totals}."
+
+
+@dataclass(frozen=True)
+class SameDays:
+    """The days of one period that are covered in the other too, and their points."""
+
+    start: date
+    end: date
+    points: int
+
+
+@dataclass(frozen=True)
+class PartialPeriods(OfPair):
+    """One or both of the periods reach well beyond the dataset's dates."""
+
+    record: tuple[date, date] | None = None  # the dataset's first and last day
+    same_days: Sequence[SameDays] = ()  # of each period, if they have any in common
+    is_outdated: bool = False  # the dataset's dates are no longer those that the runs saw
+
+    def words(self) -> str:
+        lead, totals = self._sentences()
+        return " ".join(filter(None, [lead, totals, "What follows may be no more than a season.", self._cure()]))
+
+    def plainly(self, coverage: Coverage) -> list[Sentence]:
+        lead, totals = self._sentences()
+        return [Sentence(lead, f"{totals} {self._cure()}".strip())]
+
+    def _sentences(self) -> tuple[str, str]:
+        partial = [run.period for run in (self.before, self.after) if not run.is_complete]
+        lead = f"{listed(partial)} {'is' if len(partial) == 1 else 'are'} incomplete"
+        if self.record:
+            lead += f": the dates of {self.after.dataset} run from {self.record[0]} to {self.record[1]}"
+        if not self.same_days:
+            return f"{lead}.", ""
+        first, second = self.same_days
+        change = f" ({second.points / first.points - 1:+.0%})" if first.points else ""
+        return f"{lead}.", (
+            f"Like for like, it went from {counted(first.points, 'point')} in {wording.dates(first.start, first.end)} "
+            f"to {second.points:,} in {wording.dates(second.start, second.end)}{change}."
         )
+
+    def _cure(self) -> str:
+        if self.is_outdated:
+            return "Points have come or gone since, so run `spatialdb refresh`."
+        if self.same_days:
+            first, second = self.same_days
+            is_year_so_far = Period.of(self.after).kind == "year" and self.before.is_complete
+            if not (is_year_so_far and first.start.year + 1 == second.start.year):
+                windows = f"earlier={first.start}..{first.end}, later={second.start}..{second.end}"
+                return f'To compare the same days, use --periods "{windows}", or for the year so far, --last ytd.'
+        return "To set the year so far against the same days of the year before, use --last ytd."
 
 
 class BurstCaveat(OfPair):

@@ -49,11 +49,14 @@ class Report(ABC):
         """The run's findings in words, or None if its headline says it all."""
         return worded(self.findings(run)) or None
 
-    def compare(self, session: Session, before: Run, after: Run, level: int | None) -> Comparison:
-        """The changes, with their findings in words."""
+    def compare(
+        self, session: Session, before: Run, after: Run, level: int | None, caveats: Sequence[Finding] = ()
+    ) -> Comparison:
+        """The changes, with their findings in words. The `caveats` are said first."""
         changes = self.changes(session, before, after, level)
-        text = f"{worded(changes.findings)}\n{changes.caption}".rstrip()
-        return Comparison(before, after, text, changes.summary, changes.table)
+        text = f"{worded([*caveats, *changes.findings])}\n{changes.caption}".rstrip()
+        summary = changes.summary | {"is_complete": before.is_complete and after.is_complete}
+        return Comparison(before, after, text, summary, changes.table)
 
     def check_level(self, session: Session, run: Run, level: int | None) -> None:  # noqa: B027
         """Refuse a level that the run does not have."""

@@ -69,6 +69,8 @@ class Summary(Record):
     split_value: str | None = None  # of the column that --split names
     skipped: list[tuple[str, str, str]] = []  # the series, period and fingerprint of each that had too few points
     gpus: list[str] = []  # their names
+    days_covered: int | None = None  # of a window or a part of a cycle: its days that the dataset's dates cover
+    until: str | None = None  # the day that the windows of --last were counted back from, as an ISO date
 
     @classmethod
     def of(cls, run: Run) -> Self:

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from spatialdb.geo.arrays import Floats
 from spatialdb.geo.crs import LONLAT
 from spatialdb.geo.frame import SPHERE, Frame, centre, choose_frame, probes
 from spatialdb.geo.lengths import format_length
-from spatialdb.methods.time.periods import ALL
+from spatialdb.methods.time.periods import ALL, WINDOWS, Period, end_of_month
 
 MOST_NAMED = 3  # places in one sentence
 _LONGEST_NAME = 30  # characters of a series' name in a label
@@ -83,7 +84,7 @@ def map_coordinates(crs: str, x: Floats, y: Floats) -> tuple[Frame, Floats, Floa
 
 def period(run: Run, among: list[Run]) -> str:
     """A label for the run, with as much as it takes to tell it from the others."""
-    text = "All points" if run.period == ALL.name else run.period
+    text = "All points" if run.period == ALL.name else _with_dates(run)
     if any(other.name != run.name for other in among):
         name = run.name[:_LONGEST_NAME]
         text = name if run.period == ALL.name else f"{name}, {text}"
@@ -91,14 +92,42 @@ def period(run: Run, among: list[Run]) -> str:
     return text if len(alike) == 1 else f"{text} (run {run.run_id})"
 
 
+def dates(start: date, end: date) -> str:
+    """As short as it can be said: 2010 to 2012, Jul to Dec 2019, or 4 to 31 Jul 2019."""
+    first, last = ([str(day.day), calendar.month_abbr[day.month], str(day.year)] for day in (start, end))
+    if start.day == 1 and end == end_of_month(end):
+        unsaid = 2 if (start.month, end.month) == (1, 12) else 1
+        first, last = first[unsaid:], last[unsaid:]
+    while first and first[-1] == last[len(first) - 1]:
+        first.pop()
+    return " to ".join(" ".join(words) for words in (first, last) if words)
+
+
+def _with_dates(run: Run) -> str:
+    """The period's name, with the dates of a window, or a mark if it is incomplete."""
+    own = Period.of(run)
+    text = f"{run.period}:00" if own.kind == "hour" else run.period
+    if own.kind == "month-of-year":
+        text = calendar.month_name[own.months[0]]
+    if own.kind in WINDOWS and own.start and own.end:
+        return f"{text} ({dates(own.start, own.end)}{'' if run.is_complete else ', incomplete'})"
+    return text if run.is_complete else f"{text} (incomplete)"
+
+
+def when(run: Run) -> str:
+    """Such as "in 2019", "on Sat" or "in recent (4 to 31 Jul 2019)"."""
+    preposition = {"weekday": "on", "hour": "in the hour from"}.get(Period.of(run).kind, "in")
+    return f"{preposition} {_with_dates(run)}"
+
+
 def during(run: Run) -> str:
     """Such as " in 2019", or nothing for a run of all time."""
-    return "" if run.period == ALL.name else f" in {run.period}"
+    return "" if run.period == ALL.name else f" {when(run)}"
 
 
 def the_points(run: Run) -> str:
     """The subject of a sentence about the run."""
-    return "The points" if run.period == ALL.name else f"In {run.period} the points"
+    return "The points" if run.period == ALL.name else f"{when(run)[0].upper()}{when(run)[1:]} the points"
 
 
 def interval_name(first_day: str, interval: str) -> str:

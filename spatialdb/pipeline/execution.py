@@ -1,5 +1,6 @@
 """The one way that every analysis runs: select, extract, compute, store."""
 
+import datetime
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -10,7 +11,10 @@ from spatialdb._records import Run
 from spatialdb._report import Reporter
 from spatialdb._version import VERSION
 from spatialdb.compute.jit import on_first_compilation
+from spatialdb.findings.summary import Summary
+from spatialdb.methods.time.periods import CYCLES, WINDOWS, Period
 from spatialdb.pipeline import freshness
+from spatialdb.pipeline.calendars import no_points_in, note_incomplete
 from spatialdb.pipeline.devices import placement_for
 from spatialdb.pipeline.interfaces import Computation, Settings
 from spatialdb.pipeline.options import Options
@@ -22,6 +26,7 @@ from spatialdb.pipeline.split_notes import SplitNotes, some_of
 from spatialdb.pipeline.strays import find_strays
 from spatialdb.pipeline.study import Sample, Samples, Study
 from spatialdb.store.database import Session, Store
+from spatialdb.store.points.time_columns import Calendar
 from spatialdb.store.results import runs
 from spatialdb.store.results.drafts import Batch, Draft
 from spatialdb.store.results.pending import save_or_keep
@@ -46,6 +51,7 @@ class Request:
     only: Mapping[str | None, Continuation] | None = None  # by the value of the split, or by None; else all is wanted
     # If given, it is told of each series that fails, by its value, and the others go on.
     on_failure: Callable[[str | None, SpatialdbError], None] | None = None
+    until: datetime.date | None = None  # holds the windows of --last where they were, without becoming a parameter
 
 
 class NothingToAnalyse(SpatialdbError):
@@ -70,7 +76,8 @@ def compute(store: Store, analyses: Registry, request: Request, spool: Spool) ->
         advice = freshness.advice_for(store, analyses, request.dataset, options)
         with store.reading() as session:
             state = freshness.state_of(session, request.dataset, options)
-            selection = select(session, request.dataset, options, values)
+            held = options.model_copy(update={"until": str(request.until)}) if request.until else options
+            selection = select(session, request.dataset, held, values)
             execution = _Execution(store, request, analyses[options.command].computation, selection, advice, spool)
             execution.look_up_series(session)
         with on_first_compilation(lambda: report.note("Compiling kernels. They are kept, so later runs start faster.")):
@@ -94,6 +101,7 @@ class _Execution:
     spool: Spool
     _earlier: dict[str | None, Settings] = field(default_factory=dict)  # by the value of the split
     _skipped: list[list[str]] = field(default_factory=list)  # the series, period and fingerprint of each
+    _periods: set[Period] = field(default_factory=set)  # of all the drafts
 
     def look_up_series(self, session: Session) -> None:
         """Reads the settings to keep to, and refuses early what `runs.save` would refuse late."""
@@ -101,7 +109,7 @@ class _Execution:
         if self.request.only is None:
             names = [series_name(options.name, value) for value in split.texts] if split else [options.name]
             current = runs.listing(session, self.selection.dataset.name, options.command, current=True)
-            runs.check_series(current, names, options.split)
+            runs.check_series(current, names, options.split, self.selection.calendar.kind)
             return
         references = {value: each.reference_run for value, each in self.request.only.items() if each.reference_run}
         stored = runs.settings_of(session, list(references.values()))
@@ -111,6 +119,7 @@ class _Execution:
 
     def drafts(self) -> list[Draft]:
         drafts = self._drafts_of_whole() if self.request.options.split is None else self._drafts_of_split()
+        note_incomplete(self._periods, self.selection.calendar, self.selection.dataset.name, self.store.report)
         if drafts and self._skipped:  # so that `refresh` does not take them for new
             drafts[-1].summary["skipped"] = self._skipped
         return drafts
@@ -175,10 +184,9 @@ class _Execution:
         for reason in reasons:
             report.warn(f"Skipped {reason}")
         drafts = [samples.drafts[sample] for sample in samples.wanted]
+        self._periods |= {sample.period for sample in samples.wanted}
         for draft in drafts:
             draft.row["settings"] = settings.model_dump(mode="json") if settings else {}
-            if series.value is not None:
-                draft.summary["split_value"] = series.value
         return drafts
 
     def _prepared(self, series: Series, report: Reporter) -> tuple[Computation[Any, Any], Samples]:
@@ -188,6 +196,10 @@ class _Execution:
         only, earlier = wanted.periods if wanted else None, self._earlier.get(series.value)
         if gone := sorted((only or set()) - {period.name for period in series.periods}):
             raise SpatialdbError(f"{selection.dataset.name} no longer has any such points in {', '.join(gone)}.")
+        if not wanted and (empty := [each for each in selection.calendar.windows if each not in series.periods]):
+            if series.value is None:
+                raise no_points_in(empty, selection.calendar, selection.dataset.name, selection.points.noun)
+            report.warn(f"Skipped {listed([each.name for each in empty])}: no points.")
         fingerprints = {period: series.fingerprint(period, selection) for period in series.periods}
         against = {period: series.other_period(period) for period in series.periods}
         other_periods = list(dict.fromkeys(filter(None, against.values())))
@@ -206,7 +218,7 @@ class _Execution:
         ]
 
         others = {sample.period: sample for sample in projected[len(against) :]}
-        box, drafts = strays.box_round_others(frame), {}
+        box, kind, drafts = strays.box_round_others(frame), selection.calendar.kind, {}
         for sample in projected[: len(against)]:
             if other_period := against[sample.period]:
                 sample.other = others[other_period]
@@ -214,13 +226,11 @@ class _Execution:
                 "analysis": options.command,
                 "dataset": selection.dataset.name,
                 "name": series.name,
-                "period": sample.period.name,
-                "period_kind": sample.period.kind,
-                "year": sample.period.year,
+                **_period_columns(sample.period, selection.calendar),
                 "crs": frame.crs,
                 "unit": frame.unit,
-                "parameters": options.model_dump(mode="json") | {"by": sample.period.kind},
-                "summary": {"strays": len(sample.strays), "bulk": box} if box else {},
+                "parameters": options.model_dump(mode="json") | {"by": None if kind in WINDOWS else kind},
+                "summary": _common_summary(sample, selection.calendar, box, series.value).as_stored(),
                 "input_fingerprint": fingerprints[sample.period],
                 "seconds": 0.0,
                 "software_version": VERSION,
@@ -230,6 +240,7 @@ class _Execution:
             frame=frame,
             region=selection.region,
             places=strays.other_places(frame),
+            dates=selection.calendar.dates,
             inputs=selection.inputs,
             place_names=selection.inputs.get(options.place_names),
             advice=[run for run in self.advice if freshness.value_of(run) == series.value],
@@ -237,3 +248,28 @@ class _Execution:
             folder=self.store.backend.folder,
         )
         return self.computation(options, study, earlier), Samples(drafts, only)
+
+
+def _period_columns(period: Period, calendar: Calendar) -> dict[str, Any]:
+    return {
+        "period": period.name,
+        "period_kind": period.family,
+        "year": period.year,
+        "period_start": period.start,
+        "period_end": period.end,
+        "cycle_position": period.position,
+        "is_complete": calendar.covers(period),
+    }
+
+
+def _common_summary(sample: Sample, calendar: Calendar, box: list[float] | None, value: str | None) -> Summary:
+    """`box` holds all the points but the strays, if there are any. `value` is that of the split."""
+    period = sample.period
+    facts: dict[str, Any] = {"strays": len(sample.strays), "bulk": box} if box else {}
+    if value is not None:
+        facts["split_value"] = value
+    if calendar.dates and period.kind in (*WINDOWS, *CYCLES):
+        facts["days_covered"] = calendar.dates.days_in(period)
+    if period.until:
+        facts["until"] = str(period.until)
+    return Summary(**facts)

@@ -1,5 +1,6 @@
 """The kinds of parameter. A field takes what people write, and holds plain numbers."""
 
+import datetime
 import math
 import re
 from collections.abc import Callable
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Generic, TypeVar
 from pydantic import BeforeValidator, Field
 
 from spatialdb.geo.lengths import parse_length
+from spatialdb.methods.time import windows
 
 _MOST_SIZES = 500
 Given = TypeVar("Given")
@@ -78,8 +80,29 @@ def with_ranges(value: Any) -> list[Any]:
     return parts
 
 
+def checked_periods(value: Any) -> str | None:
+    if value is None:
+        return None
+    windows.named_periods(text := windows.as_text(value))
+    return text
+
+
+def checked_window(value: Any) -> str | None:
+    if value is None:
+        return None
+    windows.window_length(text := str(value).strip().lower())
+    return text
+
+
+def last_day(value: Any) -> str | None:
+    """An ISO date. A month or a year stands for its last day."""
+    if isinstance(value, datetime.datetime):
+        value = value.date()
+    return None if value is None else str(windows.days_of(str(value).strip())[1])
+
+
 if TYPE_CHECKING:
-    from collections.abc import Iterable
+    from collections.abc import Iterable, Mapping
 
     class Parsed(Generic[Given, Held]):
         """Tells type checkers that a field is set with one type and read as another."""
@@ -99,7 +122,13 @@ if TYPE_CHECKING:
     NumberAndChance = LengthAndChance
     MeanAndPrecision = LengthAndChance
     Years = Parsed[int | Iterable[int], list[int]]
+    NamedPeriods = Parsed[str | Iterable[str] | Mapping[str, Any] | None, str | None]
+    WindowLength = Parsed[str | None, str | None]
+    LastDay = Parsed[str | int | datetime.date | None, str | None]
 else:
+    NamedPeriods = Annotated[str | None, BeforeValidator(checked_periods)]
+    WindowLength = Annotated[str | None, BeforeValidator(checked_window)]
+    LastDay = Annotated[str | None, BeforeValidator(last_day)]
     OptionalLength = Annotated[float | None, BeforeValidator(optional_length)]
     Years = Annotated[list[Annotated[int, Field(ge=1, le=9999)]], BeforeValidator(as_list)]
     Levels = Annotated[list[Annotated[int, Field(ge=1, le=9)]], BeforeValidator(with_ranges)]

@@ -13,7 +13,7 @@ from spatialdb._errors import DatabaseAway, DatabaseBusy, SpatialdbError
 from spatialdb._records import Run
 from spatialdb._report import Recorder
 from spatialdb.findings.summary import Summary
-from spatialdb.pipeline.options import Options
+from spatialdb.pipeline.options import TIME_OPTIONS, Options
 from spatialdb.pipeline.registry import Registry
 from spatialdb.store.database import Session, Store
 from spatialdb.store.results import checks, runs
@@ -33,7 +33,14 @@ def value_of(run: Run) -> str | None:
 def state_of(session: Session, dataset: str, options: Options) -> str | None:
     """Text that differs once anything that these options read has changed, or None if that cannot be told."""
     names, any_column = _reads(dataset, options)
-    return checks.state_of(session, names, any_column=any_column)
+    state = checks.state_of(session, names, any_column=any_column)
+    # A condition on today's date selects other points tomorrow.
+    return f"{state} {datetime.date.today()}" if state and _goes_by_today(options) else state
+
+
+def _goes_by_today(options: Options) -> bool:
+    sets = filter(None, [options.points, options.other_points])
+    return any("current_date" in condition.text.lower() for each in sets for condition in each.conditions)
 
 
 def _reads(dataset: str, options: Options) -> tuple[tuple[str, ...], bool]:
@@ -71,7 +78,7 @@ def commands_of(session: Session, analyses: Registry, current: list[Run]) -> lis
     for run in current:
         options = options_of(analyses, run)
         key = checks.key_of(run.analysis, options.model_dump(mode="json"))
-        read = _reads(run.dataset, options)
+        read = _reads(run.dataset, options), _goes_by_today(options)
         if read not in states:
             states[read] = state_of(session, run.dataset, options)
         commands.setdefault((run.dataset, key), Command(options, key, [], states[read])).runs.append(run)
@@ -87,6 +94,8 @@ class Fingerprints:
 
     by_value: dict[str | None, dict[str, set[str]]] = field(default_factory=dict)  # of the split, and then by period
     inputs_added: datetime.datetime | None = None  # when the newest layer of `Options.inputs` was stored
+    # The first and last day of each period, and whether the dates cover it, by name.
+    spans: dict[str, tuple[datetime.date | None, datetime.date | None, bool]] = field(default_factory=dict)
 
     def match(self, value: str | None, period: str, fingerprint: str, made: datetime.datetime) -> bool:
         """Whether a fingerprint that was taken at the time `made` still holds."""
@@ -97,6 +106,8 @@ class Fingerprints:
         return self.inputs_added <= made and fingerprint in {re.sub(r"/\w+", "", each) for each in today}
 
     def is_stale(self, run: Run) -> bool:
+        if self.spans.get(run.period) != (run.period_start, run.period_end, run.is_complete):
+            return True
         return not self.match(value_of(run), run.period, run.input_fingerprint, run.created_at)
 
 
@@ -110,7 +121,7 @@ class Fingerprinter:
     def of(self, command: Command) -> Fingerprints:
         options = command.options
         sets = (command.dataset, options.points, options.other_points, options.needs, tuple(options.inputs))
-        key = (*sets, options.model_dump_json(include=_SELECTING | {"by", "year"}))
+        key = (*sets, options.model_dump_json(include=_SELECTING | TIME_OPTIONS | {"year"}))
         if key not in self._found:
             with self.store.report.progress(f"Checking the points of {command.dataset}"):
                 self._found[key] = fingerprints(self.store, command.dataset, options)
@@ -128,16 +139,15 @@ def fingerprints(store: Store, dataset: str, options: Options) -> Fingerprints:
         selection = select(replace(session, report=quiet), dataset, options)
         inputs_added = last_added(session, [each.layer for each in options.inputs])
     forms: list[str | None] = [None]
-    if "rough_days" in selection.points.query.extras and not options.other_points:
+    if "rough_days" in options.needs and not options.other_points:
         forms.append("rough_days")  # surfaces of format 0006 did not depend on the dates within a period
-    by_value = {
-        series.value: {
-            period.name: {series.fingerprint(period, selection, without) for without in forms}
-            for period in series.periods
-        }
-        for series in each_series(selection, quiet)
-    }
-    return Fingerprints(by_value, inputs_added)
+    found = Fingerprints(inputs_added=inputs_added)
+    for series in each_series(selection, quiet):
+        own = found.by_value[series.value] = {}
+        for period in series.periods:
+            own[period.name] = {series.fingerprint(period, selection, without) for without in forms}
+            found.spans[period.name] = (period.start, period.end, selection.calendar.covers(period))
+    return found
 
 
 def marked(store: Store, analyses: Registry, found: list[Run]) -> list[Run]:

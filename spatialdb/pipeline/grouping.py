@@ -12,7 +12,8 @@ from spatialdb.compute.scratch import DiskArray, Scratch
 from spatialdb.compute.threads import in_parallel, slices
 from spatialdb.geo.crs import label, transform
 from spatialdb.geo.region import Region
-from spatialdb.methods.time.periods import Period
+from spatialdb.methods.time.periods import WINDOWS, Period
+from spatialdb.pipeline.calendars import no_points_in
 from spatialdb.pipeline.selection import Extract
 from spatialdb.store.backend import Columns
 from spatialdb.store.points.extraction import UNDATED
@@ -30,7 +31,7 @@ def grouped(extract: Extract, region: Region | None, crs: str, report: Reporter)
     groups: dict[int, Any] = {}
     left = Counter[str]()
     if not extract.matching:
-        raise SpatialdbError(_nothing_matches(extract))
+        raise _nothing_matches(extract)
     scratch = Scratch() if extract.streamed else None
     while extract.chunks:
         chunk = extract.chunks.pop(0)
@@ -39,7 +40,7 @@ def grouped(extract: Extract, region: Region | None, crs: str, report: Reporter)
         chunk = _in_crs(_usable(chunk, extract.dataset.crs, region, left), extract.dataset.crs, crs)
         for value, own in _by_column(chunk, "value"):
             for key, points in _by_column(own, "period"):
-                kept = groups.setdefault(value, {}).setdefault(Period.from_key(key, extract.query.by), {})
+                kept = groups.setdefault(value, {}).setdefault(extract.query.calendar.period(key), {})
                 for name, values in points.items():
                     if scratch:
                         kept.setdefault(name, DiskArray(scratch)).append(values)
@@ -78,7 +79,7 @@ def _in_crs(columns: Columns, source: str, target: str) -> Columns:
 
 def _account_for(extract: Extract, region: Region | None, left: Counter[str], report: Reporter) -> None:
     """Tells the user of the points that were left out, and refuses to go on if none remain."""
-    by, nouns = extract.query.by, extract.noun
+    nouns = extract.noun
     noun = nouns.removesuffix("s")
     if region and not left["inside"]:
         raise SpatialdbError(
@@ -91,12 +92,18 @@ def _account_for(extract: Extract, region: Region | None, left: Counter[str], re
         raise SpatialdbError(f"None of the selected {nouns} has a weight. Use --unweighted.")
     if missing := left["inside"] - left["weighted"]:
         report.warn(f"Left out {counted(missing, noun)} with no weight. --unweighted would keep them.")
+    kind = extract.query.calendar.kind
     if not left["dated"]:
-        raise SpatialdbError(
-            f"None of the selected {nouns} has a date that names its {by}. Use a longer --by, or --by all."
-        )
+        needed = "that lies wholly within a period" if kind in WINDOWS else f"that names its {kind}"
+        cure = "Take longer periods" if kind in WINDOWS else "Use a longer --by"
+        raise SpatialdbError(f"None of the selected {nouns} has a date {needed}. {cure}, or --by all.")
     if undated := left["weighted"] - left["dated"]:
-        report.note(f"Left out {counted(undated, noun)} whose {by} is not known.")
+        reason = f"whose {kind} is not known"
+        if kind in WINDOWS:
+            reason = "dated only to a month or year that reaches beyond its period"
+        elif not extract.query.calendar.midnight_is_a_time:
+            reason += ": a time of exactly midnight is taken for no clock time"
+        report.note(f"Left out {counted(undated, noun)} {reason}.")
     if split := extract.query.split:
         if left["no value"] == left["dated"]:
             raise SpatialdbError(f"--split: none of the selected {nouns} has a value of {split.column}.")
@@ -104,12 +111,14 @@ def _account_for(extract: Extract, region: Region | None, left: Counter[str], re
             report.note(f"No series has the {counted(left['no value'], noun)} whose {split.column} is empty.")
 
 
-def _nothing_matches(extract: Extract) -> str:
+def _nothing_matches(extract: Extract) -> SpatialdbError:
     query, name = extract.query, extract.dataset.name
+    if query.calendar.windows:
+        return no_points_in(query.calendar.windows, query.calendar, name, extract.noun)
     years = " or ".join(map(str, query.years))
     if query.years and not set(query.years) & set(extract.years):
         known = f"Its years run from {extract.years[0]} to {extract.years[-1]}." if extract.years else ""
-        return f"{name} has no points in {years}. {known}"
+        return SpatialdbError(f"{name} has no points in {years}. {known}")
     wanted = f"{name} has no {extract.noun}"
     if query.split and query.split.alone:
         wanted += f" with these values of {query.split.column}"
@@ -117,7 +126,7 @@ def _nothing_matches(extract: Extract) -> str:
         wanted += f" in {years}"
     if tests := [text if holds else f"not ({text})" for _, text, holds in query.conditions]:
         wanted += f" where {' and '.join(tests)}"
-    return f"{wanted}."
+    return SpatialdbError(f"{wanted}.")
 
 
 def _take(columns: Columns, which: np.ndarray) -> Columns:

@@ -12,6 +12,7 @@ from typing import Any
 from spatialdb._errors import SpatialdbError, counted
 from spatialdb._records import Loaded
 from spatialdb.formats.output import check_target, replacing
+from spatialdb.formats.points.dates.zones import check_zone
 from spatialdb.formats.points.options import ReadOptions
 from spatialdb.formats.points.reader import PointReader, read_points
 from spatialdb.formats.points.surveying.remarks import warn_of_left_out
@@ -19,7 +20,7 @@ from spatialdb.geo.crs import label
 from spatialdb.store import schema
 from spatialdb.store.database import Session, Store, quoted
 from spatialdb.store.names import check_name
-from spatialdb.store.points import datasets, remembered
+from spatialdb.store.points import datasets, dates, remembered
 from spatialdb.store.points.datasets import Dataset
 from spatialdb.store.points.loading import StagingTable, loaded_digests, record_source
 
@@ -32,12 +33,15 @@ def load(
     With `replace`, they take the place of its points. Rows that are left out are written to `rejects`.
     """
     check_name(name, "dataset")
+    check_zone(options.timezone)
     with store.reading() as session:
         known = None if replace else datasets.find(session, name)
         digests = loaded_digests(session, known.name) if known else set()
         if known:
             options = remembered.with_earlier_options(session, known, options)
             _check_can_append(known, options)
+            if options.timezone and "timezone" not in known.named_columns:
+                store.report.warn(f"The earlier points of {known.name} keep their times. --replace starts afresh.")
     if rejects:
         _check_rejects_path(rejects, inputs)
     dataset_crs = known.crs if known else None
@@ -88,6 +92,7 @@ def _stage_and_commit(session: Session, name: str, reader: PointReader, options:
             session, name, reader.crs, existing, link_sql=None, srid=staging.srid, weighted=bool(options.weight),
             id_column=id_column, named_columns=remembered.to_remember(options, columns), indexed=True,
         )  # fmt: skip
+        dates.keep(session, dataset)
     for survey in reader.surveys:
         left_out = reader.rejected() if survey is reader.surveys[0] else {}
         record_source(session, name, survey.source, survey.counts["usable"], left_out)
@@ -103,6 +108,8 @@ def _check_can_append(dataset: Dataset, options: ReadOptions) -> None:
         raise SpatialdbError(f"The points of {name} are weighted. Name the column with --weight, or use --replace.")
     if options.weight and not dataset.weighted:
         raise SpatialdbError(f"The points of {name} are unweighted. Leave --weight out, or use --replace.")
+    if (zone := dataset.named_columns.get("timezone")) and zone != options.timezone:
+        raise SpatialdbError(f"The times of {name} are in {zone}. Leave --timezone out, or use --replace.")
     if options.id and not dataset.id_column:
         raise SpatialdbError(f"{name} was loaded without --id, so rows cannot be matched. Use --replace with --id.")
 

@@ -4,11 +4,14 @@ import re
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
-from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError
+from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError, model_validator
 
 from spatialdb._errors import SpatialdbError, choices
-from spatialdb.pipeline.fields import Years, option
+from spatialdb.pipeline.fields import LastDay, NamedPeriods, WindowLength, Years, option
 from spatialdb.pipeline.inputs import Input, PlaceNames
+
+By = Literal["year", "quarter", "month", "week", "season", "month-of-year", "weekday", "hour", "all"]
+TIME_OPTIONS = {"by", "periods", "last", "until", "against"}  # those that say how time is cut into periods
 
 
 class Condition(NamedTuple):
@@ -56,7 +59,18 @@ class Options(BaseModel):
 
     where: str | None = option(None, "One SQL condition on the dataset's columns.", "EXPR")
     region: str | None = option(None, "The study area. Points outside it are left out and counted.", "LAYER")
-    by: Literal["year", "month", "week", "all"] | None = option(None, "One run for each such period.")
+    by: By | None = option(
+        None,
+        "One run for each year, quarter, month or week; for each season, month-of-year, weekday or hour, with all "
+        "years pooled; or one for all.",
+        "PERIOD",
+    )
+    periods: NamedPeriods = option(None, 'One run for each of yours: "early=2008..2012, late=2017-07..2019".', "LIST")
+    last: WindowLength = option(None, "Two runs, recent and before: of 28d, 4w, 3m, 1y and so on, or ytd.", "WINDOW")
+    until: LastDay = option(None, "The day that --last ends on. Default: the dataset's last.", "DATE")
+    against: Literal["previous", "last-year"] | None = option(
+        None, "What --last is set against. Default: the previous window, and for ytd, last year's."
+    )
     year: Years = option([], "Only this year. May repeat.", "N")
     split: str | None = option(None, "One series for each value of this column, named after the value.", "COLUMN")
     distinct: bool = option(False, "One point a location within a period.")
@@ -70,6 +84,15 @@ class Options(BaseModel):
     scheduler: str | None = option(None, "Compute on this Dask cluster.", "ADDRESS", exclude=True)
 
     _bare_lengths: dict[str, float] = PrivateAttr({})
+
+    @model_validator(mode="after")
+    def _check_time(self) -> Self:
+        given = [f"--{name}" for name in ("periods", "last", "by", "year") if getattr(self, name)]
+        if (self.periods or self.last) and len(given) > 1:
+            raise ValueError(f"{given[0]} says which dates to take, so it cannot go with {given[1]}")
+        if not self.last and (self.until or self.against):
+            raise ValueError(f"--{'until' if self.until else 'against'} goes with --last, as in --last 28d")
+        return self
 
     @property
     def bare_lengths(self) -> dict[str, float]:
@@ -100,6 +123,11 @@ class Options(BaseModel):
     def consults(self) -> str | None:
         """Another analysis, whose up-to-date runs of the same points it would like in `Study.advice`."""
         return None
+
+    @property
+    def takes_months(self) -> bool:
+        """Whether its `days` may take a month for its first day, where they would otherwise be unknown."""
+        return False
 
     @property
     def streams(self) -> bool:

@@ -13,9 +13,11 @@ import pyarrow as pa
 from spatialdb._errors import DatabaseAway, DatabaseBusy, SpatialdbError, listed
 from spatialdb._records import Refreshed, Run
 from spatialdb.findings.summary import Summary
+from spatialdb.methods.time.periods import Period
 from spatialdb.pipeline import execution
 from spatialdb.pipeline.execution import Continuation, Request
 from spatialdb.pipeline.freshness import Command, Fingerprinter, Fingerprints, commands_of, options_of, value_of
+from spatialdb.pipeline.options import TIME_OPTIONS, Options
 from spatialdb.pipeline.registry import Registry
 from spatialdb.pipeline.series import series_name
 from spatialdb.store.database import Store
@@ -42,7 +44,9 @@ def rerun(store: Store, analyses: Registry, chosen: list[Run]) -> list[Run]:
         value: Continuation({run.period for run in own}, max(own, key=lambda run: run.run_id))
         for value, own in by_value.items()
     }
-    return execution.run(store, analyses, Request(dataset, options, only))
+    # The windows of --last stay where they are, so that the run still pairs with the other. `refresh` moves them on.
+    latest = max((run for own in by_value.values() for run in own), key=lambda run: run.run_id)
+    return execution.run(store, analyses, Request(dataset, options, only, until=Period.of(latest).until))
 
 
 @dataclass(frozen=True)
@@ -134,6 +138,11 @@ def _title(command: Command, name: str) -> str:
     return title if name == "default" else f"{title} ({name})"
 
 
+def _cut(options: Options) -> str:
+    """Equal for commands that cut time into the same periods."""
+    return options.model_dump_json(include=TIME_OPTIONS)
+
+
 class _Planner:
     """Several commands may have made the periods of one series. The latest that took all years adds the new ones."""
 
@@ -148,7 +157,7 @@ class _Planner:
         for command in commands:
             if not command.options.year:
                 for run in command.runs:
-                    self._adders.setdefault((run.analysis, run.dataset, run.name, command.options.by), command)
+                    self._adders.setdefault((run.analysis, run.dataset, run.name, _cut(command.options)), command)
 
     def tasks(self, command: Command, today: Fingerprints) -> Iterator[tuple[str | None, _Task]]:
         """For each value of the split that needs any work."""
@@ -160,7 +169,7 @@ class _Planner:
             name, periods = series_name(options.name, value), today.by_value.get(value, {})
             series = (options.command, command.dataset, name)
             reasons = {run.period: "stale" if run.period in periods else "gone" for run in own if today.is_stale(run)}
-            adds_periods = options.year or self._adders.setdefault((*series, options.by), command) is command
+            adds_periods = options.year or self._adders.setdefault((*series, _cut(options)), command) is command
             for period in periods if adds_periods else ():
                 was_skipped = any(today.match(value, period, *each) for each in self._skipped[*series, period])
                 if not was_skipped and (*series, period) not in self._taken:

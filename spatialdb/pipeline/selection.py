@@ -8,13 +8,15 @@ from spatialdb._errors import SpatialdbError
 from spatialdb.compute.scratch import Scratch
 from spatialdb.geo.crs import PLANE, transform_box
 from spatialdb.geo.region import Region, check_crs
+from spatialdb.pipeline.calendars import calendar_for
 from spatialdb.pipeline.inputs import Inputs
 from spatialdb.pipeline.options import Options, PointSet
 from spatialdb.store import layers
 from spatialdb.store.database import Session
-from spatialdb.store.points import datasets, extraction
+from spatialdb.store.points import datasets, dates, extraction
 from spatialdb.store.points.datasets import Dataset
 from spatialdb.store.points.extraction import Query
+from spatialdb.store.points.time_columns import Calendar
 
 IN_MEMORY = 20_000_000  # the points of a larger dataset go through disk, if the analysis can stream
 
@@ -44,6 +46,10 @@ class Selection:
     def dataset(self) -> Dataset:
         return self.points.dataset
 
+    @property
+    def calendar(self) -> Calendar:
+        return self.points.query.calendar
+
 
 def select(session: Session, name: str, options: Options, values: Collection[str] | None = None) -> Selection:
     """Read what the options ask of a dataset. `values` names those of a --split that are wanted, if not all."""
@@ -69,14 +75,7 @@ def select(session: Session, name: str, options: Options, values: Collection[str
 
 
 def _query(session: Session, dataset: Dataset, options: Options, values: Collection[str] | None) -> Query:
-    dated = extraction.is_dated(session, dataset)
-    if not dated and (options.year or options.by not in (None, "all")):
-        asked = f"--year {options.year[0]}" if options.year else f"--by {options.by}"
-        raise SpatialdbError(f"{dataset.name} has no dates, so {asked} cannot apply. Load it with --time.")
-    if not dated and "moments" in options.needs:
-        raise SpatialdbError(f"{dataset.name} has no dates, which {options.command} needs. Load it with --time.")
-    usual_by = "year" if dated and options.by_year else "all"
-    query = Query(options.points.conditions, options.year, options.by or usual_by)
+    query = Query(options.points.conditions, options.year, calendar_for(session, dataset, options))
     if options.split is None:
         return query
     split = extraction.split_by(session, dataset, query, options.split)
@@ -93,19 +92,24 @@ def _other_query(session: Session, first: Dataset, points: PointSet, query: Quer
             f"Of {first.name} and {dataset.name}, only one is on a plain plane. Load both with their --crs."
         )
     split = replace(query.split, alone=True) if query.split and points.values == "own" else None
+    calendar = query.calendar
+    if dataset is not first and calendar.kind != "all":  # the same periods, by the precision of its own dates
+        has_midnight = calendar.kind != "hour" or dates.midnight_is_a_time(session, dataset)
+        calendar = replace(calendar, dates=dates.recorded_dates(session, dataset), midnight_is_a_time=has_midnight)
     if dataset is first or extraction.is_dated(session, dataset):
-        return dataset, replace(query, conditions=points.conditions, split=split)
+        return dataset, replace(query, conditions=points.conditions, calendar=calendar, split=split)
     return dataset, Query(points.conditions)  # it serves every period
 
 
 def _completed(query: Query, dataset: Dataset, region: Region | None, options: Options) -> Query:
     """With the region's box, and those of the needed columns that can matter."""
-    never_compared = query.by == "all" and options.other_points is None
+    never_compared = query.calendar.kind == "all" and options.other_points is None
     unwanted = {"weight": not dataset.weighted or options.unweighted, "rough_days": never_compared}
+    extras = [need for need in options.needs if not unwanted.get(need)]
     return replace(
         query,
         box=transform_box(region.shape.bounds, region.crs, dataset.crs) if region else None,
-        extras=[need for need in options.needs if not unwanted.get(need)],
+        extras=["rough_days" if need == "days" and options.takes_months else need for need in extras],
     )
 
 

@@ -21,6 +21,8 @@ from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.geo.crs import label
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.region import Region
+from spatialdb.methods.time.blocks import TimeBlocks, choose_time_blocks
+from spatialdb.methods.time.coverage import RecordedDates
 from spatialdb.methods.time.periods import Period
 from spatialdb.pipeline.inputs import Inputs
 from spatialdb.pipeline.strays import NO_STRAYS
@@ -37,6 +39,7 @@ class Study:
     frame: Frame
     region: Region | None
     places: tuple[Floats, Floats]  # (m,) each, in the frame: the distinct places that are no strays, or a sample
+    dates: RecordedDates | None  # of the whole dataset, if they matter to the command
     inputs: Inputs
     place_names: Areas | None  # the region's polygons, if `Options.place_names` finds names for them
     advice: list[Run]  # see `Options.consults`
@@ -85,6 +88,13 @@ class Sample:
 
     def __len__(self) -> int:
         return len(self.x)
+
+    def time_blocks(self) -> TimeBlocks | None:
+        """The units that a test of change takes as independent. None if the dates are too few, or were not read."""
+        if self.days is None:
+            return None
+        weights = np.ones(1) if self.weights is None else _writable(self.weights)
+        return choose_time_blocks(_writable(self.days), weights, whole_years=bool(self.period.months))
 
     def without_strays(self, values: Any) -> Any:
         """`values` is (n,). None, or a (1,) array that stands for every point, comes back as it is."""

@@ -16,6 +16,7 @@ from spatialdb.findings.wording import MOST_NAMED
 from spatialdb.geo.crs import LONLAT, PLANE
 from spatialdb.pipeline.gazetteer import Gazetteer
 from spatialdb.pipeline.reading import results
+from spatialdb.pipeline.reading.like_for_like import partial_periods
 from spatialdb.pipeline.reading.pairing import check_pair
 from spatialdb.reporting.series import Series
 from spatialdb.reporting.survey import Survey
@@ -53,6 +54,7 @@ def find(session: Session, survey: Survey, main: dict[str, Series]) -> Answer:
         if len(usable) > 1:
             try:
                 check_pair(session, first, answer.latest)
+                answer.add(*partial_periods(session, ANALYSES, first, answer.latest))
                 answer.add(*report.changes(session, first, answer.latest, None).findings)
             except SpatialdbError as error:
                 lead = f"{first.period} and {answer.latest.period} could not be compared."

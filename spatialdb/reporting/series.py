@@ -7,6 +7,7 @@ from spatialdb._errors import DatabaseAway, DatabaseBusy, SpatialdbError, listed
 from spatialdb._records import Run
 from spatialdb._report import Recorder
 from spatialdb.analyses import ANALYSES
+from spatialdb.methods.time.periods import Period
 from spatialdb.pipeline import execution
 from spatialdb.pipeline.refreshing import Refresh
 from spatialdb.pipeline.series import series_name
@@ -42,10 +43,10 @@ def current_series(store: Store, dataset: str) -> list[Series]:
     with store.reading() as session:
         found: dict[tuple[str, str, str], Series] = {}
         for run in runs.listing(session, dataset, None, current=True):
-            found.setdefault((run.analysis, run.name, run.parameters["by"]), []).append(run)
+            found.setdefault((run.analysis, run.name, Period.of(run).family), []).append(run)
     order = list(ANALYSES)
     keys = sorted(found, key=lambda key: (order.index(key[0]), key[1] != "default", key))
-    return [sorted(found[key], key=lambda run: run.period) for key in keys]
+    return [sorted(found[key], key=Period.of) for key in keys]
 
 
 def main_series(subject: Subject, every: list[Series]) -> dict[str, Series]:
@@ -68,7 +69,8 @@ def make_missing(store: Store, subject: Subject) -> None:
             continue
         taken = {series[0].name for series in every if series[0].analysis == analysis}
         given = {"region": subject.region, "where": subject.where, "name": _free_name(subject, taken)}
-        if analysis == "trend" and len(subject.survey.years) > _MOST_YEARS_BY_WEEK:
+        is_vague = subject.survey.vague > subject.survey.points / 2
+        if analysis == "trend" and (is_vague or len(subject.survey.years) > _MOST_YEARS_BY_WEEK):
             given["interval"] = "month"
         options = ANALYSES[analysis].options.parse(given)
         try:

@@ -124,7 +124,6 @@ def compare_periods(
     level: int | None = None,
 ) -> Row:
     """What `spatialdb compare` reports."""
-    periods = (period_from.upper(), period_to.upper())
-    found = results.compare(cache.store, ANALYSES, analysis, dataset, periods, name, level)
+    found = results.compare(cache.store, ANALYSES, analysis, dataset, (period_from, period_to), name, level)
     sides = {"before": _as_row(found.before), "after": _as_row(found.after)}
     return sides | {"text": found.text, "summary": plain(found.summary), "table": list(records(found.table))}

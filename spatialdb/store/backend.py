@@ -57,6 +57,9 @@ class Backend(Protocol):
     def change_mark(self, connection: Connection, table: str, columns: Sequence[str]) -> str | None:
         """Return text that changes whenever these columns of a table of points do, or None if that cannot be told."""
 
+    def logged_mark(self, connection: Connection, table: str) -> str | None:
+        """Return the `change_mark` of a whole table if that takes no scan, and else None."""
+
     def watch_edits(self, connection: Connection, table: str) -> None:
         """Do what `change_mark` needs for a table of points that was just loaded."""
 

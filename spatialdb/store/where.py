@@ -42,8 +42,11 @@ _DEPTH_STEPS = {sqlglot.TokenType.L_PAREN: 1, sqlglot.TokenType.R_PAREN: -1}
 _ARITHMETIC = {exp.Add: "+", exp.Sub: "-", exp.Mul: "*", exp.Div: "/"}
 _NUMBER_FUNCTIONS = {exp.Abs: "abs", exp.Floor: "floor", exp.Ceil: "ceil"}
 _DATE_PARTS = ("year", "quarter", "month", "week", "day", "doy", "dow", "isodow", "hour", "minute")
+_PART_ALIASES = {"dayofweek": "dow", "dayofyear": "doy"}
+_DAYS_IN = {"day": 1, "week": 7}
 _FUNCTIONS = (
-    "abs, ceil, floor, round, lower, upper, trim, length, coalesce, nullif, extract, year, month, day, hour, date"
+    "abs, ceil, floor, round, lower, upper, trim, length, coalesce, nullif, extract, year, month, day, hour, "
+    "dayofweek, dayofyear, date, current_date"
 )
 
 logging.getLogger("sqlglot").setLevel(logging.ERROR)
@@ -112,7 +115,10 @@ class _Compiler:
 
     def of_kind(self, node: Any, *kinds: str) -> Any:
         """Return the SQL of a node that must be of one of these kinds. A quoted literal or a null takes the last."""
-        value = self._coerced(self.value(node), kinds[-1])
+        return self._checked(node, self.value(node), *kinds)
+
+    def _checked(self, node: Any, value: _Value, *kinds: str) -> Any:
+        value = self._coerced(value, kinds[-1])
         if value.kind not in (*kinds, _NULL):
             raise _refuse(f"{node.sql()[:80]} is of the kind {value.kind}, where the kind {kinds[-1]} is needed.")
         return value.typed(kinds[-1])
@@ -262,10 +268,33 @@ class _Compiler:
                 function = _NUMBER_FUNCTIONS[type(node)]
                 return _Value(sa.Function(function, self._real(node.this), type_=sa.Double), _NUMBER)
             case _ if type(node) in _ARITHMETIC:
-                left, right = self._real(node.this), self._real(node.expression)
+                first = self.value(node.this)
+                is_time = first.kind == _TIME or re.match(r"\d{4}-\d\d-", first.written or "")
+                if is_time and isinstance(node, exp.Add | exp.Sub):
+                    return self._date_arithmetic(node, self._coerced(first, _TIME))
+                left = sa.cast(self._checked(node.this, first, _WHOLE, _NUMBER), sa.Double)
+                right = self._real(node.expression)
                 divisor = sa.func.nullif(right, 0.0) if isinstance(node, exp.Div) else right
                 return _Value(sa.cast(left.op(_ARITHMETIC[type(node)])(divisor), sa.Double), _NUMBER)
         return None
+
+    def _date_arithmetic(self, node: Any, first: _Value) -> _Value:
+        """A date plus or minus whole days is a date, and a date minus a date is a number of days."""
+        start, operator_ = sa.cast(first.sql, sa.DateTime), _ARITHMETIC[type(node)]
+        if isinstance(step := node.expression, exp.Interval):
+            size = _DAYS_IN.get(step.text("unit").lower().removesuffix("s"))
+            if not (size and re.fullmatch(r"\d{1,6}", step.name)):
+                raise _refuse("an interval is whole days or weeks, like interval '28 days'.")
+            days: Any = sa.literal(int(step.name) * size, sa.Integer)
+        else:
+            second = self.value(step)
+            if operator_ == "-" and (second.kind == _TIME or re.match(r"\d{4}-\d\d-", second.written or "")):
+                end = sa.cast(self._coerced(second, _TIME).sql, sa.DateTime)
+                seconds = [sa.cast(sa.extract("epoch", each), sa.Double) for each in (start, end)]
+                return _Value(sa.cast((seconds[0] - seconds[1]).self_group().op("/")(86_400.0), sa.Double), _NUMBER)
+            days = self._checked(step, second, _WHOLE)
+        interval = sa.cast(days, sa.Integer).op("*")(sa.literal_column("interval '1 day'")).self_group()
+        return _Value(sa.cast(start.op(operator_)(interval), sa.DateTime), _TIME)
 
     def _text(self, node: Any) -> _Value | None:
         match node:
@@ -279,9 +308,11 @@ class _Compiler:
 
     def _time(self, node: Any) -> _Value | None:
         match node:
-            case exp.Extract() if node.name.lower() in _DATE_PARTS:
+            case exp.CurrentDate():  # this machine's, since the databases may be in other zones
+                return _Value(sa.literal(datetime.datetime.combine(datetime.date.today(), datetime.time())), _TIME)
+            case exp.Extract() if node.name.lower() in (*_DATE_PARTS, *_PART_ALIASES):
                 part, moment = node.name.lower(), node.expression
-            case exp.Year() | exp.Month() | exp.Day() | exp.Hour():
+            case exp.Year() | exp.Month() | exp.Day() | exp.Hour() | exp.DayOfWeek() | exp.DayOfYear():
                 part, moment = node.key, node.this
             case exp.Anonymous() if node.name.lower() in _DATE_PARTS and len(node.expressions) == 1:
                 part, moment = node.name.lower(), node.expressions[0]
@@ -292,4 +323,4 @@ class _Compiler:
             case _:
                 return None
         timestamp = sa.cast(self.of_kind(moment, _TIME), sa.DateTime)
-        return _Value(sa.cast(sa.extract(part, timestamp), sa.BigInteger), _WHOLE)
+        return _Value(sa.cast(sa.extract(_PART_ALIASES.get(part, part), timestamp), sa.BigInteger), _WHOLE)

@@ -27,7 +27,7 @@ from spatialdb.methods.density.overviews import with_overviews
 from spatialdb.methods.density.sources import KM2, Sources, as_array
 from spatialdb.methods.density.window import Window
 from spatialdb.methods.inference.thresholds import ALPHA, bonferroni, smooth_field
-from spatialdb.methods.time.blocks import TimeBlocks, choose_time_blocks, degrees_of_freedom
+from spatialdb.methods.time.blocks import TimeBlocks, degrees_of_freedom
 from spatialdb.pipeline import disk_space
 from spatialdb.pipeline.gazetteer import Gazetteer
 from spatialdb.pipeline.interfaces import Settings
@@ -110,7 +110,7 @@ class DensityEstimator:
                 for each in {sample, sample.other or sample} - self.points.keys():
                     self.points[each] = self._as_sources(each)
                 if sample.days is not None and sample.other is None:
-                    self._blocks[sample] = choose_time_blocks(as_array(sample.days), self.points[sample].weights)
+                    self._blocks[sample] = sample.time_blocks()
         unblocked = [sample.period.name for sample in samples.wanted if not self._blocks.get(sample, True)]
         if unblocked and len(samples) > 1:
             study.report.note(

@@ -62,6 +62,8 @@ def raster_extent(session: Session, run: Run, level: int) -> tuple[int, int, int
 def raster_tags(run: Run, surface: surfaces.Surface) -> dict[str, Any]:
     """What a GeoTIFF says of its origin."""
     tags = {key: getattr(run, key) for key in ("run_id", "dataset", "period", "version")}
+    if run.period_start:
+        tags |= {"period_start": str(run.period_start), "period_end": str(run.period_end)}
     return tags | {"kernel": surface.kernel, "bandwidth_m": surface.bandwidth}
 
 
@@ -116,6 +118,7 @@ def changed_cells(session: Session, before: Run, after: Run, level: int) -> Iter
             | {name: pa.array(each, from_pandas=True) for name, each in values.items()}
             | {"analysis": pa.repeat(after.analysis, len(tile))}
             | {"is_significant": pa.array(found.significant[at], mask=np.full(len(tile), is_old))}
+            | {"is_complete": pa.repeat(before.is_complete and after.is_complete, len(tile))}
         )
 
 

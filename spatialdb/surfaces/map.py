@@ -44,7 +44,7 @@ def earlier_run(cache: ResultCache, run: Run, run_id: int) -> Run:
     """The run that a map of change starts from."""
     before = cache.run(run_id)
     if before.analysis != run.analysis or "all" in (before.period, run.period):
-        raise SpatialdbError(f"Change needs two runs of {run.analysis}, each of a year, month or week.")
+        raise SpatialdbError(f"Change needs two runs of {run.analysis}, each of a period and not of all.")
     return before
 
 

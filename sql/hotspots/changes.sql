@@ -4,11 +4,11 @@ create or replace view sdb_store.hotspot_matches as
 select distinct dataset, name, period_from, period_to, year_from, year_to, level, crs, size, run_from, run_to,
        n_from, n_to, weight_from, weight_to,
        case when later then other_id else hotspot_id end as id_from,
-       case when later then hotspot_id else other_id end as id_to, freedom, z_threshold
+       case when later then hotspot_id else other_id end as id_to, freedom, z_threshold, is_complete
 from (
     select p.dataset, p.name, p.period_from, p.period_to, p.year_from, p.year_to, p.level, p.crs, p.size,
            p.run_from, p.run_to, p.n_from, p.n_to, p.weight_from, p.weight_to, p.freedom, p.z_threshold, p.later,
-           own.hotspot_id, other.hotspot_id as other_id,
+           p.is_complete, own.hotspot_id, other.hotspot_id as other_id,
            row_number() over (
                partition by p.dataset, p.name, p.period_from, p.period_to, p.year_from, p.year_to, p.level, p.later,
                             own.hotspot_id
@@ -27,7 +27,7 @@ from (
        and other.first_x <= own.last_x and other.last_x >= own.first_x
     group by p.dataset, p.name, p.period_from, p.period_to, p.year_from, p.year_to, p.level, p.crs, p.size,
              p.run_from, p.run_to, p.n_from, p.n_to, p.weight_from, p.weight_to, p.freedom, p.z_threshold, p.later,
-             own.hotspot_id, other.hotspot_id
+             p.is_complete, own.hotspot_id, other.hotspot_id
 ) as overlapping
 where choice = 1;
 
@@ -42,7 +42,7 @@ select dataset, name, period_from, period_to, year_from, year_to, level,
        hotspot_id_from, hotspot_id_to, lon, lat, n_points_from, n_points_to, area_km2_from, area_km2_to,
        intensity_from, intensity_to, intensity_to - intensity_from as difference, z, geom, x, y,
        case when z_threshold is not null then coalesce(abs(z) >= z_threshold, false) end as is_significant,
-       is_one_location, place
+       is_one_location, place, is_complete
 from (
     select *,
            sdb_store.change_z(
@@ -68,9 +68,9 @@ from (
                    floor(coalesce(b.y, a.y) / m.size)::integer as cell_y,
                    sdb_store.with_srid(coalesce(b.geom, a.geom), case when m.crs = 'none' then 0 else 4326 end) as geom
             from sdb_store.hotspot_matches as m
-            left join spots as a on a.dataset = m.dataset and a.year = m.year_from
+            left join spots as a on a.dataset = m.dataset and a.year is not distinct from m.year_from
                 and a.run_id = m.run_from and a.hotspot_id = m.id_from
-            left join spots as b on b.dataset = m.dataset and b.year = m.year_to
+            left join spots as b on b.dataset = m.dataset and b.year is not distinct from m.year_to
                 and b.run_id = m.run_to and b.hotspot_id = m.id_to
         )
         select spot.*, id_from as hotspot_id_from, id_to as hotspot_id_to,
@@ -79,9 +79,9 @@ from (
                coalesce(a.variances[(cell_y & 31) * 32 + (cell_x & 31) + 1], 0)::float8 as variance_from,
                coalesce(b.variances[(cell_y & 31) * 32 + (cell_x & 31) + 1], 0)::float8 as variance_to
         from spot
-        left join tiles as a on a.dataset = spot.dataset and a.year = spot.year_from
+        left join tiles as a on a.dataset = spot.dataset and a.year is not distinct from spot.year_from
             and a.run_id = spot.run_from and a.level = spot.level and a.tile_x = cell_x >> 5 and a.tile_y = cell_y >> 5
-        left join tiles as b on b.dataset = spot.dataset and b.year = spot.year_to
+        left join tiles as b on b.dataset = spot.dataset and b.year is not distinct from spot.year_to
             and b.run_id = spot.run_to and b.level = spot.level and b.tile_x = cell_x >> 5 and b.tile_y = cell_y >> 5
     ) as measured
 ) as scored;

@@ -26,10 +26,12 @@ create or replace function sdb_store.change_z(
 
 -- Surfaces of paired runs that have the same grid and were smoothed alike.
 create or replace view sdb_store.surface_pairs as
-select p.*, a.level, a.resolution / p.unit as size, a.total_weight as weight_from, b.total_weight as weight_to,
+select p.analysis, p.dataset, p.name, p.period_from, p.period_to, p.year_from, p.year_to, p.run_from, p.run_to,
+       p.n_from, p.n_to, p.crs, p.srid, p.unit,
+       a.level, a.resolution / p.unit as size, a.total_weight as weight_from, b.total_weight as weight_to,
        case when a.freedom < b.freedom then 2 * a.freedom when a.freedom >= b.freedom then 2 * b.freedom end as freedom,
        case when a.z_threshold < b.z_threshold then a.z_threshold
-            when a.z_threshold >= b.z_threshold then b.z_threshold end as z_threshold
+            when a.z_threshold >= b.z_threshold then b.z_threshold end as z_threshold, p.is_complete
 from sdb_store.run_pairs as p
 join sdb_store.surfaces as a on a.run_id = p.run_from
 join sdb_store.surfaces as b on b.run_id = p.run_to
@@ -43,14 +45,15 @@ select dataset, name, period_from, period_to, year_from, year_to, level, x, y,
        intensity_from, intensity_to, intensity_to - intensity_from as difference,
        density_from, density_to,
        case when density_from > 0 and density_to > 0 then ln(density_to / density_from) end as log_ratio,
-       z, analysis, case when z_threshold is not null then coalesce(abs(z) >= z_threshold, false) end as is_significant
+       z, analysis, case when z_threshold is not null then coalesce(abs(z) >= z_threshold, false) end as is_significant,
+       is_complete
 from (
   select *,
          case when power(sum_from + sum_to, 2) * least(n_from, n_to) >= 5 * (squares_from + squares_to) * (n_from + n_to)
               then sdb_store.change_z(sum_from, sum_to, squares_from, squares_to, n_from, n_to, freedom) end as z
   from (
     select analysis, dataset, name, period_from, period_to, year_from, year_to, level, crs, srid,
-           n_from::float8 as n_from, n_to::float8 as n_to, freedom, z_threshold,
+           n_from::float8 as n_from, n_to::float8 as n_to, freedom, z_threshold, is_complete,
            (tile_x * 32 + ((place - 1) & 31) + 0.5::float8) * size as x,
            (tile_y * 32 + ((place - 1) >> 5) + 0.5::float8) * size as y,
            coalesce(i_from, 0)::float8 as intensity_from, coalesce(i_to, 0)::float8 as intensity_to,
@@ -60,13 +63,13 @@ from (
            coalesce(v_to, 0) * scale_to * scale_to as squares_to
     from (
         select analysis, dataset, name, period_from, period_to, year_from, year_to, level, crs, srid, size,
-               n_from, n_to, weight_from, weight_to, freedom, z_threshold, tile_x, tile_y,
+               n_from, n_to, weight_from, weight_to, freedom, z_threshold, is_complete, tile_x, tile_y,
                n_from / weight_from as scale_from, n_to / weight_to as scale_to,
                generate_subscripts(coalesce(i_from, i_to), 1) as place,
                unnest(i_from) as i_from, unnest(i_to) as i_to, unnest(v_from) as v_from, unnest(v_to) as v_to
         from (
             select analysis, dataset, name, period_from, period_to, year_from, year_to, level, crs, srid, size,
-                   n_from, n_to, weight_from, weight_to, freedom, z_threshold, tile_x, tile_y,
+                   n_from, n_to, weight_from, weight_to, freedom, z_threshold, is_complete, tile_x, tile_y,
                    max(intensities) filter (where not later) as i_from, max(intensities) filter (where later) as i_to,
                    max(variances) filter (where not later) as v_from, max(variances) filter (where later) as v_to
             from (
@@ -79,7 +82,7 @@ from (
                 join sdb_store.density_tiles as t on t.run_id = p.run_to and t.level = p.level
             ) as both_periods
             group by analysis, dataset, name, period_from, period_to, year_from, year_to, level, crs, srid, size,
-                     n_from, n_to, weight_from, weight_to, freedom, z_threshold, tile_x, tile_y
+                     n_from, n_to, weight_from, weight_to, freedom, z_threshold, is_complete, tile_x, tile_y
         ) as tiles
     ) as unnested
     where i_from > 0 or i_to > 0

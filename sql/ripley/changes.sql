@@ -10,7 +10,8 @@ select p.dataset, p.name, p.period_from, p.period_to, p.year_from, p.year_to, a.
                sdb_store.squared_distance(a.jackknife, b.jackknife),
                s.least_error * s.least_error + t.least_error * t.least_error
            ))
-       end as is_significant
+       end as is_significant,
+       p.is_complete
 from sdb_store.run_pairs as p
 join sdb_store.k_tests as s on s.run_id = p.run_from
 join sdb_store.k_tests as t on t.run_id = p.run_to and t.rmax = s.rmax and t.steps = s.steps and t.correction = s.correction

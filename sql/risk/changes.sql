@@ -14,10 +14,12 @@ create or replace function sdb_store.risk_change_z(
 
 -- Paired runs that have the same grid and were smoothed alike.
 create or replace view sdb_store.risk_pairs as
-select p.*, a.resolution / p.unit as size, least(a.z_threshold, b.z_threshold) as z_threshold,
+select p.analysis, p.dataset, p.name, p.period_from, p.period_to, p.year_from, p.year_to, p.run_from, p.run_to,
+       p.n_from, p.n_to, p.crs, p.srid, p.unit,
+       a.resolution / p.unit as size, least(a.z_threshold, b.z_threshold) as z_threshold,
        a.case_scale as case_scale_from, a.background_scale as other_scale_from, a.thinnest as thinnest_from,
        b.case_scale as case_scale_to, b.background_scale as other_scale_to, b.thinnest as thinnest_to,
-       a.case_share / (1 - a.case_share) as odds_from, b.case_share / (1 - b.case_share) as odds_to
+       a.case_share / (1 - a.case_share) as odds_from, b.case_share / (1 - b.case_share) as odds_to, p.is_complete
 from sdb_store.run_pairs as p
 join sdb_store.risks as a on a.run_id = p.run_from
 join sdb_store.risks as b on b.run_id = p.run_to
@@ -29,7 +31,7 @@ create or replace view sdb.risk_change as
 select dataset, name, period_from, period_to, year_from, year_to, x, y,
        st_x(sdb_store.to_lonlat(x, y, crs, srid)) as lon, st_y(sdb_store.to_lonlat(x, y, crs, srid)) as lat,
        log_risk_from, log_risk_to, log_risk_to - log_risk_from as difference,
-       z, coalesce(abs(z) >= z_threshold, false) as is_significant
+       z, coalesce(abs(z) >= z_threshold, false) as is_significant, is_complete
 from (
   select *,
          sdb_store.risk_change_z(
@@ -37,6 +39,7 @@ from (
          ) as z
   from (
     select dataset, name, period_from, period_to, year_from, year_to, crs, srid, z_threshold, odds_from, odds_to,
+           is_complete,
            (tile_x * 32 + ((place - 1) & 31) + 0.5::float8) * size as x,
            (tile_y * 32 + ((place - 1) >> 5) + 0.5::float8) * size as y,
            ln(nullif(a_from, 0) * case_scale_from / (b_from * other_scale_from * odds_from)) as log_risk_from,

@@ -2,7 +2,7 @@
 create or replace view sdb.nsr_change as
 select p.dataset, p.name, p.period_from, p.period_to, p.year_from, p.year_to, a.cell_size,
        a.nsr as nsr_from, b.nsr as nsr_to, b.nsr - a.nsr as difference, a.hom as hom_from, b.hom as hom_to,
-       a.is_optimal as is_optimal_from, b.is_optimal as is_optimal_to
+       a.is_optimal as is_optimal_from, b.is_optimal as is_optimal_to, p.is_complete
 from sdb_store.run_pairs as p
 join sdb_store.scale_settings as s on s.run_id = p.run_from
 join sdb_store.scale_settings as t

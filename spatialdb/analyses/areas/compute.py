@@ -17,7 +17,7 @@ from spatialdb.methods.areas.getis_ord import find_spots
 from spatialdb.methods.areas.tally import Entry, Tally, tally
 from spatialdb.methods.inference.overdispersion import count_variance
 from spatialdb.methods.inference.thresholds import count_threshold
-from spatialdb.methods.time.blocks import TimeBlocks, choose_time_blocks, degrees_of_freedom
+from spatialdb.methods.time.blocks import TimeBlocks, degrees_of_freedom
 from spatialdb.pipeline.interfaces import Computation
 from spatialdb.pipeline.study import Sample, Samples, Study
 from spatialdb.store.database import Session
@@ -74,10 +74,7 @@ class AreasComputation(Computation[Areas, ZoneSettings]):
 
 def _count(sample: Sample, zoning: Zoning, budget: Budget, advance: Advance) -> _Counted:
     """Count the points by area and block of time, and keep only what the tests need."""
-    days, weights = sample.days, sample.weights
-    blocks = None
-    if days is not None:
-        blocks = choose_time_blocks(days, np.ones(1) if weights is None else weights)
+    days, weights, blocks = sample.days, sample.weights, sample.time_blocks()
     last = len(blocks.shares) if blocks else 1  # the column of Σ w², after one for each block
 
     def read(chunk: slice) -> tuple[Ints, Sequence[Entry]]:

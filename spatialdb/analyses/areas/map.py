@@ -54,8 +54,7 @@ class AreasMaps(Maps):
 
 
 def _changed(before: Run, after: Run, session: Session) -> Indexed:
-    first, second = Period.named(before.period), Period.named(after.period)
-    if before.analysis != after.analysis or first.kind != second.kind or first >= second:
+    if before.analysis != after.analysis or not Period.of(before).precedes(Period.of(after)):
         raise SpatialdbError(f"since must be a run of areas for an earlier period like {after.period}.")
     check_pair(session, before, after)
     return Indexed.of(after, changes(session, before, after), "count_to")
@@ -65,14 +64,13 @@ def _over_time(cache: ResultCache, run: Run, area: str) -> dict[str, float]:
     """An area's counts by period, in the current runs of the series that counted in the same areas."""
     with cache.session() as session:
         current = stored.listing(session, run.dataset, run.analysis, current=True)
-        series, layout = (run.name, Period.named(run.period).kind, run.crs), AreasSummary.of(run).layout
+        series, layout = (run.name, Period.of(run).family, run.crs), AreasSummary.of(run).layout
         alike = {
-            each.period: each.run_id
+            Period.of(each): each.run_id
             for each in (*current, run)
-            if (each.name, Period.named(each.period).kind, each.crs) == series
-            and AreasSummary.of(each).layout == layout
+            if (each.name, Period.of(each).family, each.crs) == series and AreasSummary.of(each).layout == layout
         }
         c = tables.area_counts.c
         rows = session.rows(sa.select(c.run_id, c["count"]).where(c.run_id.in_(alike.values()), c.area == area))
     counts = {row[0]: row[1] for row in rows}
-    return {period: counts.get(alike[period], 0.0) for period in sorted(alike)}
+    return {period.name: counts.get(alike[period], 0.0) for period in sorted(alike)}

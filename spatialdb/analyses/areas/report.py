@@ -21,6 +21,7 @@ from spatialdb.zones.naming import is_of_polygons
 UNITS = {"count": "points", "intensity": "points per km²", "rate": "points per 1,000 of the population"}
 _LISTED = 5  # rises, and as many falls
 _MEASURES = ("count_from", "count_to", "difference", "log_ratio", "z", "is_significant")
+_RATIO = ("ratio", "ratio_lower", "ratio_upper")
 
 
 class AreasReport(Report):
@@ -83,7 +84,7 @@ class HotAndCold(OfRun[AreasSummary]):
 def _with_places(session: Session, run: Run, rows: pa.Table) -> pa.Table:
     """The columns that a comparison shows. A polygon has a name, but a cell on Earth needs its place."""
     if run.crs == PLANE or is_of_polygons(run):
-        return rows.select(["area", *_MEASURES])
+        return rows.select(["area", *_MEASURES, *_RATIO])
     lon, lat = pc.round(rows["lon"], 5), pc.round(rows["lat"], 5)
     table = pa.table({"area": rows["area"], "lon": lon, "lat": lat} | {name: rows[name] for name in _MEASURES})
     gazetteer = Gazetteer.of_run(session, run)

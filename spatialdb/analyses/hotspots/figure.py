@@ -23,6 +23,7 @@ from spatialdb.geo.arrays import Box, Floats
 from spatialdb.geo.crs import LONLAT, PLANE
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.lengths import format_length
+from spatialdb.methods.time.periods import Period
 from spatialdb.pipeline.interfaces import Asked, Figures
 from spatialdb.store.database import Session
 from spatialdb.store.results import runs as stored
@@ -47,7 +48,7 @@ class HotspotsFigures(Figures):
         """One level of every period, or else the ladder of the latest period."""
         if asked.level is not None:
             return _one_level(session, runs, asked.level)
-        run = max(runs, key=lambda each: (each.period, each.run_id))
+        run = max(runs, key=lambda each: (Period.of(each), each.run_id))
         if len(runs) > 1:
             session.report.note(
                 f"The ladder is that of {run.period}. With --level, the periods are drawn side by side."

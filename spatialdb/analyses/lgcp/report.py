@@ -22,6 +22,7 @@ from spatialdb.methods.inference.thresholds import bonferroni
 from spatialdb.pipeline.reading.pairing import cannot_pair
 from spatialdb.store.database import Session
 from spatialdb.store.results import runs as stored
+from spatialdb.store.results.numbers import numbers
 
 _CRITERIA = {"dic": "DIC", "waic": "WAIC", "lpml": "LPML", "log_marginal_likelihood": "log marginal likelihood"}
 _LOWER_IS_BETTER = ("dic", "waic")
@@ -136,7 +137,7 @@ def model_maps(session: Session, run: Run, column: str) -> dict[str, Tiles]:
     """One column of the run's cells as a map, for each model."""
     size, by_model = LgcpSummary.of(run).resolution / Frame(run.crs).unit, {}
     for model in _model_names(run):
-        found = stored.numbers(session, tables.model_cells, run, ("x", "y", column), model=model)
+        found = numbers(session, tables.model_cells, run, ("x", "y", column), model=model)
         across, up = (np.floor(found[axis] / size).astype(int) for axis in "xy")
         by_model[model] = Tiles.of_cells(across, up, found[column])
     return by_model

@@ -28,7 +28,7 @@ from spatialdb.pipeline.interfaces import Asked, Figures
 from spatialdb.pipeline.reading.plotting import outline_of
 from spatialdb.pipeline.strays import is_not_stray
 from spatialdb.store.database import Session
-from spatialdb.store.results import runs as stored
+from spatialdb.store.results.numbers import numbers
 
 _MOST_DRAWN = 300_000
 
@@ -69,7 +69,7 @@ class _Dots:
 
 def _dots(session: Session, run: Run, name: str) -> _Dots:
     every = math.ceil(run.n_points / _MOST_DRAWN)
-    found = stored.numbers(session, tables.point_density, run, ("x", "y", "count", "mean_date"), every, order="count")
+    found = numbers(session, tables.point_density, run, ("x", "y", "count", "mean_date"), every, order="count")
     frame, x, y = wording.map_coordinates(run.crs, found["x"], found["y"])
     near = np.c_[x, y][is_not_stray(run, found["x"], found["y"])]
     box = basemap.padded(tuple(np.quantile(near, [0.002, 0.998], axis=0).ravel()), frame)

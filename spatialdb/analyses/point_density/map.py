@@ -18,8 +18,8 @@ from spatialdb.geo.mercator import PIXELS
 from spatialdb.pipeline.interfaces import Maps
 from spatialdb.pipeline.strays import is_not_stray
 from spatialdb.store.database import Session
-from spatialdb.store.results import runs
 from spatialdb.store.results.cache import ResultCache
+from spatialdb.store.results.numbers import numbers
 
 _RADIUS = 2  # of a dot, in pixels
 _CLICK = 6  # how many pixels a click may miss by
@@ -57,7 +57,7 @@ class _Points:
 
 
 def _read(session: Session, run: Run) -> _Points:
-    found = runs.numbers(session, tables.point_density, run, ("x", "y", "count", "mean_date", "point_id"))
+    found = numbers(session, tables.point_density, run, ("x", "y", "count", "mean_date", "point_id"))
     step = len(found["x"]) // 100_000 + 1
     shown = is_not_stray(run, found["x"][::step], found["y"][::step])
     x, y = mercator.from_crs(found.pop("x"), found.pop("y"), run.crs)

@@ -12,7 +12,7 @@ from spatialdb.findings.report import Changes, Report
 from spatialdb.geo.lengths import format_length
 from spatialdb.pipeline.reading.pairing import cannot_pair
 from spatialdb.store.database import Session
-from spatialdb.store.results import runs as stored
+from spatialdb.store.results.numbers import numbers
 
 _PERCENTILES = [10, 25, 50, 75, 90, 100]
 _MEDIAN = _PERCENTILES.index(50)
@@ -38,7 +38,7 @@ class PointDensityReport(Report):
         if earlier.radius != later.radius:
             raise cannot_pair(before, after, "--radius", format_length(earlier.radius), format_length(later.radius))
         first, second = (
-            np.percentile(stored.numbers(session, tables.point_density, run, ("count",))["count"], _PERCENTILES)
+            np.percentile(numbers(session, tables.point_density, run, ("count",))["count"], _PERCENTILES)
             for run in (before, after)
         )
         columns = {"percentile": _PERCENTILES, "count_from": first, "count_to": second, "difference": second - first}

@@ -82,6 +82,7 @@ class CaseTotals(OfPair):
         before, after = self.before, self.after
         first, second = (RiskSummary.of(run).n_background for run in (before, after))
         return (
-            f"Between {before.period} and {after.period}, {after.dataset} went from {before.n_points:,} cases to "
+            f"Between {wording.period(before, [before])} and {wording.period(after, [after])}, "
+            f"{after.dataset} went from {before.n_points:,} cases to "
             f"{after.n_points:,} and from {first:,} background points to {second:,}."
         )

@@ -18,6 +18,7 @@ from spatialdb.geo.lengths import format_length
 from spatialdb.pipeline.interfaces import Asked, Figures
 from spatialdb.store.database import Session
 from spatialdb.store.results import runs as stored
+from spatialdb.store.results.numbers import numbers
 
 _RING: dict[str, Any] = {"fillstyle": "none", "markersize": 12, "markeredgewidth": 1.6}
 Marked = Sequence[tuple[Curve, float | None]]  # each with its optimum
@@ -29,7 +30,7 @@ class ScaleFigures(Figures):
         ratios, homs = [], []
         for run in runs:
             columns = ("cell_size", "nsr", "nsr_min", "nsr_max", "hom")
-            found, summary = stored.numbers(session, tables.nsr, run, columns, order="cell_size"), ScaleSummary.of(run)
+            found, summary = numbers(session, tables.nsr, run, columns, order="cell_size"), ScaleSummary.of(run)
             name, sizes = wording.period(run, runs), found["cell_size"]
             ratios.append((Curve(name, sizes, found["nsr"], found["nsr_min"], found["nsr_max"]), summary.optimal_size))
             homs.append((Curve(name, sizes, found["hom"]), summary.hom_optimal_size))

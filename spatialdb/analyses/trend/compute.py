@@ -10,7 +10,17 @@ from spatialdb.compute.scratch import CHUNK
 from spatialdb.compute.threads import slices
 from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.methods.inference.thresholds import holm
-from spatialdb.methods.trend.regression import counts_by_interval, fit_lines, fit_trends, interval_edges, tells_seasons
+from spatialdb.methods.time.calendar import as_date, day_number
+from spatialdb.methods.time.periods import Period, end_of_month
+from spatialdb.methods.trend.regression import (
+    counts_by_interval,
+    fit_lines,
+    fit_trends,
+    fit_yearly_means,
+    interval_edges,
+    intervals_of_season,
+    tells_seasons,
+)
 from spatialdb.pipeline.interfaces import Computation, Settings
 from spatialdb.pipeline.study import Sample, Samples
 from spatialdb.store.results.drafts import Draft
@@ -25,7 +35,7 @@ class TrendComputation(Computation[Trend, Settings]):
         overlay = Overlay(areas, study.frame) if areas else None
         for sample in samples.wanted:
             with samples.run(sample) as run:
-                self._analyse(run, *self._count(sample, overlay))
+                self._analyse(run, sample.period, *self._count(sample, overlay))
         if overlay:
             overlay.note_oddities(study.report)
 
@@ -36,10 +46,15 @@ class TrendComputation(Computation[Trend, Settings]):
             some = days[chunk]
             first, last = np.fmin.reduce(some, initial=first), np.fmax.reduce(some, initial=last)
             undated += int(np.isnan(some).sum())
+        dates = self.study.dates
+        if undated == len(days) and dates and dates.has_months:
+            raise TooFewPoints("its dates are months, and name no day; use --interval month")
         if undated == len(days):
             raise TooFewPoints("no point has a date that names its day; load the points with --time")
         if undated:
             self.study.report.note(f"Left out {counted(undated, 'point')} whose day is not known.")
+        if dates and dates.has_months and as_date(last).day == 1:  # it stands for its whole month
+            last = day_number(min(end_of_month(as_date(last)), dates.last))
         return interval_edges(first, last, self.options.interval)
 
     def _count(self, sample: Sample, overlay: Overlay | None) -> tuple[Ints, list[str], Floats]:
@@ -67,10 +82,16 @@ class TrendComputation(Computation[Trend, Settings]):
         kept = np.flatnonzero(np.r_[True, overlay.has_extent if overlay else []])
         return edges, [names[row] for row in kept], counts[kept]
 
-    def _analyse(self, run: Draft, edges: Ints, names: list[str], counts: Floats) -> None:
+    def _analyse(self, run: Draft, period: Period, edges: Ints, names: list[str], counts: Floats) -> None:
         """Fit and record a line for each area. The total is tested alone, and the polygons as one family."""
-        lines = fit_lines(edges[:-1], counts) if self.options.plain else fit_trends(edges, counts)
-        starts, tested = edges[:-1].astype("datetime64[D]"), tells_seasons(edges) and not self.options.plain
+        days, plain = edges[:-1], self.options.plain
+        if period.months:  # the rest of the year has no points, and must not count as zero
+            within, years = intervals_of_season(edges, period)
+            days, counts = days[within], counts[:, within]
+            lines = fit_lines(days, counts) if plain else fit_yearly_means(days, counts, years)
+        else:
+            lines = fit_lines(days, counts) if plain else fit_trends(edges, counts)
+        starts, tested = days.astype("datetime64[D]"), tells_seasons(edges) and not plain
         p_values = np.where(np.isnan(lines.p_value) & (lines.slope != 0), 0, lines.p_value)  # exactly on a line
         significant = np.r_[holm(p_values[:1]), holm(p_values[1:])] & tested
         run.add(

@@ -31,7 +31,13 @@ class Trend(Options):
     def _check(self) -> Self:
         if self.per_feature is not None and self.region is None:
             raise ValueError("--per-feature needs a --region whose polygons it names")
+        if self.by == "weekday" and self.interval == "day":
+            raise ValueError("a weekday comes once a week, so --by weekday needs an --interval of week or month")
         return self
+
+    @property
+    def takes_months(self) -> bool:
+        return self.interval == "month"
 
     @property
     def polygons(self) -> Polygons | None:

@@ -21,6 +21,7 @@ class ReadOptions:
     sheet: str | None = None
     layer: str | None = None
     keep_absences: bool = False
+    timezone: str | None = None
     earlier: Mapping[str, str] = field(default_factory=dict)  # what earlier loads were told, and their `found_time`
     by_name_only: bool = False  # the dataset is of the first release, which found columns by fewer names alone
     text_columns: frozenset[str] = frozenset()  # those that the dataset holds as text

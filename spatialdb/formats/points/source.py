@@ -35,4 +35,5 @@ class Source:
     has_geometry: bool = False  # then the columns gx and gy hold the points
     delimiter: str | None = None
     has_quotes: bool = True  # so that a value might run over several lines
+    zones: dict[int, str] = field(default_factory=dict)  # of each column whose type names the zone of its times
     true_numbers: bool = False  # numbers were not typed as text, so a point in one never marks thousands

@@ -16,6 +16,7 @@ from spatialdb.formats.kinds import ARROW_TYPES
 from spatialdb.formats.names import DATE_PRECISION, OWN_COLUMNS, database_names
 from spatialdb.formats.points import expressions as sql
 from spatialdb.formats.points.columns.contents import as_kind
+from spatialdb.formats.points.dates.zones import in_zone
 from spatialdb.formats.points.source import Rows
 from spatialdb.formats.points.surveying.survey import REASONS, Survey
 from spatialdb.formats.tables import FORMULA
@@ -58,15 +59,18 @@ def point_batches(
         if survey.contents[index].kind or kinds[name] == "varchar"
     }
     wrapped = "case when x > 180 then x - 360 else x end" if is_geographic(survey.crs) else "x"
-    own = f"usable, {wrapped}, y, weight, sql_time, coalesce(day_text, spare_day_text), seconds"
+    own = f"usable, {wrapped}, y, weight, sql_time, coalesce(day_text, spare_day_text), seconds, utc_offset"
     calendar = _Calendar(survey)
     allow_memory_for(engine, len(survey.source.headers))
     result = engine.execute(f"select {', '.join([own, *filled.values()])} from {survey.parsed}")
     for batch in result.to_arrow_reader(min(_BATCH_ROWS, _BATCH_CELLS // (len(kinds) + len(OWN_COLUMNS)))):
         if batch[0].false_count:  # filtered here, since DuckDB would parse the coordinates again for a WHERE clause
             batch = batch.filter(batch[0])
-        _, x, y, weight, sql_time, day_text, seconds, *further = batch.columns
+        _, x, y, weight, sql_time, day_text, seconds, offsets, *further = batch.columns
         observed_at, year, precision = calendar.times(sql_time, day_text, seconds)
+        if survey.timezone:
+            local = in_zone(observed_at, survey.timezone, offsets, survey.own_zone)
+            observed_at, year = pc.coalesce(local, observed_at), pc.coalesce(pc.year(local).cast(pa.int32()), year)
         read = dict(zip(filled, map(_trimmed, further) if survey.source.textual else further, strict=True))
         read[DATE_PRECISION] = precision
         columns = {"x": x, "y": y, "geom": _as_wkb(x, y), "observed_at": observed_at, "year": year, "weight": weight}

@@ -1,6 +1,6 @@
 """Blocks of time that can be taken as independent, although the reports within one come in bursts.
 
-`TimeBlocks` are of equal length, and give a variance. `StratifiedBlocks` are of about equal weight, so that a
+`TimeBlocks` give a variance. `StratifiedBlocks` are of about equal weight, so that a
 permutation test may exchange them. Both start on Mondays, unless they are shorter than a week.
 """
 
@@ -18,7 +18,8 @@ from spatialdb.methods.time.precision import DAY, from_moments, middle_days, to_
 GOLDEN_HASH = 1618.033988749895
 _LENGTHS = (14, 7, 2, 1)  # days. The longer a block, the fewer bursts its ends cut in two
 _FEWEST, _ENOUGH = 3, 8  # effective numbers of blocks
-_MOST = 64  # blocks that have points
+_MOST, _JOINED = 64, 32  # blocks that have points, and how many are made of more than that
+_YEAR, _DECEMBER = 365, 31  # days
 _CHUNK = 1 << 19
 _STRATIFIED_WEEKS = 4  # in a block, as far as the next line allows
 _FEWEST_STRATIFIED, _MOST_STRATIFIED = 48, 120  # blocks
@@ -28,7 +29,7 @@ _SEASONS_FROM = 1.5 * _JULIAN_YEAR
 
 @dataclass(frozen=True)
 class TimeBlocks:
-    """Runs of `length` days. Only those that have points are numbered."""
+    """Runs of `length` days, or in a long period of several times that. Only those that have points are numbered."""
 
     length: int
     first_day: int
@@ -45,23 +46,30 @@ class TimeBlocks:
         return _blocks_of(days, x, self.first_day, self.of_day, np.cumsum(self.shares))
 
 
-def choose_time_blocks(days: Floats, weights: Floats) -> TimeBlocks | None:
+def choose_time_blocks(days: Floats, weights: Floats, *, whole_years: bool = False) -> TimeBlocks | None:
     """Cut the record into the longest blocks of which there are enough.
 
     `days` is (n,), NaN where undated; `weights` is (n,), or (1,) if all are equal. Returns None if fewer than 3 fit.
+    `whole_years` is for the points of one season in many years, each of which has its own weather and observers.
     """
     first, by_day = daily_totals(days, weights)
     if not by_day.any():
         return None
+    day = first + np.arange(len(by_day))
+    units = {length: (day - FIRST_MONDAY) // length for length in _LENGTHS}
+    if whole_years:  # a December goes with the January after it
+        units = {_YEAR: interval_numbers(day + _DECEMBER, "year")} | units
     candidates = []
-    for length in _LENGTHS:
-        block = (np.arange(len(by_day)) + (first - FIRST_MONDAY) % length) // length
-        totals = np.bincount(block, by_day)
-        if np.count_nonzero(totals) <= _MOST:
-            number = np.maximum(np.cumsum(totals > 0) - 1, 0)
-            candidates.append(TimeBlocks(length, first, number[block], totals[totals > 0] / totals.sum()))
-    best = max(candidates, key=lambda blocks: round(min(blocks.effective_number, _ENOUGH), 6), default=None)
-    return best if best and best.effective_number >= _FEWEST else None
+    for length, unit in units.items():
+        totals = np.bincount(unit - unit[0], by_day)
+        of_day = np.maximum(np.cumsum(totals > 0) - 1, 0)[unit - unit[0]]
+        if np.count_nonzero(totals) > _MOST:  # a long period, whose neighbouring blocks are joined
+            if length < max(_LENGTHS):
+                continue
+            of_day = _even_runs(totals[totals > 0], _JOINED)[of_day]
+        candidates.append(TimeBlocks(length, first, of_day, np.bincount(of_day, by_day) / by_day.sum()))
+    best = max(candidates, key=lambda blocks: round(min(blocks.effective_number, _ENOUGH), 6))
+    return best if best.effective_number >= _FEWEST else None
 
 
 def degrees_of_freedom(blocks: TimeBlocks | None, points: int) -> float:

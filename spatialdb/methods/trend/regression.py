@@ -7,12 +7,14 @@ from scipy.special import fdtrc, stdtr
 
 from spatialdb._errors import TooFewPoints
 from spatialdb.geo.arrays import Flags, Floats, Ints
-from spatialdb.methods.time.calendar import DAYS_A_YEAR, interval_numbers, whole_interval_edges
+from spatialdb.methods.time.calendar import DAYS_A_YEAR, in_cycle, interval_numbers, whole_interval_edges
+from spatialdb.methods.time.periods import Period
 
 _FEWEST_INTERVALS = 3
 _SEASONS_FROM = 1.8 * DAYS_A_YEAR  # two years, less the partial intervals at the ends
 _YEARS_AS_UNITS_FROM = 5.8 * DAYS_A_YEAR  # six, likewise
 _YEARS_DIFFER = 0.02  # the level of the F test that makes fewer years the units
+_MOST_OF_A_SEASON = 0.7  # three weeks of four will do, but not two months of three
 _HARMONICS = 4
 _FEW_COSINES, _MANY_COSINES = 7, 24
 _WHITE = 1.25  # residuals are white if their slow swings have less than this times the power of the rest
@@ -52,7 +54,7 @@ class Lines:
     p_value: Floats
 
 
-def fit_lines(starts: Ints, counts: Floats) -> Lines:
+def fit_lines(starts: Ints | Floats, counts: Floats) -> Lines:
     """Fit (series, intervals) counts by ordinary least squares, on the days on which the intervals start."""
     time = starts - starts.mean()
     deviations = counts - counts.mean(axis=1, keepdims=True)
@@ -60,6 +62,26 @@ def fit_lines(starts: Ints, counts: Floats) -> Lines:
     freedom = len(time) - 2
     error = np.sqrt(np.square(deviations - slope[:, None] * time).sum(axis=1) / freedom / (time @ time))
     return _t_test(slope, error, freedom)
+
+
+def intervals_of_season(edges: Ints, season: Period) -> tuple[Ints, Ints]:
+    """The indices of the intervals that lie wholly in a season or a month of the year, and the year of each.
+
+    A December goes with the January after it. A year that the record covers only in part is left out.
+    """
+    within = np.flatnonzero(in_cycle(edges[:-1], season) & in_cycle(edges[1:] - 1, season))
+    _, years, sizes = np.unique(interval_numbers(edges[within] + 31, "year"), return_inverse=True, return_counts=True)
+    is_whole = sizes > _MOST_OF_A_SEASON * sizes.max(initial=0)
+    if is_whole.sum() < _FEWEST_INTERVALS:
+        raise TooFewPoints(f"the trend of a season or a month needs {_FEWEST_INTERVALS} years of it")
+    return within[is_whole[years]], years[is_whole[years]]
+
+
+def fit_yearly_means(starts: Ints, counts: Floats, years: Ints) -> Lines:
+    """Fit (series, intervals) counts through the mean of each year, so that years are the independent units."""
+    members = years[:, None] == np.unique(years)  # (intervals, years)
+    means = members / members.sum(axis=0)
+    return fit_lines(starts @ means, counts @ means)
 
 
 def _t_test(slope: Floats, error: Floats, freedom: Floats | int) -> Lines:

@@ -27,6 +27,11 @@ def successive(session: Session, pairs: str, current: Sequence[Run], *keys: str)
     `pairs` names a private view of all pairs. Those grow with the square of the periods, too many for a snapshot.
     """
     later = ", ".join(["run_to", *keys])
-    query = f"select distinct on ({later}) run_from, {later} from sdb_store.{pairs} order by {later}, period_from desc"
+    earlier = "(select run_id as run_from, period_start, cycle_position from sdb_store.runs) as earlier"
+    latest_first = "period_start desc nulls last, cycle_position desc, period_from desc"
+    query = (
+        f"select distinct on ({later}) run_from, {later} from sdb_store.{pairs} join {earlier} using (run_from) "
+        f"order by {later}, {latest_first}"
+    )
     by_id = {run.run_id: run for run in current}
     return [(by_id[before], by_id[after], *rest) for before, after, *rest in session.sql(query)]

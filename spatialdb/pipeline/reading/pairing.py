@@ -1,7 +1,10 @@
 """Whether two runs can be compared."""
 
+import shlex
+
 from spatialdb._errors import SpatialdbError
 from spatialdb._records import Run
+from spatialdb.pipeline.options import TIME_OPTIONS
 from spatialdb.store.database import Session
 
 _SELECTION = (
@@ -37,15 +40,15 @@ def check_pair(session: Session, before: Run, after: Run) -> None:
 
 def cannot_pair(before: Run, after: Run, what: str, first: str, second: str) -> SpatialdbError:
     """The error for runs whose `what` differs, with the command that would mend it."""
-    years = " ".join(f"--year {year}" for year in sorted({before.year or 0, after.year or 0}))
-    options = {
-        "--by": after.parameters["by"] if after.parameters["by"] != "year" else None,
-        "--name": after.name if after.name != "default" else None,
-    }
-    extra = "".join(f" {option} {value}" for option, value in options.items() if value)
+    given = after.parameters
+    options = [f"--year {year}" for year in sorted({run.year for run in (before, after) if run.year is not None})]
+    cuts = [key for key in sorted(TIME_OPTIONS) if given.get(key) not in (None, "year")]
+    options += [f"--{key} {shlex.quote(given[key])}" for key in cuts]
+    if after.name != "default":
+        options.append(f"--name {shlex.quote(after.name)}")
     per_period = " and without --bandwidth-per-period" if after.parameters.get("bandwidth_per_period") else ""
     return SpatialdbError(
         f"These runs cannot be compared, since their {what} differs: {first} in {before.period}, and {second} in "
         f"{after.period}. Compute both in one command, with your other options{per_period}: "
-        f"spatialdb {after.analysis} {after.dataset} {years}{extra}"
+        f"spatialdb {after.analysis} {after.dataset} {' '.join(options)}"
     )

@@ -11,6 +11,7 @@ from spatialdb._records import Comparison, Run
 from spatialdb.formats import tables
 from spatialdb.formats.output import check_target
 from spatialdb.geo.crs import LONLAT, PLANE
+from spatialdb.pipeline.reading.like_for_like import partial_periods
 from spatialdb.pipeline.reading.pairing import check_pair
 from spatialdb.pipeline.registry import Registry
 from spatialdb.store.database import Session, Store
@@ -65,11 +66,11 @@ def compare(
     report = analyses.require(analysis).report
     with store.reading() as session:
         before, after = stored.pair(session, analysis, dataset, name, periods)
-        if periods[0] != before.period:
+        if periods[0].lower().zfill(2) != before.period.lower().zfill(2):
             store.report.note(f"Change is reported from the earlier period, {before.period}, to the later.")
         check_pair(session, before, after)
         refuse_unused(analysis, ["level"] if report.has_levels else [], level=level)
-        return report.compare(session, before, after, level)
+        return report.compare(session, before, after, level, partial_periods(session, analyses, before, after))
 
 
 def result(session: Session, analyses: Registry, runs: Runs, view: str | None, level: int | None) -> pa.Table:

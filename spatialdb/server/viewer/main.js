@@ -2,7 +2,7 @@
 
 import { buttons, byId, complain, element, fill, json } from "./page.js";
 import { figure, showSheet, tables } from "./sheet.js";
-import { periodName, showChoices, showDetails, showFindings } from "./sidebar.js";
+import { periodTitle, showChoices, showDetails, showFindings } from "./sidebar.js";
 import { Stage } from "./stage.js";
 import * as state from "./state.js";
 
@@ -60,7 +60,7 @@ async function show() {
   if (own !== turn) return;
   const { run, since, mode, tab, query } = view;
   state.write({ run: run.run_id });
-  const when = since ? `${since.period} to ${run.period}` : periodName(run);
+  const when = since ? `${periodTitle(since)} to ${periodTitle(run)}` : periodTitle(run);
   const title = `${state.about(run).title} of ${run.dataset} · ${when}${run.is_current ? "" : ` · superseded version ${run.version}`}`;
   byId("title").textContent = title;
   document.title = `${title} · spatialdb`;

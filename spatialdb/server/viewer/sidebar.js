@@ -5,7 +5,10 @@ import { about, earlierThan, periodsOf, seriesOf } from "./state.js";
 
 const MODES = { one: "Off", "side-by-side": "Side by side", swipe: "Swipe", change: "Change" };
 
-export const periodName = (run) => (run.period === "all" ? "All points" : run.period);
+const periodName = (run) => (run.period === "all" ? "All points" : run.period) + (run.is_complete ? "" : " (incomplete)");
+
+/** With its dates, if its name does not say them. */
+export const periodTitle = (run) => periodName(run) + (run.parameters.by ? "" : ` (${run.period_start} to ${run.period_end})`);
 
 const field = (caption, control) => element("div", {}, element("span", { className: "caption" }, caption), control);
 const picker = (name, options, ...rest) => (options.length > 10 ? menu : buttons)(name, options, ...rest);
@@ -61,7 +64,8 @@ export function showChoices({ runs, run, since, mode, modes, query, levels }, go
 export function showFindings(run, comparison) {
   // Indented lines are a terminal's tables, which have a tab of their own here.
   const prose = (text) => (text ?? "").split("\n").filter((line) => /^\S.*[^:]$/.test(line)).map((line) => element("p", {}, line));
-  const headline = Object.entries({ points: number(run.n_points), ...run.headline }).filter(([, text]) => text);
+  const dates = run.parameters.by ? "" : `${run.period_start} to ${run.period_end}`;
+  const headline = Object.entries({ dates, points: number(run.n_points), ...run.headline }).filter(([, text]) => text);
   const changes = element("div", { id: "comparison" });
   fill(byId("findings"), facts(headline), comparison ? changes : prose(run.words));
   comparison?.then(

@@ -35,13 +35,26 @@ export function remember(name, value) {
 
 export const seriesOf = (run) => JSON.stringify([run.analysis, run.dataset, run.name]);
 
+const CYCLES = ["season", "month-of-year", "weekday", "hour"];
+const IN_ORDER = ["DJF", "MAM", "JJA", "SON", "Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"];
+
+/** Equal for periods that may be compared. */
+const familyOf = (run) => run.parameters.by ?? run.summary.until ?? "named";
+
+/** Text that sorts a series' periods by their dates, and then those of each cycle by their place in it. */
+function orderOf(run) {
+  if (!CYCLES.includes(run.parameters.by)) return `${run.period_start ?? run.period} ${run.period}`;
+  return `~${run.parameters.by} ${String(IN_ORDER.indexOf(run.period) + 10)} ${run.period}`;
+}
+
 /** The current runs of a run's series, in order of time. */
 export function periodsOf(runs, run) {
   const own = runs.filter((other) => other.is_current && seriesOf(other) === seriesOf(run));
-  return own.sort((a, b) => a.period.localeCompare(b.period));
+  return own.sort((a, b) => (orderOf(a) < orderOf(b) ? -1 : 1));
 }
 
 /** Those that it can be compared with. */
 export function earlierThan(runs, run) {
-  return periodsOf(runs, run).filter((other) => other.period.length === run.period.length && other.period < run.period);
+  const precedes = (other) => (other.period_end && run.period_start ? other.period_end < run.period_start : orderOf(other) < orderOf(run));
+  return periodsOf(runs, run).filter((other) => familyOf(other) === familyOf(run) && precedes(other));
 }

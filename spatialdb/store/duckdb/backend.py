@@ -87,6 +87,9 @@ class DuckDB(Backend):
         points = sa.table(sa.quoted_name(table, True), schema=POINTS)
         return str(connection.execute(sa.select(sa.func.sum(row), sa.func.count()).select_from(points)).one())
 
+    def logged_mark(self, connection: sa.Connection, table: str) -> str | None:
+        return None
+
     def watch_edits(self, connection: sa.Connection, table: str) -> None:
         """A hash needs no preparing."""
 

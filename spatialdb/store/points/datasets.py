@@ -58,6 +58,7 @@ class Dataset:
     home_lon: float | None
     home_lat: float | None
     updated_at: Any
+    kept_dates: dict[str, Any] | None = None
     link_problem: str | None = None  # why a link's view cannot be read; it is looked up, and not stored
 
     @property
@@ -70,6 +71,10 @@ class Dataset:
                 f"and its runs with `spatialdb drop dataset {self.name}`. Its query was: {self.link_sql}"
             )
         return self.name.lower()  # so that SQL finds it unquoted on both databases
+
+    @property
+    def table(self) -> sa.TableClause:
+        return sa.table(sa.quoted_name(self.table_name, True), schema=schema.POINTS)
 
     @property
     def home(self) -> tuple[float, float] | None:

@@ -4,12 +4,14 @@ import dataclasses
 
 from spatialdb._errors import SpatialdbError, counted
 from spatialdb._records import Loaded
+from spatialdb.formats.engine import literal
 from spatialdb.formats.names import OWN_COLUMNS, database_names, snake_case
 from spatialdb.formats.points.columns.roles import find_roles
 from spatialdb.formats.points.dates.dating import find_dating
+from spatialdb.formats.points.dates.zones import check_zone
 from spatialdb.formats.points.head import Head
 from spatialdb.formats.points.options import ReadOptions
-from spatialdb.formats.points.surveying.remarks import undated, warn_of_left_out
+from spatialdb.formats.points.surveying.remarks import in_utc, undated, warn_of_left_out
 from spatialdb.geo.crs import LONLAT, is_geographic, parse_crs
 from spatialdb.store import schema
 from spatialdb.store.database import Session, quoted
@@ -25,6 +27,7 @@ _LARGEST_COORDINATE = 1e12  # beyond it, and for NaN and infinity, a row has no 
 def link(session: Session, name: str, query: str, options: ReadOptions, *, replace: bool) -> Loaded:
     """Make the dataset `name` of a SELECT, and return what it holds now. `options` may name columns and the CRS."""
     check_name(name, "dataset")
+    check_zone(options.timezone)
     datasets.lock(session, name)
     if previous := datasets.find(session, name):
         if not replace:
@@ -53,6 +56,8 @@ def link(session: Session, name: str, query: str, options: ReadOptions, *, repla
         session.report.warn(undated("the query", source.other_times, options))
     elif source.other_times:
         session.report.note(f"The dates are from {source.used['time']}. For others, give --time: {source.other_times}.")
+    if source.has_zone and not options.timezone:
+        session.report.note(in_utc(f"The times in {source.used['time']}"))
     warn_of_left_out(linked, session.report)
     return linked
 
@@ -82,6 +87,9 @@ class _Query:
         session.sql(f"drop view {quoted(schema.POINTS, probe)}")
         self._find_roles(options)
         self._find_id()
+        self.has_zone = self._kinds.get(self.used.get("time", "")) == "timestamptz"
+        if options.timezone and not self.has_zone:
+            raise SpatialdbError("--timezone is for a time column of the type timestamptz, and the query has none.")
 
     def _find_roles(self, options: ReadOptions) -> None:
         headers = list(self._kinds)
@@ -169,7 +177,7 @@ class _Query:
         if _holds_years(title, kind):
             return "null::timestamp", f"{value}::integer"
         if kind == "timestamptz":  # the database has lost the local time; a fixed zone is at least repeatable
-            value = f"({value} at time zone 'UTC')"
+            value = f"({value} at time zone {literal(self._options.timezone or 'UTC')})"
         elif kind not in ("date", "timestamp"):
             raise SpatialdbError(
                 f"The time column {title} is not a date, a timestamp or a year. Cast it in the query, or give "

@@ -31,6 +31,7 @@ def with_earlier_options(session: Session, dataset: Dataset, options: ReadOption
         options,
         id=options.id or dataset.id_column,
         weight=options.weight or earlier.get("weight"),
+        timezone=options.timezone or earlier.get("timezone"),
         keep_absences=options.keep_absences or "keep_absences" in earlier,
         earlier=earlier,
         by_name_only=by_name_only,
@@ -45,7 +46,7 @@ def _has_absences(session: Session, dataset: Dataset) -> bool:
 
 def to_remember(options: ReadOptions, used: dict[str, str]) -> dict[str, str]:
     """What the dataset is to keep for later loads. `used` names the column that this load took for each role."""
-    told = {name: getattr(options, name) for name in ("x", "y", "time", "weight", "decimal")}
+    told = {name: getattr(options, name) for name in ("x", "y", "time", "weight", "decimal", "timezone")}
     told["date_format"] = options.date_format if options.date_format in ORDERS else None
     told["keep_absences"] = "true" if options.keep_absences else None
     found = {} if options.by_name_only else {_BY_CONTENT: "true", "found_time": used.get("time")}

@@ -79,6 +79,9 @@ class PostGIS(Backend):
         run_sql(connection, "set local statement_timeout = default")
 
     def change_mark(self, connection: sa.Connection, table: str, columns: Sequence[str]) -> str | None:
+        return self.logged_mark(connection, table)
+
+    def logged_mark(self, connection: sa.Connection, table: str) -> str | None:
         """A trigger notes each transaction that changes rows. Changes to the table itself show in the catalogue."""
         return connection.scalar(sa.text(_CHANGE_MARK), {"schema": POINTS, "table": table})
 

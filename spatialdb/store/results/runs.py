@@ -16,10 +16,8 @@ from spatialdb.formats.engine import literal
 from spatialdb.formats.names import snake_case
 from spatialdb.methods.time.periods import Period
 from spatialdb.store import names, schema
-from spatialdb.store.backend import Columns
 from spatialdb.store.database import Session, now, quoted
 from spatialdb.store.points import datasets
-from spatialdb.store.points.extraction import as_days, or_nan
 from spatialdb.store.results import checks
 from spatialdb.store.results.drafts import Batch, Draft
 
@@ -44,10 +42,11 @@ def save(session: Session, batch: Batch) -> list[Run]:
     if stored := select(session, _RUNS.c.batch == batch.key):
         return stored
     current = select(session, IS_CURRENT, _RUNS.c.dataset == dataset, _RUNS.c.analysis == analysis)
-    check_series(current, {draft.row["name"] for draft in batch.drafts}, first["parameters"]["split"])
+    wanted = {draft.row["name"] for draft in batch.drafts}
+    check_series(current, wanted, first["parameters"]["split"], first["period_kind"])
     drafts = batch.drafts
     if batch.only_if_new:  # another refresh may have been quicker
-        made_of = ("name", "period", "input_fingerprint", "crs")
+        made_of = ("name", "period", "period_start", "period_end", "is_complete", "input_fingerprint", "crs")
         there = set(map(attrgetter(*made_of), current))
         drafts = [draft for draft in drafts if itemgetter(*made_of)(draft.row) not in there]
     if not drafts:
@@ -60,13 +59,19 @@ def save(session: Session, batch: Batch) -> list[Run]:
     return select(session, _RUNS.c.batch == batch.key)
 
 
-def check_series(current: Sequence[Run], wanted: Collection[str], split: str | None) -> None:
+def check_series(current: Sequence[Run], wanted: Collection[str], split: str | None, kind: str) -> None:
     """Refuses to continue any of the `wanted` series that were split by another column than `split`, or not at all.
 
     `current` has the current runs of the analysis and dataset. Only a --name of the user's own may take a series over.
+    Nor may periods of this `kind` replace others that merely have the same names.
     """
     columns = defaultdict(set)
     for run in current:
+        if {kind, run.parameters["by"]} == {"hour", "month-of-year"} and run.name in wanted:
+            raise SeriesTaken(
+                f"The series {run.name} has runs --by {run.parameters['by']}, whose periods are numbered like these and "
+                f"would be replaced. Keep them apart with --name, as in --name {kind}."
+            )
         columns[run.name].add(snake_case(run.parameters.get("split") or ""))
     for name in sorted(columns.keys() & set(wanted)):
         if snake_case(split or "") in columns[name] or (split is None and name != "default"):
@@ -118,7 +123,8 @@ def select(session: Session, *conditions: Any) -> list[Run]:
     """The runs that meet the conditions, oldest first."""
     stored = [field.name for field in dataclasses.fields(Run) if field.name != "is_stale"]
     columns = [IS_CURRENT if name == "is_current" else _RUNS.c[name] for name in stored]
-    return [Run(*row) for row in session.rows(sa.select(*columns).where(*conditions).order_by(_RUNS.c.run_id))]
+    rows = session.rows(sa.select(*columns).where(*conditions).order_by(_RUNS.c.run_id))
+    return [Run(**dict(zip(stored, row, strict=True))) for row in rows]
 
 
 def listing(session: Session, dataset: str | None, analysis: str | None, *, current: bool) -> list[Run]:
@@ -164,46 +170,24 @@ def pair(session: Session, analysis: str, dataset: str, name: str, periods: tupl
     if not series:
         known = sorted({run.name for run in current})
         raise SpatialdbError(f"{dataset} has no {analysis} series with the --name {name}. {choices(name, known)}")
+    found = []
     for period in periods:
-        if period not in series:
-            raise SpatialdbError(
-                f"{dataset} has no {analysis} run for {period}. Its periods: {', '.join(sorted(series))}."
-            )
-    first, second = sorted(periods)
-    if first == second or Period.named(first).kind != Period.named(second).kind:
-        raise SpatialdbError(f"Compare two different years, months or weeks, not {periods[0]} and {periods[1]}.")
-    return series[first], series[second]
+        spelt = (run for known, run in series.items() if known.lower() == period.lower().zfill(2))
+        if not (run := series.get(period) or next(spelt, None)):
+            in_order = ", ".join(each.period for each in sorted(series.values(), key=Period.of))
+            raise SpatialdbError(f"{dataset} has no {analysis} run for {period}. Its periods: {in_order}.")
+        found.append(run)
+    before, after = sorted(found, key=Period.of)
+    if not Period.of(before).precedes(Period.of(after)):
+        raise SpatialdbError(
+            f"Compare two different periods of one kind that do not overlap, not {periods[0]} and {periods[1]}."
+        )
+    return before, after
 
 
 def results(session: Session, table: sa.Table, run: Run, *order: str, **equal: Any) -> Sequence[Any]:
     """A run's rows of a result table, sorted by the columns of `order`, where the columns of `equal` match."""
     return session.rows(sa.select(table).filter_by(run_id=run.run_id, **equal).order_by(*order))
-
-
-def numbers(
-    session: Session,
-    table: sa.Table,
-    run: Run,
-    columns: Sequence[str],
-    every: int = 1,
-    order: str | None = None,
-    **equal: Any,
-) -> Columns:
-    """`results` as an (n,) array for each column, with NaN for null and times in days since 1970.
-
-    `every` thins a table that has a point_id to about one row in so many.
-    """
-    values = {
-        name: as_days(table.c[name]) if isinstance(table.c[name].type, sa.DateTime) else or_nan(table.c[name])
-        for name in columns
-    }
-    query = sa.select(*(value.label(name) for name, value in values.items())).where(table.c.run_id == run.run_id)
-    query = query.where(*(table.c[name] == value for name, value in equal.items()))
-    if every > 1:
-        # A large prime first, so that ids with a period of their own are thinned evenly.
-        query = query.where(sa.func.mod(sa.func.mod(table.c.point_id, 1_000_003), every) == 0)
-    found = session.backend.fetch_numbers(session.connection, query, table)
-    return {name: column[found[order].argsort()] for name, column in found.items()} if order else found
 
 
 def delete(session: Session, condition: Any) -> int:

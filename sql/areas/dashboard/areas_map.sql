@@ -2,4 +2,4 @@
 -- Needs: spatialdb areas DATASET
 select dataset, name, year, area, "count", intensity, rate, gi_z, status, geom
 from sdb.area_counts
-where length(period) = 4 and lon is not null
+where length(period) = 4 and year is not null and lon is not null

@@ -8,7 +8,7 @@ from (
     select dataset, name, year_to as year, year_from as year_before, count(z) as tested,
            sum((is_significant and z > 0)::int) as rose, sum((is_significant and z < 0)::int) as fell
     from sdb.density_change
-    where analysis = 'kde' and is_significant is not null and length(period_to) = 4 and year_from + 1 = year_to
+    where analysis = 'kde' and is_significant is not null and length(period_to) = 4 and year_from + 1 = year_to and is_complete
     group by dataset, name, year_to, year_from
 ) as c
 join sdb.surfaces as s

@@ -3,4 +3,4 @@
 select dataset, name, year_to as year, year_from as year_before, model, parameter, mean_to as mean,
        mean_from as mean_before, difference, z
 from sdb.model_change
-where length(period_to) = 4 and year_from + 1 = year_to
+where length(period_to) = 4 and year_from + 1 = year_to and is_complete

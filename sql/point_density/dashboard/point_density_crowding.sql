@@ -2,5 +2,5 @@
 -- Needs: spatialdb point-density DATASET --radius LENGTH --by year
 select dataset, name, year, avg(count) as mean_count, max(count) as highest_count
 from sdb.point_density
-where length(period) = 4
+where length(period) = 4 and year is not null
 group by dataset, name, year

@@ -6,4 +6,6 @@ select b.dataset, b.name, b.year, a.year as year_before, b.area, b.slope_per_day
 from sdb.trends as b
 left join sdb.trends as a
     on a.dataset = b.dataset and a.name = b.name and length(a.period) = 4 and a.year + 1 = b.year and a.area = b.area
-where length(b.period) = 4
+   and a.run_id in (select run_id from sdb.runs where is_complete)
+where length(b.period) = 4 and b.year is not null
+  and b.run_id in (select run_id from sdb.runs where is_complete)

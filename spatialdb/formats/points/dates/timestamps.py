@@ -1,4 +1,4 @@
-"""SQL for DuckDB that reads dates and clock times. An offset from UTC is dropped, not applied: local time stands."""
+"""SQL for DuckDB that reads dates and clock times. They come as written, without any offset from UTC applied."""
 
 import re
 
@@ -8,18 +8,19 @@ from spatialdb.formats.points import expressions as sql
 from spatialdb.formats.points.dates.clocks import CLOCK, ZONE, Clock
 from spatialdb.formats.points.dates.dating import SINCE_1970, Dating
 from spatialdb.formats.points.dates.days import ORDERS
+from spatialdb.formats.points.dates.zones import offset_seconds
 from spatialdb.formats.points.head import Head
 
 _LAST_SECOND = 86_399.999999  # 24:00 stays in its day
 _NOON = 43_200
 
 
-def with_times(rows: str, dating: Dating, head: Head) -> str:
+def with_times(rows: str, dating: Dating, head: Head, *, with_offsets: bool) -> str:
     """Add the time to each row of the query `rows`, in these columns.
 
     `sql_time` is the timestamp, where SQL can read it. Elsewhere, `days.py` is to read `day_text`, or if that is null,
     `spare_day_text` from the columns for year, month and day; `seconds` since midnight are then added. `clock` is the
-    seconds from a separate clock column.
+    seconds from a separate clock column. `utc_offset` is in seconds, where it is written and was asked for.
     """
     text, stamp, spare = "null::varchar", "null::timestamp", "null::varchar"
     if dating.time is not None and head.types[dating.time] in ("date", "timestamp"):
@@ -34,13 +35,15 @@ def with_times(rows: str, dating: Dating, head: Head) -> str:
     rows = f"select *, case when stamp is null then {sql.present(text)} end as unread from ({rows})"
     day = f"case when unread is not null then {_without_clock('unread')} end"
     seconds = f"coalesce(case when unread is not null then {_seconds_of_day('unread')} end, 0)"
-    time = "stamp"
+    time, offset = "stamp", offset_seconds(text) if with_offsets else "null::bigint"
     if dating.clock:  # a date with a clock time of its own keeps that, unless it is overridden
         joined = "stamp::date + to_microseconds(round(clock * 1e6)::bigint)"
         wanted = "true" if dating.clock.overrides else "stamp = stamp::date"
         time = f"case when clock is not null and {wanted} then {joined} else stamp end"
+        offset = f"case when clock is null or not coalesce({wanted}, true) then {offset} end"
         seconds = "coalesce(clock, 0)" if dating.clock.overrides else f"coalesce(nullif({seconds}, 0), clock, 0)"
     columns = f"{time} as sql_time, {day} as day_text, {spare} as spare_day_text, {seconds} as seconds"
+    columns += f", {offset} as utc_offset"
     return f"(select *, {columns} from ({rows}))"
 
 

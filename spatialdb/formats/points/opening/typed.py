@@ -83,6 +83,8 @@ def from_batches(
         raise NoPoints(f"{name} holds lines or polygons, not points. Store those with `spatialdb layer add`.")
     relation = f"(select *, false as overflow from read_parquet({file_literal(path)}, hive_partitioning=false))"
     source = Source(name, [schema[index].name for index in kept], [Reading(relation)], digest(path), textual=False)
+    types = enumerate(schema[index].type for index in kept)
+    source.zones = {number: kind.tz for number, kind in types if pa.types.is_timestamp(kind) and kind.tz}
     if geometry:
         source.has_geometry, source.crs = True, geometry.crs
     if tally["multipoints"]:

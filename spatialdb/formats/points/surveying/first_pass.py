@@ -10,6 +10,7 @@ from spatialdb.formats.points.columns.contents import Content, contents, still_f
 from spatialdb.formats.points.columns.roles import find_roles, with_earlier_columns
 from spatialdb.formats.points.dates.dating import find_dating
 from spatialdb.formats.points.dates.days import ORDERS, read_days
+from spatialdb.formats.points.dates.zones import written_zones
 from spatialdb.formats.points.head import ROWS, Head
 from spatialdb.formats.points.options import ReadOptions
 from spatialdb.formats.points.places.coordinates import implied_crs
@@ -68,6 +69,9 @@ def _survey(
     if not (crs and options.crs):
         crs = implied_crs(source, roles, head, dataset_crs)
     survey = Survey(source, reading, roles, dating, crs, *decimal_marks.choose(source, roles, options, head.rows))
+    survey.timezone = options.timezone
+    if dating.time is not None and not dating.clock:
+        survey.written_zones = written_zones(head.values(dating.time))
     _scan(survey, head, options, engine)
     if survey.counts.get("has_totals"):  # again, without that row
         _scan(survey, head, options, engine)

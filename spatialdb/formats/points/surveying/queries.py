@@ -35,7 +35,7 @@ def parsed_rows(survey: Survey, head: Head, *, keep_absences: bool) -> str:
     )
     rows = f"select *, {x} as x, {y} as y, {weight} as weight from {survey.reading.relation}"
     rows = f"select *, fate = {Fate.USABLE} as usable from (select *, {fate} as fate from ({rows}))"
-    return with_times(rows, survey.dating, head)
+    return with_times(rows, survey.dating, head, with_offsets=bool(survey.timezone))
 
 
 def measures(survey: Survey, head: Head) -> dict[str | Fate, str]:

@@ -10,6 +10,7 @@ from spatialdb._report import Reporter
 from spatialdb.formats.points.columns.roles import with_earlier_columns
 from spatialdb.formats.points.columns.titles import TITLES, usual
 from spatialdb.formats.points.dates.dating import SINCE_1970
+from spatialdb.formats.points.dates.zones import UTC_NAMES
 from spatialdb.formats.points.options import ReadOptions
 from spatialdb.formats.points.places.notations import PATTERNS
 from spatialdb.formats.points.surveying.survey import REASONS, Fate, Survey
@@ -21,7 +22,7 @@ def remark(surveys: Sequence[Survey], name: str, options: ReadOptions, report: R
     first, totals = surveys[0], Counter[object]()
     for survey in surveys:
         totals.update({what: count for what, count in survey.counts.items() if isinstance(count, int)})
-    for note in (*first.notes, *_choices(first)):
+    for note in (*first.notes, *_choices(first), *_zone(first, options)):
         report.note(note)
     of_opening = dict.fromkeys(warning for survey in surveys for warning in survey.source.warnings)
     of_dates = _dates(surveys, name, totals, with_earlier_columns(first.source.headers, options))
@@ -38,10 +39,23 @@ def _choices(survey: Survey) -> Iterator[str]:
     dating, roles, again = survey.dating, survey.roles, "For others, load with --replace and"
     if dating.time is not None and dating.others:
         yield f"The dates are from {survey.title(dating.time)}. {again} --time: {_listed(survey, dating.others)}."
-    if unit := SINCE_1970.get(dating.date_format or ""):
-        yield f"{survey.title(dating.time)} was read as {unit} since 1970, so the times are in UTC."
     if roles.other_points:
         yield f"The points are from {survey.title(roles.point)}. {again} --x: {_listed(survey, roles.other_points)}."
+
+
+def _zone(survey: Survey, options: ReadOptions) -> Iterator[str]:
+    title, zones = survey.title(survey.dating.time), {survey.own_zone} if survey.own_zone else survey.written_zones
+    unit = SINCE_1970.get(survey.dating.date_format or "")
+    if options.timezone:
+        if survey.dating.time is not None and not zones and "timezone" not in options.earlier:
+            yield f"The times in {title} name no zone, so they are taken to be those of {options.timezone} already."
+    elif zones and zones <= set(UTC_NAMES):
+        yield in_utc(f"{title} was read as {unit} since 1970, so the times" if unit else f"The times in {title}")
+
+
+def in_utc(times: str) -> str:
+    """The note for times that were kept in UTC. `times` is its subject."""
+    return f"{times} are in UTC. For local hours and days, give --replace and a --timezone like America/Chicago."
 
 
 def _places(survey: Survey, name: str, totals: Counter[object]) -> Iterator[str]:

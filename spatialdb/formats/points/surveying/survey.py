@@ -7,7 +7,7 @@ from typing import Any
 from spatialdb.formats.names import database_names
 from spatialdb.formats.points.columns.contents import Content
 from spatialdb.formats.points.columns.roles import Roles
-from spatialdb.formats.points.dates.dating import Dating
+from spatialdb.formats.points.dates.dating import SINCE_1970, Dating
 from spatialdb.formats.points.dates.days import Day
 from spatialdb.formats.points.source import Reading, Source
 
@@ -37,6 +37,15 @@ class Survey:
     contents: dict[int, Content] = field(default_factory=dict)  # of each column that holds no coordinates
     days: dict[str, Day] = field(default_factory=dict)  # the dates that SQL could not read, by their text
     notes: list[str] = field(default_factory=list)
+    timezone: str | None = None  # to turn the times into
+    written_zones: set[str] = field(default_factory=set)  # that the times of the first rows say they are in
+
+    @property
+    def own_zone(self) -> str | None:
+        """That of all the times, if their column's type or format has one."""
+        if self.dating.time is None or (self.dating.clock and self.dating.clock.overrides):
+            return None
+        return "UTC" if self.dating.date_format in SINCE_1970 else self.source.zones.get(self.dating.time)
 
     def title(self, index: int | None) -> str:
         """What messages call a column."""
