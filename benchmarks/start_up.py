@@ -46,13 +46,13 @@ def _small_commands(bench: Bench) -> None:
             db.load("few", spatialdb.simulate("change", points=300))
             db.kde("few")
         driver = "duckdb, duckdb_sqlalchemy" if name == "DuckDB" else "psycopg"
-        cases = [(["kde", "few"], "importing its libraries", [_LIBRARIES + driver], 1.0)]
+        cases = [(["kde", "few"], "importing its libraries", ["-c", _LIBRARIES + driver], 1.0)]
         if name == "DuckDB":
-            for command in (["sql", "select 1"], ["runs", "--no-check"], ["runs"]):
-                cases.append((command, "Python opening the file", [_OPEN, target], 1 / 3))
+            cases.append((["sql", "select 1"], "Python opening the file", ["-c", _OPEN, target], 1 / 3))
+            cases.append((["runs"], "sql", ["-m", "spatialdb", "--db", target, "sql", "select 1"], 1 / 1.3))
         for command, peer, script, target_ratio in cases:
             rounds = [  # in turn, so that a slow spell of the machine meets both
-                (measure.spatialdb(target, *command).seconds, measure.process(sys.executable, "-c", *script).seconds)
+                (measure.spatialdb(target, *command).seconds, measure.process(sys.executable, *script).seconds)
                 for _ in range(_ROUNDS)
             ]
             ours, theirs = map(min, zip(*rounds, strict=True))

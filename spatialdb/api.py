@@ -16,6 +16,7 @@ from spatialdb._report import Reporter
 from spatialdb.analyses import ANALYSES
 from spatialdb.formats.points.options import ReadOptions
 from spatialdb.pipeline.options import Options
+from spatialdb.pipeline.requests import Request
 
 if TYPE_CHECKING:  # at run time, each of these modules loads when it is first used
     import pyarrow as pa
@@ -215,7 +216,7 @@ class Database:
     lgcp = _method_for(analyses.Lgcp)
 
     def _analyse(self, dataset: str, options: Options) -> list[Run]:
-        return pipeline.execution.run(self._store, ANALYSES, pipeline.execution.Request(dataset, options))
+        return pipeline.execution.run(self._store, ANALYSES, Request(dataset, options))
 
     def compare(
         self,

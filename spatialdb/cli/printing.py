@@ -127,9 +127,9 @@ def print_new_runs(runs: list[Run], as_json: bool) -> None:
     if not fits:
         say("\n`spatialdb show RUN` describes the others.")
     if len(runs) > 1 and Period.of(runs[0]).kind in WINDOWS:
-        words = ["compare", runs[0].analysis, runs[0].dataset, runs[-2].period, runs[-1].period]
-        words += [] if runs[0].name == "default" else ["--name", runs[0].name]
-        say(f"\nFor what changed: spatialdb {shlex.join(words)}")
+        command = ["compare", runs[0].analysis, runs[0].dataset, runs[-2].period, runs[-1].period]
+        command += [] if runs[0].name == "default" else ["--name", runs[0].name]
+        say(f"\nFor what changed: spatialdb {shlex.join(command)}")
 
 
 def _period(run: Run) -> str:

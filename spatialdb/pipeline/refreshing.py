@@ -15,10 +15,10 @@ from spatialdb._records import Refreshed, Run
 from spatialdb.findings.summary import Summary
 from spatialdb.methods.time.periods import Period
 from spatialdb.pipeline import execution
-from spatialdb.pipeline.execution import Continuation, Request
 from spatialdb.pipeline.freshness import Command, Fingerprinter, Fingerprints, commands_of, options_of, value_of
 from spatialdb.pipeline.options import TIME_OPTIONS, Options
 from spatialdb.pipeline.registry import Registry
+from spatialdb.pipeline.requests import Continuation, NothingToAnalyse, Request
 from spatialdb.pipeline.series import series_name
 from spatialdb.store.database import Store
 from spatialdb.store.results import checks, runs
@@ -119,7 +119,7 @@ class Refresh:
 
         def on_failure(value: str | None, error: SpatialdbError) -> None:
             task, title = tasks[value], _title(command, tasks[value].name)
-            if isinstance(error, execution.NothingToAnalyse) and not task.periods("stale"):
+            if isinstance(error, NothingToAnalyse) and not task.periods("stale"):
                 self.store.report.note(f"{title} has no run yet for {listed(task.periods('new'))}: {error.reason}.")
             else:
                 self._failures.append(f"{title}: {error}")

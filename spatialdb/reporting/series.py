@@ -10,6 +10,7 @@ from spatialdb.analyses import ANALYSES
 from spatialdb.methods.time.periods import Period
 from spatialdb.pipeline import execution
 from spatialdb.pipeline.refreshing import Refresh
+from spatialdb.pipeline.requests import Request
 from spatialdb.pipeline.series import series_name
 from spatialdb.reporting.survey import Survey
 from spatialdb.store.database import Store
@@ -74,7 +75,7 @@ def make_missing(store: Store, subject: Subject) -> None:
             given["interval"] = "month"
         options = ANALYSES[analysis].options.parse(given)
         try:
-            execution.run(store, ANALYSES, execution.Request(dataset, options))
+            execution.run(store, ANALYSES, Request(dataset, options))
             made.append(analysis)
         except (DatabaseAway, DatabaseBusy):
             raise

@@ -20,10 +20,11 @@ from spatialdb._report import Advance, Reporter
 from spatialdb.analyses import ANALYSES
 from spatialdb.pipeline import execution
 from spatialdb.pipeline.refreshing import Refresh
+from spatialdb.pipeline.requests import Request
 from spatialdb.store.database import Store
 from spatialdb.store.postgis import jobs
 from spatialdb.store.postgis.jobs import Job
-from spatialdb.store.results import runs
+from spatialdb.store.results import saving
 from spatialdb.store.results.spool import Spool
 from spatialdb.store.targets import backend_for
 
@@ -31,7 +32,7 @@ Send = Callable[[dict[str, Any]], None]
 _PROGRESS_STEP = 0.001
 
 
-def request_of(job: Job, placement: dict[str, Any]) -> execution.Request:
+def request_of(job: Job, placement: dict[str, Any]) -> Request:
     """Whoever submitted the job has fewer rights than we do, so nothing in it may name a file or a host."""
     analysis = ANALYSES.require(job.analysis.replace("_", "-"))
     try:
@@ -47,7 +48,7 @@ def request_of(job: Job, placement: dict[str, Any]) -> execution.Request:
     # A PROJ string or WKT can name a grid's file or URL.
     if not re.fullmatch(r"(?i)((epsg|esri):)?\d{1,6}|none", str(options.get("crs", "none"))):
         raise SpatialdbError("A job's crs must be a code, such as EPSG:32632.")
-    return execution.Request(job.dataset, analysis.options.parse(placement | options))
+    return Request(job.dataset, analysis.options.parse(placement | options))
 
 
 class _JobReporter(Reporter):
@@ -103,7 +104,7 @@ def _run(job: Job, target: str, placement: dict[str, Any], send: Send) -> dict[s
         with closing(Spool()) as spool:
             batch = execution.compute(store, ANALYSES, request, spool)
             with store.writing() as session:
-                jobs.finish(session, job, [run.run_id for run in runs.save(session, batch)], report.notes)
+                jobs.finish(session, job, [run.run_id for run in saving.save(session, batch)], report.notes)
     except DatabaseAway:
         return {"end": "cut off"}
     except SpatialdbError as error:

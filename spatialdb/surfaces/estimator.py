@@ -28,12 +28,11 @@ from spatialdb.methods.density.sources import KM2, Sources, as_array
 from spatialdb.methods.density.window import Window
 from spatialdb.methods.inference.thresholds import ALPHA, bonferroni, smooth_field
 from spatialdb.methods.time.blocks import TimeBlocks, degrees_of_freedom
-from spatialdb.pipeline import disk_space
 from spatialdb.pipeline.gazetteer import Gazetteer
 from spatialdb.pipeline.interfaces import Settings
 from spatialdb.pipeline.study import Sample, Samples, Study
 from spatialdb.store.results.drafts import Draft
-from spatialdb.surfaces import tables
+from spatialdb.surfaces import disk_space, tables
 from spatialdb.surfaces.options import Smoothing
 from spatialdb.surfaces.summary import SmoothedSummary, Surface
 

@@ -131,7 +131,7 @@ def test_a_bare_length_that_makes_no_sense_gets_the_likely_unit(geocoded, caplog
 
 
 def test_a_large_surface_is_announced_and_one_with_no_room_refused(geocoded, monkeypatch, caplog):
-    monkeypatch.setattr("spatialdb.pipeline.disk_space.LARGE", 1e6)
+    monkeypatch.setattr("spatialdb.surfaces.disk_space.LARGE", 1e6)
     cells = geocoded.kde("clean", resolution="10m")[0].summary["cells"]
     assert float(re.search(r"will take about (\d+) MB", caplog.text)[1]) == pytest.approx(4e-6 * cells, rel=0.5)
     nearly_full = shutil.disk_usage(".")._replace(free=2_000_000)

@@ -112,5 +112,6 @@ def test_duckdb_scans_a_large_table_unless_the_region_holds_very_little_of_it(du
     duck.add_layer("area", shapely.box(0, 0, side, side), crs="none")
     with duck._store.reading() as session:
         selection = select(session, "p", Kde(region="area"))
-        assert ("st_intersects" in str(extraction.statement(session, selection.dataset, selection.points.query))) == by_index
+        query = extraction.statement(session, selection.dataset, selection.points.query)
+        assert ("st_intersects" in str(query)) == by_index
     assert len(selection.points.chunks[0]["x"]) == (xy <= side).all(axis=1).sum()

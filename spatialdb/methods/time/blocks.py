@@ -56,12 +56,12 @@ def choose_time_blocks(days: Floats, weights: Floats, *, whole_years: bool = Fal
     if not by_day.any():
         return None
     day = first + np.arange(len(by_day))
-    units = {length: (day - FIRST_MONDAY) // length for length in _LENGTHS}
+    units: dict[int, Ints] = {length: (day - FIRST_MONDAY) // length for length in _LENGTHS}
     if whole_years:  # a December goes with the January after it
         units = {_YEAR: interval_numbers(day + _DECEMBER, "year")} | units
     candidates = []
     for length, unit in units.items():
-        totals = np.bincount(unit - unit[0], by_day)
+        totals = np.bincount(unit - unit[0], by_day).astype(float)
         of_day = np.maximum(np.cumsum(totals > 0) - 1, 0)[unit - unit[0]]
         if np.count_nonzero(totals) > _MOST:  # a long period, whose neighbouring blocks are joined
             if length < max(_LENGTHS):

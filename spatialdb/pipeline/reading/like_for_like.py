@@ -33,7 +33,7 @@ def partial_periods(session: Session, analyses: Registry, before: Run, after: Ru
         if first.kind not in (*CALENDARS, LAST) or not (parts := dates.common_parts(first, second)):
             return [finding]
         windows = ", ".join(f"{name}={start}..{end}" for name, (start, end) in zip("ab", parts, strict=True))
-        timeless = dict.fromkeys(TIME_OPTIONS) | {"year": []}
+        timeless: dict[str, object] = {"year": []} | dict.fromkeys(TIME_OPTIONS)
         options = options_of(analyses, after).model_copy(update=timeless | {"periods": windows})
         value = value_of(after)
         selection = select(quiet, after.dataset, options, None if value is None else [value])

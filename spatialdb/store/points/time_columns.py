@@ -7,7 +7,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from spatialdb.methods.time.coverage import RecordedDates
-from spatialdb.methods.time.periods import WINDOWS, Period, end_of_month
+from spatialdb.methods.time.periods import WINDOWS, Period
 
 OBSERVED_AT, YEAR = sa.column("observed_at", sa.DateTime), sa.column("year", sa.Integer)
 _NAN = sa.literal_column("cast('NaN' as float8)", sa.Double)
@@ -87,14 +87,14 @@ class Times:
         test = _between(start, end)
         if dates and dates.has_months:
             # A month is stored as its first day.
-            months = (
-                (start, (end + _DAY).replace(day=1) - _DAY) if wholly else (start.replace(day=1), end_of_month(end))
-            )
+            months = start.replace(day=1), end
+            if wholly:
+                months = start, (end + _DAY).replace(day=1) - _DAY
             test = sa.or_(sa.and_(sa.not_(self._is_month), test), sa.and_(self._is_month, _between(*months)))
         if dates and dates.has_years:
-            years = [start.year, end.year]
+            years = start.year, end.year
             if wholly:
-                years = [start.year + ((start.month, start.day) != (1, 1)), (end + _DAY).year - 1]
+                years = start.year + ((start.month, start.day) != (1, 1)), (end + _DAY).year - 1
             test = sa.or_(test, sa.and_(OBSERVED_AT.is_(None), YEAR.between(*years)))
         return test
 

@@ -1,5 +1,6 @@
 """Keeps a finished computation on disk when the database cannot take it, and stores it later."""
 
+import datetime
 import itertools
 import json
 import shutil
@@ -12,7 +13,7 @@ from spatialdb._records import Run
 from spatialdb.store import shipped
 from spatialdb.store.database import Store
 from spatialdb.store.points import datasets
-from spatialdb.store.results import runs
+from spatialdb.store.results import saving
 from spatialdb.store.results.drafts import Batch, Draft
 from spatialdb.store.results.spool import Spool
 
@@ -21,8 +22,8 @@ def save_or_keep(store: Store, batch: Batch) -> list[Run]:
     """Stores the batch. If the database cannot take it, it is kept on disk, and the error says where."""
     try:
         with store.writing(sum(draft.tiles for draft in batch.drafts)) as session:
-            return runs.save(session, batch)
-    except runs.SeriesTaken:  # it would be refused later too
+            return saving.save(session, batch)
+    except saving.SeriesTaken:  # it would be refused later too
         raise
     except SpatialdbError as error:
         try:
@@ -45,7 +46,7 @@ def _keep(parent: Path, batch: Batch) -> Path:
                         file.write_batch(part)
         # Written last, and then renamed, so that a folder with this file is complete.
         manifest = {"format": shipped.REVISIONS[-1], "runs": [draft.row for draft in batch.drafts]}
-        (folder / "draft.json").write_text(json.dumps(manifest), encoding="utf-8")
+        (folder / "draft.json").write_text(json.dumps(manifest, default=datetime.date.isoformat), encoding="utf-8")
         (folder / "draft.json").rename(folder / "runs.json")
     except BaseException:
         shutil.rmtree(folder)
@@ -69,6 +70,8 @@ def recover(store: Store) -> list[Run]:
             store.report.warn(f"{folder} was kept by another release. Run that analysis again, and delete the folder.")
             continue
         drafts = [Draft(row, Spool()) for row in manifest["runs"]]
+        for draft, end in itertools.product(drafts, ("period_start", "period_end")):
+            draft.row[end] = draft.row[end] and datetime.date.fromisoformat(draft.row[end])
         for path in folder.glob("*.arrow"):
             number, table, _ = path.name.split(".")
             file = pa.ipc.open_file(pa.memory_map(str(path)))
@@ -79,8 +82,8 @@ def recover(store: Store) -> list[Run]:
                 store.report.warn(f"{folder} is for the dataset {drafts[0].row['dataset']}, which is gone. Delete it.")
                 continue
             try:
-                stored += runs.save(session, Batch(drafts, folder.name))
-            except runs.SeriesTaken as taken:
+                stored += saving.save(session, Batch(drafts, folder.name))
+            except saving.SeriesTaken as taken:
                 store.report.warn(f"{folder} cannot be stored. {taken} Run it again, and delete the folder.")
                 continue
         shutil.rmtree(folder, ignore_errors=True)

@@ -15,6 +15,7 @@ from spatialdb import SpatialdbError
 from spatialdb.analyses import ANALYSES
 from spatialdb.analyses.areas import compute
 from spatialdb.pipeline import execution, selection
+from spatialdb.pipeline.requests import Continuation, Request
 from spatialdb.zones.polygon_map import Indexed
 
 QUOTED = "O'Hare $x^{$"
@@ -153,11 +154,9 @@ def test_a_later_run_that_is_like_an_earlier_one_has_its_cells_and_interval(duck
     x, y = (corner + random.uniform(3000, 6000, (27_000, 2))).T
     duck.load("p", {"x": x, "y": y, "date": dates}, crs=crs, replace=True)
     for old in earlier:
-        only = {None: execution.Continuation({"2021" if old.analysis == "areas" else "all"}, old)}
+        only = {None: Continuation({"2021" if old.analysis == "areas" else "all"}, old)}
         options = ANALYSES[old.analysis].options.as_stored(old.parameters)
-        own, kept = (
-            execution.run(duck._store, ANALYSES, execution.Request("p", options, each))[0] for each in (None, only)
-        )
+        own, kept = (execution.run(duck._store, ANALYSES, Request("p", options, each))[0] for each in (None, only))
         assert own.summary["kind"] != kept.summary["kind"] == old.summary["kind"]
         assert kept.summary.get("interval") == old.summary.get("interval")
         assert duck.result(kept)["area"] == duck.result(old)["area"]

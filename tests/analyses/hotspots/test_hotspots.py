@@ -191,7 +191,7 @@ def test_a_worldwide_surface_is_round_on_the_ground_and_keeps_to_the_land(db):
 
 def test_a_large_ladder_is_announced_with_the_levels_that_are_cheap(duck, caplog, monkeypatch):
     load_xy(duck, "p", clustered(3000))
-    monkeypatch.setattr("spatialdb.pipeline.disk_space.LARGE", 5e5)
+    monkeypatch.setattr("spatialdb.surfaces.disk_space.LARGE", 5e5)
     duck.hotspots("p", levels=[1])
     assert "will take about" not in caplog.text
     duck.hotspots("p", levels=[1, 6])
