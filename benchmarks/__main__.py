@@ -34,6 +34,7 @@ LONG = (
     "lgcp_study",
     "lgcp_roads",
     "calibration",
+    "periods",
     "tiles",
     "large",
     "areas",
@@ -42,12 +43,12 @@ LONG = (
     "gpu",
     "streaming",
 )
-ON_ANY_POINTS = ("scripts", "risk")
+ON_ANY_POINTS = ("scripts", "risk", "periods")
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"default: {', '.join(USUAL)}; also {', '.join(LONG)}")
 parser.add_argument("--scale", type=float, default=1.0, help="shrink the inputs, to try the benchmarks themselves")
-parser.add_argument("--points", type=Path, metavar="FILE", help=f"your own, for {' and '.join(ON_ANY_POINTS)}")
+parser.add_argument("--points", type=Path, metavar="FILE", help=f"your own, for {', '.join(ON_ANY_POINTS)}")
 arguments = parser.parse_args()
 if unknown := set(arguments.names) - {*USUAL, *LONG}:
     parser.error(f"no benchmark {unknown.pop()}")

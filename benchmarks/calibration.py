@@ -9,7 +9,7 @@ import rasterio
 import shapely
 
 import spatialdb
-from benchmarks import risk_calibration
+from benchmarks import periods, risk_calibration
 from benchmarks.measure import Bench
 from benchmarks.trials import FIRST_YEAR, SIDE, WITHIN_A_TRIAL, Draw, Random, load_trials, streams
 from spatialdb.geo.arrays import Floats
@@ -298,6 +298,7 @@ CLAIMS = [
     _trend,
     _hot_areas,
     _area_change,
+    periods.calibrate,
     _emerging,
     _access,
     _ripley,

@@ -4,6 +4,7 @@ import itertools
 import os
 import shutil
 import sys
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -12,14 +13,14 @@ from pyarrow import parquet
 
 import spatialdb
 from benchmarks import measure
-from benchmarks.measure import Bench
+from benchmarks.measure import Bench, Usage
 from spatialdb.geo.arrays import Floats
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.lengths import round_length
 from spatialdb.simulation.realistic import realistic
 
 _SIDE_METRES, _CELLS_ACROSS, _CELLS_A_BANDWIDTH = 3e6, 3000, 20
-_REPEATS = 3
+_REPEATS = 5
 _TARGETS = {"histogram": {"DuckDB": 1.5, "PostGIS": 1.0}, "datashader": {"DuckDB": 2.0, "PostGIS": 1.0}}
 
 
@@ -47,18 +48,21 @@ def run(bench: Bench) -> None:
     parquet.write_table(pa.table({"x": x, "y": y}), file)
     script = (sys.executable, Path(__file__).with_name("kde_peer.py"))
     given = (file, bench.folder / "density.tif", _CELLS_A_BANDWIDTH * cell, cell)
-    theirs = {how: min(measure.process(*script, how, *given).seconds for _ in range(_REPEATS)) for how in _TARGETS}
     for name, target in bench.databases():
         with spatialdb.connect(target) as db:
             db.load("points", file, crs="none")
         options = ("--bandwidth", f"{_CELLS_A_BANDWIDTH * cell}m", "--resolution", f"{cell}m")
-        cases = {name: measure.spatialdb(target, "kde", "points", *options, repeats=_REPEATS + 1)}
-        if name == "PostGIS":  # there, all but the first of those had a local copy of the points
-            first_reads = []
-            for _ in range(_REPEATS):
-                shutil.rmtree(cache / "spatialdb-points", ignore_errors=True)
-                first_reads.append(measure.spatialdb(target, "kde", "points", *options))
-            cases["PostGIS, no local copy yet"] = min(first_reads, key=lambda usage: usage.seconds)
-        for (case, usage), (how, seconds) in itertools.product(cases.items(), theirs.items()):
-            target_ratio = _TARGETS[how][name]
-            bench.compare(f"kde command, {case}", usage.seconds, f"a script, {how}", seconds, target_ratio, usage)
+        cases = [name, "PostGIS, no local copy yet"] if name == "PostGIS" else [name]
+        measure.spatialdb(target, "kde", "points", *options)  # compiles, and leaves a local copy
+        rounds: dict[str, list[Usage]] = defaultdict(list)
+        for _ in range(_REPEATS):  # in turn, so that a slow spell of the machine meets all
+            for how in _TARGETS:
+                rounds[how].append(measure.process(*script, how, *given))
+            for case in cases:
+                if case != name:
+                    shutil.rmtree(cache / "spatialdb-points", ignore_errors=True)
+                rounds[case].append(measure.spatialdb(target, "kde", "points", *options))
+        best = {key: min(usages, key=lambda usage: usage.seconds) for key, usages in rounds.items()}
+        for case, how in itertools.product(cases, _TARGETS):
+            ours, theirs = best[case], best[how].seconds
+            bench.compare(f"kde command, {case}", ours.seconds, f"a script, {how}", theirs, _TARGETS[how][name], ours)

@@ -40,6 +40,14 @@ def test_the_python_example_runs(capsys):
     assert Path("change.png").exists()
 
 
+def test_the_example_of_an_intervention_finds_the_simulated_doubling(capsys):
+    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/periods.md").read_text(), re.DOTALL)
+    exec(example, {})
+    found = {row["area"]: row for row in eval(capsys.readouterr().out)}
+    assert 1 < found["site"]["ratio_lower"] < 2 < found["site"]["ratio_upper"]
+    assert found["ring"]["ratio_lower"] < 1 < found["ring"]["ratio_upper"]
+
+
 def test_links_between_pages_lead_somewhere():
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
         for name, anchor in re.findall(r"\]\(([\w./-]+)(?:#([\w-]+))?\)", page.read_text()):
@@ -94,7 +102,18 @@ def test_the_manuals_commands_and_sql_run(db, target, capsys, request):
         "README.md",
         *(
             f"docs/{name}.md"
-            for name in ("tutorial", "analyses", "areas", "input", "sql", "server", "compute", "workflow", "effort")
+            for name in (
+                "tutorial",
+                "analyses",
+                "periods",
+                "areas",
+                "input",
+                "sql",
+                "server",
+                "compute",
+                "workflow",
+                "effort",
+            )
         ),
     ]
     on_postgis, role = target.startswith("postgresql"), f"ecologist_{uuid.uuid4().hex[:8]}"

@@ -30,6 +30,8 @@ def fill(target, points=3000, coarseness=1):
         db.access("sightings", access="roads", **yearly)
         db.lgcp("sightings", access="roads", mesh_edge=4000, resolution=1000 * coarseness, **yearly)
         db.areas("sightings", h3=7 - coarseness // 2, **yearly)
+        for window in ("ytd", "28d"):
+            db.areas("sightings", h3=6, region="town", last=window, name=window)
         db.emerging("sightings", h3=7 - coarseness // 2, **yearly)
         db.risk("sightings", cases="point_id % 3 = 0", bandwidth=900, resolution=400 * coarseness, **yearly)
 

@@ -36,6 +36,7 @@ def test_a_released_database_opens_whole_and_can_be_worked_on(blank_target, rele
         assert len(runs) >= 8  # every analysis of the first release
         for analysis, run in runs.items():
             assert run.is_stale is False
+            assert (str(run.period_start), str(run.period_end), run.is_complete) == ("2024-01-01", "2024-12-31", True)
             assert db.compare(analysis, run.dataset, 2023, 2024, name=run.name).text
             if (maps := ANALYSES[analysis].maps).measures:
                 choice = MapChoice(measure="n_points" if analysis == "emerging" else None)  # it may have no pattern

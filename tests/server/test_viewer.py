@@ -191,3 +191,20 @@ def test_the_report_fits_a_phone_prints_and_keeps_markup_as_text(page, address, 
     assert page.evaluate("[...document.images].every(each => each.naturalWidth > 300)")
     assert page.evaluate("[document.images.length > 8, document.documentElement.scrollWidth]") == [True, 360]
     assert 3 < page.pdf().count(b"/Type /Page\n") < 30
+
+
+def test_windows_and_cycles_are_compared_in_their_own_order_and_part_of_a_year_is_said_first(page, duckdb_target):
+    with spatialdb.connect(duckdb_target) as db:
+        db.load("p", spatialdb.simulate("change", points=2000))
+        db.sql("delete from sdb_points.p where observed_at >= '2024-08-01'")
+        year = db.areas("p")[1]
+        after = db.areas("p", periods="before=2023, after=2024-01..2024-07")[1]
+        wednesday = db.areas("p", by="weekday")[2]
+    with serving(duckdb_target) as address:
+        page.goto(f"{address}/#run={year.run_id}&mode=change")
+        expect(page.locator("#comparison p").first).to_contain_text("2024 is incomplete")
+        page.goto(f"{address}/#run={after.run_id}&mode=change")
+        expect(page.locator("#title")).to_contain_text("before (2023-01-01 to 2023-12-31) to after")
+        painted(page)
+        page.goto(f"{address}/#run={wednesday.run_id}&mode=change")
+        expect(page.locator("#since")).to_have_text("MonTue")

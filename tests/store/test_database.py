@@ -10,8 +10,9 @@ from shapes import clustered
 
 import spatialdb
 from spatialdb import SpatialdbError
+from spatialdb.analyses import ANALYSES
 from spatialdb.analyses.kde.compute import KdeComputation
-from spatialdb.store import schema
+from spatialdb.store import migrate, schema
 
 
 def test_reading_creates_nothing_and_the_first_write_creates_the_schema(blank_target):
@@ -149,3 +150,31 @@ def test_opening_a_duckdb_file_imports_nothing_numerical(duck, duckdb_target):
         "print(*{'numpy', 'pyarrow', 'pyproj', 'psycopg'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == []
+
+
+def test_the_migration_flags_old_runs_as_a_new_run_would_be(blank_target):
+    """One dataset ends in July, one has a date a year, and one is a link whose table has gone."""
+    with spatialdb.connect(blank_target) as db:
+        backend = db._store.backend
+        with backend.connect(write=True, report=db._report) as connection:
+            migrate.upgrade(connection, backend, ANALYSES, "0011")
+            for name, days in {
+                "july": "('2018-01-02'), ('2019-07-31')",
+                "annual": "('2018-06-01'), ('2019-06-01')",
+            }.items():
+                points = f"select cast(day as timestamp) as observed_at, 2018 as year from (values {days}) as t (day)"
+                connection.exec_driver_sql(f"create table sdb_points.{name} as {points}")
+            others = "'b', 'kde', 'default', 1, 9, 'none', 0, 1, '{}', '{}'"
+            periods = [("july", "2018", "year"), ("july", "2019", "year"), ("july", "2019-07", "month")]
+            periods += [("july", "2019-W31", "week"), ("july", "all", "all"), ("annual", "2019", "year")]
+            for number, row in enumerate([*periods, ("gone", "2019", "year")]):
+                given = f"{number}, {', '.join(map(repr, row))}, {others}"
+                connection.exec_driver_sql(
+                    "insert into sdb_store.runs (run_id, dataset, period, period_kind, batch, analysis, name, version, "
+                    "n_points, crs, srid, unit, parameters, summary, input_fingerprint, device, seconds, "
+                    f"software_version, created_at) values ({given}, '', 'cpu', 0, '', now())"
+                )
+            connection.commit()
+        found = [(str(run.period_end), run.is_complete) for run in db.runs()]
+    july = [("2018-12-31", True), ("2019-12-31", False), ("2019-07-31", True), ("2019-08-04", False), ("None", True)]
+    assert found == [*july, ("2019-12-31", True), ("2019-12-31", True)]

@@ -84,7 +84,9 @@ def test_a_dashboards_query_for_one_year_reads_only_that_year_and_the_one_before
     monkeypatch.setattr("spatialdb.analyses.lgcp.compute._FEWEST_PLACES", 2000)  # their accuracy is of no matter here
     tour.fill(target, points=600, coarseness=2)
     for table in (schema.runs, *ANALYSES.result_tables.values()):
-        moved = {"run_id": "run_id + 100 * n", "year": "year - 2 * n", "period": "(year - 2 * n)::text"}
+        moved = {"run_id": "run_id + 100 * n", "year": "year - 2 * n"}
+        moved["period"] = "coalesce((year - 2 * n)::text, period || n::text)"
+        moved |= {end: f"{end} - (731 * n)::int" for end in ("period_start", "period_end")}
         columns = ", ".join(moved.get(name, f'"{name}"') for name in table.c.keys())  # noqa: SIM118
         names = ", ".join(f'"{name}"' for name in table.c.keys())  # noqa: SIM118
         copies = f"select {columns} from {table}, generate_series(1, 49) as g (n) order by 1"
@@ -92,6 +94,8 @@ def test_a_dashboards_query_for_one_year_reads_only_that_year_and_the_one_before
     assert len(db.runs(analysis="ripley")) == 100
     db.sql("analyze")
     for name, query in dashboards.queries(ANALYSES).items():
+        if "'recent'" in query:  # it has no years to choose from
+            continue
         one_year = f"select * from ({query}) as q where dataset = 'sightings' and year = 2000"
         on_postgis = target.startswith("postgresql")
         if "year_before" in query and not on_postgis:  # DuckDB does not work it out

@@ -44,6 +44,22 @@ def test_daily_totals_are_those_of_a_plain_count_however_they_are_chunked(monkey
 
 def test_a_folded_record_of_any_length_has_blocks_and_keeps_its_fortnights_whole():
     days = np.arange(-3000.0, 9000.0)
-    assert choose_time_blocks(days, ONE) is None
     blocks = choose_time_blocks(folded := fold_days(days, 32), ONE)
     assert np.array_equal(blocks.of(folded, days), (days - 4) // 14 % 32)
+
+
+@given(st.integers(0, 2**32))
+def test_a_long_period_joins_neighbouring_fortnights_into_blocks_of_equal_weight(seed):
+    random = np.random.default_rng(seed)
+    days = np.sort(np.r_[random.uniform(-60_000, 17_000, 300), random.uniform(17_000, 19_000, 5000)])
+    blocks = choose_time_blocks(days, ONE)
+    numbers = blocks.of(days, days).astype(int)
+    assert blocks.effective_number > 25 and set(np.diff(numbers)) == {0, 1}
+    assert len(set(zip((days - 4) // 14, numbers, strict=True))) == len(set((days - 4) // 14))
+
+
+@pytest.mark.parametrize(("years", "length"), [(10, 365), (4, 14)])
+def test_a_winter_is_one_block_if_there_are_enough_of_them(years, length):
+    starts = np.array([f"{2000 + year}-12-01" for year in range(years)], "datetime64[D]").astype(float)
+    blocks = choose_time_blocks((starts[:, None] + np.arange(90)).ravel(), ONE, whole_years=True)
+    assert blocks.length == length and (length == 14 or len(blocks.shares) == years)
