@@ -6,7 +6,7 @@ from typing import IO
 
 import pyarrow as pa
 
-MEMORY_BYTES = 200_000_000
+MEMORY_BYTES = 64_000_000
 Held = Callable[[], pa.RecordBatch]
 
 
