@@ -6,6 +6,8 @@ from typing import Any
 import sqlalchemy as sa
 from alembic import op
 
+from spatialdb.store.ddl import fill_in_later
+
 revision = "0011"
 down_revision = "0010"
 
@@ -51,7 +53,12 @@ def upgrade() -> None:
     op.execute("delete from sdb_store.checks")  # their marks could miss an edit
     if on_postgis:
         connection.exec_driver_sql(_EDITS, execution_options={"no_parameters": True})
+    fill_in_later(_fill_in_settings)
 
+
+def _fill_in_settings() -> None:
+    connection = op.get_bind()
+    json_type = "jsonb" if connection.dialect.name == "postgresql" else "json"
     sizes: dict[int, list[float]] = {}
     for run_id, size in connection.execute(sa.text("select run_id, cell_size from sdb_store.nsr order by 1, 2")):
         sizes.setdefault(run_id, []).append(size)

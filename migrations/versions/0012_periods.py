@@ -7,6 +7,8 @@ from typing import Any
 import sqlalchemy as sa
 from alembic import op
 
+from spatialdb.store.ddl import fill_in_later
+
 revision = "0012"
 down_revision = "0011"
 
@@ -14,7 +16,6 @@ _COMPLETE = 0.9
 
 
 def upgrade() -> None:
-    connection = op.get_bind()
     op.execute(f"alter table sdb_store.datasets add column kept_dates {'jsonb' if _on_postgis() else 'json'}")
     for column in (
         "period_start date",
@@ -23,7 +24,11 @@ def upgrade() -> None:
         "is_complete boolean default true",
     ):
         op.execute(f"alter table sdb_store.runs add column {column}")
+    fill_in_later(_fill_in_dates)
 
+
+def _fill_in_dates() -> None:
+    connection = op.get_bind()
     periods = "select distinct dataset, period, period_kind from sdb_store.runs where period_kind <> 'all'"
     records: dict[str, tuple[date, date] | None] = {}
     found = []

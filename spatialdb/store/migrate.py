@@ -13,6 +13,12 @@ from spatialdb.store.shipped import REVISIONS, ROOT
 
 # Each views.sql runs once for each of these schemas, over its runs.
 _RUNS_OF = {"sdb": "sdb_store.current_runs", "sdb_history": "sdb_store.runs"}
+# Each pairs.sql runs once for the periods that have a year, and once for the others. Only a plain = carries a filter
+# on the year across an outer join, and it fails on null.
+_KINDS_OF_PAIR: list[dict[str, Any]] = [
+    {"kind": "calendar", "year": "not null", "equals": "="},
+    {"kind": "other", "year": "null", "equals": "is not distinct from"},
+]
 
 
 def revision(connection: sa.Connection, backend: Backend) -> str | None:
@@ -57,6 +63,8 @@ def _install_views(connection: sa.Connection, backend: Backend, extensions: Exte
         _run_file(connection, f"{folder}/functions.sql", optional=True, returns_number=backend.returns_number)
         for schema, runs in _RUNS_OF.items():
             _run_file(connection, f"{folder}/views.sql", schema=schema, runs=runs)
+        for values in _KINDS_OF_PAIR:
+            _run_file(connection, f"{folder}/pairs.sql", optional=True, **values)
         _run_file(connection, f"{folder}/changes.sql", optional=True, returns_number=backend.returns_number)
         _run_file(connection, f"{folder}/{backend.kind}.sql", optional=True)
     _run_file(connection, f"{backend.kind}/jobs.sql")

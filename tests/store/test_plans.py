@@ -31,11 +31,16 @@ def rows_read(db, target, query, table):
             (node["Actual Rows"] + node.get("Rows Removed by Filter", 0)) * node["Actual Loops"] for node in scans
         )
     plan = json.loads(db.sql(f"explain (analyze, format json) {query}")[1][0].as_py())
-    return sum(
-        node["operator_cardinality"]
-        for node in nodes(plan)
-        if node.get("extra_info", {}).get("Table", "").endswith(table)
-    )
+    return scanned_by_duckdb(plan, table)
+
+
+def scanned_by_duckdb(node, table, is_idle=False):
+    """Under a join that has nothing to join, DuckDB still reads a first vector of 2,048 rows, which does not count."""
+    count = node.get("operator_cardinality", 0)
+    if node.get("extra_info", {}).get("Table", "").endswith(table):
+        return 0 if is_idle and count <= 2048 else count
+    is_idle = is_idle or ("JOIN" in node.get("operator_type", "") and not count)
+    return sum(scanned_by_duckdb(child, table, is_idle) for child in node["children"])
 
 
 @pytest.mark.parametrize("appended", [False, True])
@@ -83,9 +88,9 @@ def test_a_dashboards_query_for_one_year_reads_only_that_year_and_the_one_before
     """The tour's two years are copied back in time, to make a hundred runs of every analysis."""
     monkeypatch.setattr("spatialdb.analyses.lgcp.compute._FEWEST_PLACES", 2000)  # their accuracy is of no matter here
     tour.fill(target, points=600, coarseness=2)
+    db.drop("run", [run for run in db.runs() if run.year is None])
     for table in (schema.runs, *ANALYSES.result_tables.values()):
-        moved = {"run_id": "run_id + 100 * n", "year": "year - 2 * n"}
-        moved["period"] = "coalesce((year - 2 * n)::text, period || n::text)"
+        moved = {"run_id": "run_id + 100 * n", "year": "year - 2 * n", "period": "(year - 2 * n)::text"}
         moved |= {end: f"{end} - (731 * n)::int" for end in ("period_start", "period_end")}
         columns = ", ".join(moved.get(name, f'"{name}"') for name in table.c.keys())  # noqa: SIM118
         names = ", ".join(f'"{name}"' for name in table.c.keys())  # noqa: SIM118
