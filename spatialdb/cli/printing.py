@@ -18,7 +18,7 @@ from spatialdb.analyses import ANALYSES
 from spatialdb.cli.terminal import harmless, tell
 from spatialdb.findings.report import headline_table
 from spatialdb.findings.summary import Summary
-from spatialdb.methods.time.periods import WINDOWS, Period
+from spatialdb.methods.time.periods import CYCLES, WINDOWS, Period
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -110,7 +110,7 @@ def print_new_runs(runs: list[Run], as_json: bool) -> None:
     if any(Summary.of(run).split_value is not None for run in runs):
         _print_series(runs)
         return
-    if len(runs) > _MOST_LISTED:
+    if len(runs) > _MOST_LISTED and Period.of(runs[0]).kind not in CYCLES:
         earlier, runs = runs[:-_LAST_LISTED], runs[-_LAST_LISTED:]
         points = sum(run.n_points for run in earlier)
         say(

@@ -71,7 +71,8 @@ def make_room(figure: Figure, inches: float) -> tuple[float, float]:
     figure.set_size_inches(width, new)
     engine.set(rect=(left, bottom * old / new, across, up * old / new))
     for text in figure.texts:
-        text.set_y((text.get_position()[1] * old + inches) / new)
+        y = text.get_position()[1]
+        text.set_y((y * old + (inches if y > bottom + up else 0)) / new)
     return (bottom + up) * old / new, inches / new
 
 

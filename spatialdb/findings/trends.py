@@ -23,13 +23,14 @@ class TotalTrend(Finding):
     slope_per_day: float
     p_value: float | None
     significant: bool | None  # None if seasons were not allowed for
+    during: str = ""  # such as " in DJF", for a part of a cycle
 
     @property
     def is_significant(self) -> bool | None:
         return self.significant
 
     def words(self) -> str:
-        subject = f"From {self.span.first} to {self.span.last}, the count per {self.span.interval}"
+        subject = f"From {self.span.first} to {self.span.last}, the count per {self.span.interval}{self.during}"
         move = "was level"
         if slope := self.slope_per_day:
             move = f"{'rose' if slope > 0 else 'fell'} by {wording.number(abs(slope))} a day"

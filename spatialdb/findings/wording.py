@@ -17,7 +17,7 @@ from spatialdb.geo.arrays import Floats
 from spatialdb.geo.crs import LONLAT
 from spatialdb.geo.frame import SPHERE, Frame, centre, choose_frame, probes
 from spatialdb.geo.lengths import format_length
-from spatialdb.methods.time.periods import ALL, WINDOWS, Period, end_of_month
+from spatialdb.methods.time.periods import ALL, LAST, WINDOWS, Period, end_of_month
 
 MOST_NAMED = 3  # places in one sentence
 _LONGEST_NAME = 30  # characters of a series' name in a label
@@ -115,7 +115,9 @@ def _with_dates(run: Run) -> str:
 
 
 def when(run: Run) -> str:
-    """Such as "in 2019", "on Sat" or "in recent (4 to 31 Jul 2019)"."""
+    """Such as "in 2019", "on Sat", "in early (2008 to 2012)", or for a window of --last, "in 4 to 31 Jul 2019"."""
+    if Period.of(run).kind == LAST and run.period_start and run.period_end and run.is_complete:
+        return f"in {dates(run.period_start, run.period_end)}"
     preposition = {"weekday": "on", "hour": "in the hour from"}.get(Period.of(run).kind, "in")
     return f"{preposition} {_with_dates(run)}"
 

@@ -14,6 +14,7 @@ from spatialdb.findings.changes import TotalChange
 from spatialdb.findings.finding import Finding, OfRun
 from spatialdb.findings.report import Changes, Report
 from spatialdb.findings.trends import TotalTrend
+from spatialdb.methods.time.periods import CYCLES, Period
 from spatialdb.pipeline.reading.pairing import cannot_pair
 from spatialdb.store.database import Session
 from spatialdb.store.results import runs as stored
@@ -36,7 +37,8 @@ class TrendReport(Report):
     def findings(self, run: Run) -> list[Finding]:
         summary = TrendSummary.of(run)
         span = wording.Span(run.parameters["interval"], summary.first, summary.last)
-        total = TotalTrend(span, summary.mean_count, summary.slope_per_day, summary.p_value, summary.is_significant)
+        figures = summary.mean_count, summary.slope_per_day, summary.p_value, summary.is_significant
+        total = TotalTrend(span, *figures, wording.during(run) if Period.of(run).kind in CYCLES else "")
         return [total, Untested(run, summary) if total.is_significant is None else AreaTrends(run, summary)]
 
     def changes(self, session: Session, before: Run, after: Run, level: int | None) -> Changes:
