@@ -69,3 +69,4 @@ class Refreshed:
     work: pa.Table  # analysis, dataset, name, period, and a reason: new, stale, or gone if it has no points any more
     runs: list[Run]  # that were stored
     failures: list[str]  # a sentence for each series that could not be brought up to date
+    alerts: list[str] = field(default_factory=list)  # a sentence for each significant alert that is new

@@ -210,6 +210,8 @@ class Database:
     trend = _method_for(analyses.Trend)
     areas = _method_for(analyses.Areas)
     emerging = _method_for(analyses.Emerging)
+    scan = _method_for(analyses.Scan)
+    alerts = _method_for(analyses.Alerts)
     ripley = _method_for(analyses.Ripley)
     scale = _method_for(analyses.Scale)
     access = _method_for(analyses.Access)

@@ -1,6 +1,7 @@
 """The analyses, a folder each, and their registry."""
 
 from spatialdb.analyses.access.options import Access
+from spatialdb.analyses.alerts.options import Alerts
 from spatialdb.analyses.areas.options import Areas
 from spatialdb.analyses.emerging.options import Emerging
 from spatialdb.analyses.hotspots.options import Hotspots
@@ -10,12 +11,14 @@ from spatialdb.analyses.point_density.options import PointDensity
 from spatialdb.analyses.ripley.options import Ripley
 from spatialdb.analyses.risk.options import Risk
 from spatialdb.analyses.scale.options import Scale
+from spatialdb.analyses.scan.options import Scan
 from spatialdb.analyses.trend.options import Trend
 from spatialdb.pipeline.registry import Analysis, Registry
 
 __all__ = [
     "ANALYSES",
     "Access",
+    "Alerts",
     "Areas",
     "Emerging",
     "Hotspots",
@@ -25,6 +28,7 @@ __all__ = [
     "Ripley",
     "Risk",
     "Scale",
+    "Scan",
     "Trend",
 ]
 
@@ -36,6 +40,8 @@ ANALYSES = Registry(
     Analysis(Trend, "TrendComputation", "TrendReport", "TrendFigures"),
     Analysis(Areas, "AreasComputation", "AreasReport", "AreasFigures", "AreasMaps", "AreasExport"),
     Analysis(Emerging, "EmergingComputation", "EmergingReport", "EmergingFigures", "EmergingMaps", "EmergingExport"),
+    Analysis(Scan, "ScanComputation", "ScanReport", "SearchFigures", "SearchMaps", "ScanExport"),
+    Analysis(Alerts, "AlertsComputation", "AlertsReport", "SearchFigures", "SearchMaps", "AlertsExport"),
     Analysis(Ripley, "RipleyComputation", "RipleyReport", "RipleyFigures"),
     Analysis(Scale, "ScaleComputation", "ScaleReport", "ScaleFigures"),
     Analysis(Access, "AccessComputation", "AccessReport", "AccessFigures"),

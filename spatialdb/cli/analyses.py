@@ -15,10 +15,14 @@ from spatialdb.pipeline.options import Options
 commands = typer.Typer()
 
 
+def _is_common(name: str, field: FieldInfo) -> bool:
+    return name in Options.model_fields and field.description == Options.model_fields[name].description
+
+
 def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
     """Values stay text: the model reads them, as it does for every other caller."""
     flag = name.replace("_", "-")
-    panel = "Options of every analysis" if name in Options.model_fields else None
+    panel = "Options of every analysis" if _is_common(name, field) else None
     if field.annotation is bool:
         kind: Any = bool
         option = typer.Option(

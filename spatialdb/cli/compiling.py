@@ -58,6 +58,8 @@ def _counts(db: Database, folder: Path) -> None:
     db.point_density("points", radius=500, grid=0)
     db.scale("points", sizes="1000:3000:500", repeats=1)
     db.areas("points")
+    db.scan("points", simulations=19)
+    db.alerts("points", simulations=99)
     db.areas("points", region="town")
 
 

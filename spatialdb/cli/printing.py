@@ -169,7 +169,8 @@ def print_refreshed(done: Refreshed, *, dry_run: bool, as_json: bool) -> None:
     """A row for each series, with the periods that were stale and those that are new."""
     work = done.work.to_pylist()
     if as_json:
-        print_json({"work": work, "runs": [dataclasses.asdict(run) for run in done.runs], "failures": done.failures})
+        runs = [dataclasses.asdict(run) for run in done.runs]
+        print_json({"work": work, "runs": runs, "failures": done.failures, "alerts": done.alerts})
         return
     stored = {(run.analysis, run.dataset, run.name, run.period) for run in done.runs}
     series: dict[tuple[str, ...], dict[str, list[str]]] = {}
@@ -183,6 +184,8 @@ def print_refreshed(done: Refreshed, *, dry_run: bool, as_json: bool) -> None:
     say(f"{'Would compute' if dry_run else 'Stored'} {counted(count, 'run')} in {len(series):,} series.\n")
     rows = ([*key, *(listed(periods) if periods else "" for periods in own.values())] for key, own in series.items())
     print_rows(["analysis", "dataset", "name", "stale", "new"], rows)
+    for alert in done.alerts:
+        say("\n" + alert)
 
 
 def print_run(run: Run) -> None:

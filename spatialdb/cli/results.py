@@ -14,6 +14,7 @@ from spatialdb.cli.context import AsFormat, Dataset, Json, Level, Runs, database
 from spatialdb.cli.terminal import tell
 
 commands = typer.Typer()
+_ALERT_STATUS = 3
 
 
 @commands.command()
@@ -84,6 +85,9 @@ def refresh(
     context: typer.Context,
     dataset: Annotated[str | None, typer.Argument(metavar="[DATASET]", help="Only this dataset's.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="List the work, and do none.")] = False,
+    exit_on_alert: Annotated[
+        bool, typer.Option("--exit-on-alert", help="End with status 3 if a new significant alert was stored.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Bring every series up to date with its points. It does nothing when nothing has changed.
@@ -92,8 +96,13 @@ def refresh(
     """
     done = database(context).refresh(dataset, dry_run=dry_run)
     printing.print_refreshed(done, dry_run=dry_run, as_json=as_json)
+    failed = "\n".join([f"{len(done.failures):,} series could not be refreshed.", *done.failures])
+    if exit_on_alert and done.alerts:  # it is new only once, so no failure may hide it
+        if done.failures:
+            tell(failed, "Error")
+        raise typer.Exit(_ALERT_STATUS)
     if done.failures:
-        raise SpatialdbError("\n".join([f"{len(done.failures):,} series could not be refreshed.", *done.failures]))
+        raise SpatialdbError(failed)
 
 
 @commands.command()

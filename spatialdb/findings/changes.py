@@ -91,6 +91,13 @@ class PartialPeriods(OfPair):
         return "To set the year so far against the same days of the year before, use --last ytd."
 
 
+class TryScan(OfPair):
+    """Follows a test of two periods, place by place, that found nothing."""
+
+    def words(self) -> str:
+        return f"`spatialdb scan {self.after.dataset}` searches places of all sizes over all stretches of time."
+
+
 class BurstCaveat(OfPair):
     """Follows a test of change. It is silent if both periods had dates enough to allow for bursts of reports."""
 

@@ -45,6 +45,10 @@ class Report(ABC):
     def changes(self, session: Session, before: Run, after: Run, level: int | None) -> Changes:
         """Raises `SpatialdbError` if the runs do not pair. The level is None unless the report `has_levels`."""
 
+    def news(self, session: Session, run: Run) -> Sequence[Finding]:
+        """What a run that was just stored has found and no earlier one had, which `refresh` tells of."""
+        return []
+
     def words(self, run: Run) -> str | None:
         """The run's findings in words, or None if its headline says it all."""
         return worded(self.findings(run)) or None

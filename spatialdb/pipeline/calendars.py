@@ -6,7 +6,7 @@ from collections.abc import Collection
 from spatialdb._errors import SpatialdbError, listed
 from spatialdb._report import Reporter
 from spatialdb.methods.time.coverage import RecordedDates
-from spatialdb.methods.time.periods import LAST, NAMED, Period
+from spatialdb.methods.time.periods import ALL, LAST, NAMED, Period
 from spatialdb.methods.time.windows import last_windows, named_periods, window_length
 from spatialdb.pipeline.options import Options
 from spatialdb.store.database import Session
@@ -28,12 +28,15 @@ def calendar_for(session: Session, dataset: Dataset, options: Options) -> Calend
     if dates is None:
         _check_needs_no_dates(name, options)
         return Calendar()
+    if days := options.days_read(dates.last):
+        return Calendar(NAMED, (Period("the baseline", NAMED, *days),), dates, pooled=Period.of_day(days[1]))
+    pooled = ALL if options.pools_windows else None
     if options.periods:
-        return Calendar(NAMED, tuple(named_periods(options.periods)), dates)
+        return Calendar(NAMED, tuple(named_periods(options.periods)), dates, pooled=pooled)
     if dates.are_months:
         _check_months_will_do(name, options)
     if options.last:
-        return Calendar(LAST, _last_windows(options, dates, name, session.report), dates)
+        return Calendar(LAST, _last_windows(options, dates, name, session.report), dates, pooled=pooled)
     return Calendar(kind, (), dates, kind != "hour" or midnight_is_a_time(session, dataset))
 
 
@@ -42,7 +45,7 @@ def _check_needs_no_dates(name: str, options: Options) -> None:
     for option, value in (given | {"periods": options.periods, "last": options.last}).items():
         if value:
             raise SpatialdbError(f"{name} has no dates, so --{option} {value} cannot apply. Load it with --time.")
-    if "moments" in options.needs:
+    if "moments" in options.needs or options.keeps_log:
         raise SpatialdbError(f"{name} has no dates, which {options.command} needs. Load it with --time.")
 
 

@@ -133,7 +133,8 @@ class Drafting:
         only, earlier = wanted.periods if wanted else None, self._earlier.get(series.value)
         if gone := sorted((only or set()) - {period.name for period in series.periods}):
             raise SpatialdbError(f"{selection.dataset.name} no longer has any such points in {', '.join(gone)}.")
-        if not wanted and (empty := [each for each in selection.calendar.windows if each not in series.periods]):
+        windows = () if selection.calendar.pooled else selection.calendar.windows
+        if not wanted and (empty := [each for each in windows if each not in series.periods]):
             if series.value is None:
                 raise no_points_in(empty, selection.calendar, selection.dataset.name, selection.points.noun)
             report.warn(f"Skipped {listed([each.name for each in empty])}: no points.")
@@ -177,7 +178,7 @@ class Drafting:
             frame=frame,
             region=selection.region,
             places=strays.other_places(frame),
-            dates=selection.calendar.dates,
+            calendar=selection.calendar,
             inputs=selection.inputs,
             place_names=selection.inputs.get(options.place_names),
             advice=[run for run in self.advice if freshness.value_of(run) == series.value],

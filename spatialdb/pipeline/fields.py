@@ -94,6 +94,12 @@ def checked_window(value: Any) -> str | None:
     return text
 
 
+def as_days(value: Any) -> Any:
+    """From a number of days, or text like 365d, 8w or 1y."""
+    match = re.fullmatch(r"(\d{1,6}) ?([dwy])", str(value).strip().lower())
+    return int(match[1]) * {"d": 1, "w": 7, "y": 365}[match[2]] if match else value
+
+
 def last_day(value: Any) -> str | None:
     """An ISO date. A month or a year stands for its last day."""
     if isinstance(value, datetime.datetime):
@@ -124,10 +130,12 @@ if TYPE_CHECKING:
     Years = Parsed[int | Iterable[int], list[int]]
     NamedPeriods = Parsed[str | Iterable[str] | Mapping[str, Any] | None, str | None]
     WindowLength = Parsed[str | None, str | None]
+    Days = Parsed[str | int, int]
     LastDay = Parsed[str | int | datetime.date | None, str | None]
 else:
     NamedPeriods = Annotated[str | None, BeforeValidator(checked_periods)]
     WindowLength = Annotated[str | None, BeforeValidator(checked_window)]
+    Days = Annotated[int, BeforeValidator(as_days)]
     LastDay = Annotated[str | None, BeforeValidator(last_day)]
     OptionalLength = Annotated[float | None, BeforeValidator(optional_length)]
     Years = Annotated[list[Annotated[int, Field(ge=1, le=9999)]], BeforeValidator(as_list)]

@@ -96,6 +96,7 @@ class Fingerprints:
     inputs_added: datetime.datetime | None = None  # when the newest layer of `Options.inputs` was stored
     # The first and last day of each period, and whether the dates cover it, by name.
     spans: dict[str, tuple[datetime.date | None, datetime.date | None, bool]] = field(default_factory=dict)
+    is_log: bool = False  # only the newest day is kept up to date, and the earlier ones stand as they were
 
     def match(self, value: str | None, period: str, fingerprint: str, made: datetime.datetime) -> bool:
         """Whether a fingerprint that was taken at the time `made` still holds."""
@@ -106,6 +107,8 @@ class Fingerprints:
         return self.inputs_added <= made and fingerprint in {re.sub(r"/\w+", "", each) for each in today}
 
     def is_stale(self, run: Run) -> bool:
+        if self.is_log and run.period not in self.spans:
+            return False
         if self.spans.get(run.period) != (run.period_start, run.period_end, run.is_complete):
             return True
         return not self.match(value_of(run), run.period, run.input_fingerprint, run.created_at)
@@ -121,7 +124,13 @@ class Fingerprinter:
     def of(self, command: Command) -> Fingerprints:
         options = command.options
         sets = (command.dataset, options.points, options.other_points, options.needs, tuple(options.inputs))
-        key = (*sets, options.model_dump_json(include=_SELECTING | TIME_OPTIONS | {"year"}))
+        key = (
+            *sets,
+            options.pools_windows,
+            options.takes_months,
+            options.days_read(datetime.date.max),
+            options.model_dump_json(include=_SELECTING | TIME_OPTIONS | {"year"}),
+        )
         if key not in self._found:
             with self.store.report.progress(f"Checking the points of {command.dataset}"):
                 self._found[key] = fingerprints(self.store, command.dataset, options)
@@ -141,7 +150,7 @@ def fingerprints(store: Store, dataset: str, options: Options) -> Fingerprints:
     forms: list[str | None] = [None]
     if "rough_days" in options.needs and not options.other_points:
         forms.append("rough_days")  # surfaces of format 0006 did not depend on the dates within a period
-    found = Fingerprints(inputs_added=inputs_added)
+    found = Fingerprints(inputs_added=inputs_added, is_log=options.keeps_log)
     for series in each_series(selection, quiet):
         own = found.by_value[series.value] = {}
         for period in series.periods:

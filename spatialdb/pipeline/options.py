@@ -1,5 +1,6 @@
 """The options that every analysis has. The command line is built from them, so nothing numerical is imported."""
 
+import datetime
 import re
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple, Self
@@ -51,6 +52,7 @@ class Options(BaseModel):
     needs: ClassVar[tuple[str, ...]] = ("weight",)  # beside x and y: the `extras` of `extraction.Query`
     names_places: ClassVar[bool] = False  # see `place_names`
     runs_on_cluster: ClassVar[bool] = True
+    keeps_log: ClassVar[bool] = False  # whether its one period is a day, to which `refresh` adds the later ones
     runs_on_gpu: ClassVar[bool] = False
     # How it treats strays, in words; None if they make no difference to it.
     strays_are: ClassVar[str | None] = "counted, but with no say in the extent or the view"
@@ -122,6 +124,15 @@ class Options(BaseModel):
     @property
     def consults(self) -> str | None:
         """Another analysis, whose up-to-date runs of the same points it would like in `Study.advice`."""
+        return None
+
+    @property
+    def pools_windows(self) -> bool:
+        """Whether the windows of --periods and --last make one run together. It finds them in `Study.calendar`."""
+        return False
+
+    def days_read(self, last_day: datetime.date) -> tuple[datetime.date, datetime.date] | None:
+        """If it `keeps_log`: the first day that it reads, and the day that its run is of, given the dataset's last."""
         return None
 
     @property

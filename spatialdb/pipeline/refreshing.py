@@ -33,6 +33,8 @@ def rerun(store: Store, analyses: Registry, chosen: list[Run]) -> list[Run]:
     if len({(run.analysis, run.dataset, json.dumps(run.parameters, sort_keys=True)) for run in chosen}) > 1:
         raise SpatialdbError("These runs were made by different commands. Rerun those of one command at a time.")
     dataset, options = chosen[0].dataset, options_of(analyses, chosen[0])
+    if options.keeps_log and len({run.period for run in chosen}) > 1:
+        raise SpatialdbError("These runs are of different days. Rerun those of one day at a time.")
     with store.reading() as session:
         current = runs.listing(session, dataset, options.command, current=True)
     # If the command was repeated since, its later settings are those that the other periods have.
@@ -46,7 +48,8 @@ def rerun(store: Store, analyses: Registry, chosen: list[Run]) -> list[Run]:
     }
     # The windows of --last stay where they are, so that the run still pairs with the other. `refresh` moves them on.
     latest = max((run for own in by_value.values() for run in own), key=lambda run: run.run_id)
-    return execution.run(store, analyses, Request(dataset, options, only, until=Period.of(latest).until))
+    until = latest.period_end if options.keeps_log else Period.of(latest).until
+    return execution.run(store, analyses, Request(dataset, options, only, until=until))
 
 
 @dataclass(frozen=True)
@@ -101,7 +104,13 @@ class Refresh:
         if marks:
             with self.store.writing() as session:
                 checks.remember(session, marks)
-        return Refreshed(pa.Table.from_pylist(self._work, _WORK), self._stored, self._failures)
+        return Refreshed(pa.Table.from_pylist(self._work, _WORK), self._stored, self._failures, self._news())
+
+    def _news(self) -> list[str]:
+        if not (logs := [run for run in self._stored if self.analyses[run.analysis].options.keeps_log]):
+            return []
+        with self.store.reading() as session:
+            return [each.words() for run in logs for each in self.analyses[run.analysis].report.news(session, run)]
 
     def _do(self, command: Command, tasks: dict[str | None, _Task]) -> None:
         """All the series of a command are read once and stored once."""

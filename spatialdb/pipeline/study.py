@@ -22,11 +22,11 @@ from spatialdb.geo.crs import label
 from spatialdb.geo.frame import Frame
 from spatialdb.geo.region import Region
 from spatialdb.methods.time.blocks import TimeBlocks, choose_time_blocks
-from spatialdb.methods.time.coverage import RecordedDates
 from spatialdb.methods.time.periods import Period
 from spatialdb.pipeline.inputs import Inputs
 from spatialdb.pipeline.strays import NO_STRAYS
 from spatialdb.store.backend import Columns
+from spatialdb.store.points.time_columns import Calendar
 from spatialdb.store.results.drafts import Draft
 
 _PROJECTED_AT_ONCE = 1 << 18
@@ -39,7 +39,7 @@ class Study:
     frame: Frame
     region: Region | None
     places: tuple[Floats, Floats]  # (m,) each, in the frame: the distinct places that are no strays, or a sample
-    dates: RecordedDates | None  # of the whole dataset, if they matter to the command
+    calendar: Calendar
     inputs: Inputs
     place_names: Areas | None  # the region's polygons, if `Options.place_names` finds names for them
     advice: list[Run]  # see `Options.consults`

@@ -85,6 +85,8 @@ def _refresh(job: Job, store: Store, placement: dict[str, Any], report: _JobRepo
     if job.parameters != "{}":
         raise SpatialdbError("refresh takes no parameters.")
     done = Refresh(store, ANALYSES, placement=placement).run(job.dataset or None)
+    for alert in done.alerts:
+        report.note(alert)
     if done.failures:
         failures = " ".join(done.failures)
         raise SpatialdbError(f"Stored {counted(len(done.runs), 'run')}, but some series failed. {failures}")

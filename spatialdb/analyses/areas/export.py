@@ -7,8 +7,8 @@ import pyarrow as pa
 from spatialdb._records import Run
 from spatialdb.analyses.areas.report import changes
 from spatialdb.pipeline.reading.exports import successive
+from spatialdb.pipeline.reading.polygon_export import PolygonExport
 from spatialdb.store.database import Session
-from spatialdb.zones.export import PolygonExport
 
 
 class AreasExport(PolygonExport):

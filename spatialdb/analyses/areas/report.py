@@ -7,7 +7,7 @@ from spatialdb._errors import counted
 from spatialdb._records import Run
 from spatialdb.analyses.areas.summary import AreasSummary
 from spatialdb.findings import wording
-from spatialdb.findings.changes import AreaChange, BurstCaveat, TotalChange
+from spatialdb.findings.changes import AreaChange, BurstCaveat, TotalChange, TryScan
 from spatialdb.findings.finding import Finding, OfRun
 from spatialdb.findings.report import Changes, Report
 from spatialdb.geo.crs import LONLAT, PLANE
@@ -52,6 +52,7 @@ class AreasReport(Report):
             falls = rows.filter(pc.field("difference") < 0).sort_by("difference")
         table = _with_places(session, after, pa.concat_tables([rises[:_LISTED], falls[:_LISTED]]))
         findings = [change, BurstCaveat(before, after), TotalChange(before, after)]
+        findings += [] if change.is_significant else [TryScan(before, after)]
         summary = {"tested": tested, "rose": change.rose, "fell": change.fell, "is_significant": len(significant) > 0}
         caption = f"The {'clearest' if change.is_significant else 'largest'} rises and falls:"
         return Changes(findings, summary, table, caption if len(table) else "")

@@ -1,6 +1,6 @@
 """Outlines, or the areas, as polygons."""
 
-from spatialdb.zones.export import PolygonExport
+from spatialdb.pipeline.reading.polygon_export import PolygonExport
 
 
 class EmergingExport(PolygonExport):

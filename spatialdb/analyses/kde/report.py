@@ -6,7 +6,7 @@ import pyarrow as pa
 from spatialdb._records import Run
 from spatialdb.analyses.kde.summary import KdeSummary
 from spatialdb.findings import wording
-from spatialdb.findings.changes import BurstCaveat, DensityChange, TotalChange, cannot_say
+from spatialdb.findings.changes import BurstCaveat, DensityChange, TotalChange, TryScan, cannot_say
 from spatialdb.findings.finding import Finding
 from spatialdb.findings.places import Peak
 from spatialdb.findings.report import Changes, Report
@@ -52,6 +52,8 @@ class KdeReport(Report):
             summary["is_significant"] = None
         if change.is_significant:
             findings.append(EffortCaveat())
+        elif not cannot_say(before, after):
+            findings.append(TryScan(before, after))
         chosen = "clearest" if change.is_significant else "largest"
         caption = f"The {chosen} rises and falls, in points per km² ({surfaces.describe(pair[:1])}):"
         return Changes(findings, summary, table, caption)

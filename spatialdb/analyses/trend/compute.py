@@ -46,7 +46,7 @@ class TrendComputation(Computation[Trend, Settings]):
             some = days[chunk]
             first, last = np.fmin.reduce(some, initial=first), np.fmax.reduce(some, initial=last)
             undated += int(np.isnan(some).sum())
-        dates = self.study.dates
+        dates = self.study.calendar.dates
         if undated == len(days) and dates and dates.has_months:
             raise TooFewPoints("its dates are months, and name no day; use --interval month")
         if undated == len(days):

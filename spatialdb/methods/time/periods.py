@@ -31,7 +31,7 @@ class Period:
     """
 
     name: str  # such as all, 2019, 2019-Q3, 2019-07, 2019-W23, DJF or recent
-    kind: str  # all, or one of CALENDARS, CYCLES and WINDOWS
+    kind: str  # all, day, or one of CALENDARS, CYCLES and WINDOWS
     start: date | None = None
     end: date | None = None  # inclusive
     year: int | None = None  # only for the calendar; for a week, its ISO year
@@ -46,6 +46,8 @@ class Period:
             return cls(run.period, NAMED, run.period_start, run.period_end)
         if until := run.summary.get("until"):
             return cls(run.period, LAST, run.period_start, run.period_end, until=date.fromisoformat(until))
+        if run.period_end and run.period == str(run.period_end):
+            return cls.of_day(run.period_end)
         if given["by"] in CYCLES:
             return cls.from_key(CYCLES[given["by"]].index(run.period), given["by"])
         return cls.named(run.period)
@@ -84,6 +86,16 @@ class Period:
             return cls(name, kind, monday, monday + timedelta(days=6), year)
         first, last = {"year": (1, 12), "quarter": (3 * number - 2, 3 * number), "month": (number, number)}[kind]
         return cls(name, kind, date(year, first, 1), end_of_month(date(year, last, 1)), year)
+
+    @classmethod
+    def of_day(cls, day: date) -> "Period":
+        return cls(str(day), "day", day, day, day.year)
+
+    @property
+    def ends(self) -> tuple[date, date]:
+        """The first and last day of a period that has them."""
+        assert self.start and self.end
+        return self.start, self.end
 
     @property
     def family(self) -> str:

@@ -8,6 +8,7 @@ const PER_AREA = ["intensity", "intensity_from", "intensity_to", "intensity_back
 const NAMES = {
   intensity_from: "before", intensity_to: "after", point_id: "point", mean_date: "mean date", is_significant: "significant",
   count_from: "before", count_to: "after", n_points: "points", gi_z: "Gi*", log_ratio: "log ratio", change_per_year: "change a year",
+  rank: "cluster", start_date: "from", end_date: "to", p_value: "p",
 };
 
 const asDate = (days) => new Date(days * 86400e3).toISOString().slice(0, 10);
@@ -30,7 +31,7 @@ export function showLegend(look, range, level, outlined) {
     element("div", { className: "faint" }, look.unit),
     look.classes ? swatches(look.classes, "background") : [bar, element("div", { className: "ticks" }, ticks.map((text) => element("span", {}, text)))],
     look.marks && key(look.ramp, look.marks),
-    outlined && (look.directions ? swatches(look.directions, "borderColor") : key("", "Hot spot")),
+    outlined && (look.directions ? swatches(look.directions, "borderColor") : !look.classes && key("", "Hot spot")),
     level && element("p", { id: "bandwidth" }, `${level.level ? `Level ${level.level}, b` : "B"}andwidth ${length(level.bandwidth)}`),
     !look.classes && element("p", { className: "faint" }, `Colours span ${DEVIATIONS} standard deviations of what is on screen.`),
   );

@@ -12,6 +12,7 @@ const STYLES = {
   lines: { pane: "lines", color: "#8a93a0", weight: 0.8 },
 };
 const SPOTS = { pane: "spots", fill: false, color: "#00a9c7", weight: 1.5 };
+const CIRCLES = { high: "#b2182b", low: "#2166ac", unproven: "#8a93a0" };
 
 export class Side {
   constructor(root) {
@@ -84,7 +85,22 @@ export class Side {
     if (!collection || asked !== this.asked) return;
     const { directions } = this.values.look;
     const style = ({ properties }) => (directions ? { ...SPOTS, color: directions[properties.direction], weight: 2.5 } : SPOTS);
-    this.spots.clearLayers().addLayer(this.shapes(collection, style));
+    this.spots.clearLayers();
+    if (collection.features[0]?.properties.radius === undefined) this.spots.addLayer(this.shapes(collection, style));
+    else collection.features.forEach((circle) => this.showCircle(circle));
+  }
+
+  /** A cluster's outline, with its number at the top. */
+  showCircle(circle) {
+    const { rank, is_significant, observed, expected } = circle.properties;
+    const side = observed > expected ? CIRCLES.high : CIRCLES.low;
+    const color = is_significant ? side : CIRCLES.unproven;
+    const outline = this.shapes(circle, { ...SPOTS, color, weight: is_significant ? 2.5 : 1 });
+    const bounds = outline.getBounds();
+    const html = element("span", {}, String(rank));
+    html.style.background = color;
+    const icon = L.divIcon({ html, className: "rank", iconSize: [20, 20] });
+    this.spots.addLayer(outline).addLayer(L.marker([bounds.getNorth(), bounds.getCenter().lng], { icon, interactive: false, keyboard: false }));
   }
 
   valueAt(place) {

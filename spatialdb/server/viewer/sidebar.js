@@ -7,8 +7,10 @@ const MODES = { one: "Off", "side-by-side": "Side by side", swipe: "Swipe", chan
 
 const periodName = (run) => (run.period === "all" ? "All points" : run.period) + (run.is_complete ? "" : " (incomplete)");
 
+const isWindow = (run) => run.year === null && run.period_start !== null;
+
 /** With its dates, if its name does not say them. */
-export const periodTitle = (run) => periodName(run) + (run.parameters.by ? "" : ` (${run.period_start} to ${run.period_end})`);
+export const periodTitle = (run) => periodName(run) + (!isWindow(run) ? "" : ` (${run.period_start} to ${run.period_end})`);
 
 const field = (caption, control) => element("div", {}, element("span", { className: "caption" }, caption), control);
 const picker = (name, options, ...rest) => (options.length > 10 ? menu : buttons)(name, options, ...rest);
@@ -64,7 +66,7 @@ export function showChoices({ runs, run, since, mode, modes, query, levels }, go
 export function showFindings(run, comparison) {
   // Indented lines are a terminal's tables, which have a tab of their own here.
   const prose = (text) => (text ?? "").split("\n").filter((line) => /^\S.*[^:]$/.test(line)).map((line) => element("p", {}, line));
-  const dates = run.parameters.by ? "" : `${run.period_start} to ${run.period_end}`;
+  const dates = !isWindow(run) ? "" : `${run.period_start} to ${run.period_end}`;
   const headline = Object.entries({ dates, points: number(run.n_points), ...run.headline }).filter(([, text]) => text);
   const changes = element("div", { id: "comparison" });
   fill(byId("findings"), facts(headline), comparison ? changes : prose(run.words));

@@ -39,7 +39,7 @@ const CYCLES = ["season", "month-of-year", "weekday", "hour"];
 const IN_ORDER = ["DJF", "MAM", "JJA", "SON", "Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"];
 
 /** Equal for periods that may be compared. */
-const familyOf = (run) => run.parameters.by ?? run.summary.until ?? "named";
+const familyOf = (run) => run.parameters.by ?? run.summary.until ?? (run.period_start ? "dated" : "all");
 
 /** Text that sorts a series' periods by their dates, and then those of each cycle by their place in it. */
 function orderOf(run) {

@@ -22,9 +22,12 @@ class Calendar:
     windows: tuple[Period, ...] = ()  # for the kinds of `WINDOWS`, in the order of time
     dates: RecordedDates | None = None  # None if there are none, or if they do not matter
     midnight_is_a_time: bool = True
+    pooled: Period | None = None  # the one period that the points of all the windows are in, if they are pooled
 
     def period(self, key: int) -> Period:
         """From a number that `Times.period_key` gave."""
+        if self.pooled:
+            return self.pooled
         return self.windows[key] if self.kind in WINDOWS else Period.from_key(key, self.kind)
 
     def covers(self, period: Period) -> bool:
@@ -55,7 +58,7 @@ class Times:
         """A whole number for each period, and null for a point whose date is too vague to have one."""
         kind, month = self._calendar.kind, part_of("month", OBSERVED_AT)
         if kind in WINDOWS:
-            windows = enumerate(self._calendar.windows)
+            windows = [(0 if self._calendar.pooled else n, each) for n, each in enumerate(self._calendar.windows)]
             return sa.case(*((self._lies_in(each, wholly=True), sa.literal_column(str(n))) for n, each in windows))
         clock = self.exact
         if not self._calendar.midnight_is_a_time:
@@ -79,11 +82,11 @@ class Times:
         if dates and dates.has_years:
             return test
         # A plain range lets the database skip blocks of rows, or use an index.
-        return sa.and_(_between(_ends(windows[0])[0].replace(day=1), _ends(windows[-1])[1]), test)
+        return sa.and_(_between(windows[0].ends[0].replace(day=1), windows[-1].ends[1]), test)
 
     def _lies_in(self, window: Period, *, wholly: bool) -> Any:
         """Whether a point's day, month or year is `wholly` in the window, or else touches it."""
-        (start, end), dates = _ends(window), self._calendar.dates
+        (start, end), dates = window.ends, self._calendar.dates
         test = _between(start, end)
         if dates and dates.has_months:
             # A month is stored as its first day.
@@ -97,11 +100,6 @@ class Times:
                 years = start.year + ((start.month, start.day) != (1, 1)), (end + _DAY).year - 1
             test = sa.or_(test, sa.and_(OBSERVED_AT.is_(None), YEAR.between(*years)))
         return test
-
-
-def _ends(window: Period) -> tuple[datetime.date, datetime.date]:
-    assert window.start and window.end
-    return window.start, window.end
 
 
 def _between(first: datetime.date, last: datetime.date) -> Any:

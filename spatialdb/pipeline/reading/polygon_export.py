@@ -1,4 +1,4 @@
-"""Exports areas as polygons."""
+"""Exports areas, outlines or circles as polygons."""
 
 from pathlib import Path
 from typing import ClassVar

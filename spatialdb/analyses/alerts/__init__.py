@@ -1,0 +1,1 @@
+"""`alerts`: what is unusual now."""

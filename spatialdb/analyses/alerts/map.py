@@ -1,0 +1,5 @@
+"""Web maps of `alerts`."""
+
+from spatialdb.clusters.map import SearchMaps
+
+__all__ = ["SearchMaps"]

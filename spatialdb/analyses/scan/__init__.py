@@ -1,0 +1,1 @@
+"""`scan`: where and when anything changed."""

@@ -1,0 +1,1 @@
+"""What `scan` and `alerts` share: their options, tables, words, figure and map."""
