@@ -25,6 +25,8 @@ OPTIONS = {
     "point-density": "--radius 500m",
     "scale": "--repeats 2",
     "emerging": "",
+    "scan": "--simulations 39",
+    "alerts": "--simulations 99",
     "areas": "--h3 8",
     "trend": "",
     "access": "--region town --access roads",

@@ -18,6 +18,7 @@ USUAL = (
     "real_life",
     "risk",
     "point_density",
+    "scan",
     "scale",
     "lgcp",
     "start_up",

@@ -106,6 +106,7 @@ def test_the_manuals_commands_and_sql_run(db, target, capsys, request):
                 "tutorial",
                 "analyses",
                 "periods",
+                "scan",
                 "areas",
                 "input",
                 "sql",

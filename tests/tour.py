@@ -33,6 +33,8 @@ def fill(target, points=3000, coarseness=1):
         for window in ("ytd", "28d"):
             db.areas("sightings", h3=6, region="town", last=window, name=window)
         db.emerging("sightings", h3=7 - coarseness // 2, **yearly)
+        db.scan("sightings", simulations=39, max_radius=1500, **yearly)
+        db.alerts("sightings", region="town", simulations=99)
         db.risk("sightings", cases="point_id % 3 = 0", bandwidth=900, resolution=400 * coarseness, **yearly)
 
 

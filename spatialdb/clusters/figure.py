@@ -58,7 +58,8 @@ def _draw_map(session: Session, axis: Axes, run: Run, circles: list[dict[str, An
     frame, shapes = Frame(run.crs), shapely.from_wkb([circle["geom"] for circle in circles])
     shapes = shapes if run.crs == PLANE else frame.project_shapes(shapes, LONLAT)
     whole = shapely.total_bounds([shapely.box(*SearchSummary.of(run).extent), *shapes])
-    box, labelled = basemap.padded(tuple(whole), frame, 0.03), set()
+    box = basemap.padded(tuple(whole), frame, 0.03)
+    labelled: set[tuple[float, float]] = set()
     for circle, shape in zip(circles, shapes, strict=True):
         colour = COLOURS[circle["verdict"]]
         basemap.draw_shapes(axis, shape, colour, 1.8 if circle["is_significant"] else 1)

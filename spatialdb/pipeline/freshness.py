@@ -124,13 +124,8 @@ class Fingerprinter:
     def of(self, command: Command) -> Fingerprints:
         options = command.options
         sets = (command.dataset, options.points, options.other_points, options.needs, tuple(options.inputs))
-        key = (
-            *sets,
-            options.pools_windows,
-            options.takes_months,
-            options.days_read(datetime.date.max),
-            options.model_dump_json(include=_SELECTING | TIME_OPTIONS | {"year"}),
-        )
+        times = options.pools_windows, options.takes_months, options.days_read(datetime.date.today())
+        key = (*sets, *times, options.model_dump_json(include=_SELECTING | TIME_OPTIONS | {"year"}))
         if key not in self._found:
             with self.store.report.progress(f"Checking the points of {command.dataset}"):
                 self._found[key] = fingerprints(self.store, command.dataset, options)

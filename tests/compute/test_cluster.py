@@ -76,6 +76,19 @@ def test_results_equal_the_local_ones(duck, scheduler, traffic, analysis, option
     assert results(duck, here) == results(duck, there)
 
 
+@pytest.mark.parametrize(
+    ("analysis", "options"), [("scan", {}), ("scan", {"cases": "point_id % 3 = 0"}), ("alerts", {})]
+)
+def test_shuffles_give_the_same_on_a_cluster_and_on_one_thread(
+    duck, scheduler, traffic, analysis, options, monkeypatch
+):
+    duck.load("p", spatialdb.simulate("change", points=1500))
+    there = getattr(duck, analysis)("p", simulations=99, scheduler=scheduler, **options)
+    monkeypatch.setenv("SPATIALDB_THREADS", "1")
+    assert traffic.tasks >= 2
+    assert results(duck, getattr(duck, analysis)("p", simulations=99, **options)) == results(duck, there)
+
+
 @pytest.mark.parametrize("resolution", [0.5, 2])  # onto lattices, and block by block
 def test_no_task_of_a_density_gets_all_the_points(duck, scheduler, traffic, monkeypatch, resolution):
     monkeypatch.setattr(patches, "CHUNK", 4000)

@@ -29,6 +29,7 @@ OPTIONS = {
     "trend": {},
     "areas": {"h3": 7},
     "emerging": {"h3": 6},
+    "scan": {"cases": "point_id % 3 = 0", "simulations": 19},
     "ripley": {"rmax": 1000, "steps": 10, "test": "blocks"},
     "scale": {"sizes": "500:1500:250", "repeats": 1},
     "access": {"access": "roads"},

@@ -16,6 +16,8 @@ OPTIONS = {
     "trend": {"interval": "day"},
     "areas": {},
     "emerging": {"interval": "week"},
+    "scan": {"simulations": 19},
+    "alerts": {"simulations": 99, "max_days": "1w"},
     "ripley": {"simulations": 9, "seed": 4},
     "scale": {"sizes": "40:80:20", "repeats": 2},
     "access": {"access": "road"},

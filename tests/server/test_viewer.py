@@ -208,3 +208,12 @@ def test_windows_and_cycles_are_compared_in_their_own_order_and_part_of_a_year_i
         painted(page)
         page.goto(f"{address}/#run={wednesday.run_id}&mode=change")
         expect(page.locator("#since")).to_have_text("MonTue")
+
+
+def test_clusters_are_numbered_and_a_click_shows_their_counts_against_expectation(page, address, duckdb_tour):
+    run = open_run(page, address, duckdb_tour, "alerts")
+    expect(page.locator("#second .rank").first).to_have_text("1")
+    first = run.summary["leading"][0]
+    page.goto(f"{address}/#run={run.run_id}&at=15/{first['centre_lat']}/{first['centre_lon']}")
+    page.locator("#second .map").click()
+    expect(page.locator(".leaflet-popup .counts i")).to_have_count(84)

@@ -50,6 +50,6 @@ class AlertsComputation(Computation[Alerts, SearchSettings]):
             return "weekdays" if weekdays_differ(baseline) else "days"
         if (baseline.weight % 1).any():
             raise SpatialdbError(
-                "--shuffle points takes a weight for so many cases, and these are not whole numbers. Use --shuffle days."
+                "--shuffle points takes weights for cases, and these are not whole numbers. Use --shuffle days."
             )
         return "points"

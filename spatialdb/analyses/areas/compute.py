@@ -88,7 +88,8 @@ def _count(sample: Sample, zoning: Zoning, budget: Budget, advance: Advance) -> 
     sums = np.vstack([found.sums, -overlaps.surplus(found.keys)])
     by_block, squares = sums[:, :last], sums[:, last]
     counts = by_block.sum(axis=1)
-    columns = np.column_stack([counts, count_variance(by_block, squares, len(sample)), squares])
+    variance = count_variance(by_block, squares, len(sample), are_days=bool(blocks and blocks.length == 1))
+    columns = np.column_stack([counts, variance, squares])
     return _Counted(Tally(found.keys, columns[:-1]), blocks, float(counts.sum()))
 
 

@@ -29,9 +29,10 @@ class ScanComputation(Computation[Scan, SearchSettings]):
                 points = self._with_others(sample) if sample.other else dated_points(study, sample)
                 widest = widest or radius_holding(points.places, points.places.totals(points.weights), _USUAL_SHARE)
                 shuffling = Shuffling(options.simulations, options.seed, options.alpha, advance)
+                facts: dict[str, Any] = {}
                 if sample.other:
                     is_case = np.arange(len(points.x)) < len(sample)
-                    clusters, facts = find_clusters(points, is_case, widest, shuffling), {}
+                    clusters = find_clusters(points, is_case, widest, shuffling)
                 else:
                     clusters, facts = self._over_time(points, widest, shuffling)
                 record(study, run, clusters, options.alpha, max_radius=widest, cell=points.places.cell, **facts)
@@ -43,7 +44,7 @@ class ScanComputation(Computation[Scan, SearchSettings]):
         if any(each.weights is not None and not each.weights.any() for each in both):
             raise TooFewPoints("the weights of its cases or of its other points are all zero")
         x, y, days = (np.concatenate([getattr(each, name) for each in both]) for name in ("x", "y", "days"))
-        weights = None if cases.weights is None else np.concatenate([each.weights for each in both])  # type: ignore[arg-type]
+        weights = None if cases.weights is None else np.concatenate([each.weights for each in both])
         return with_places(self.study, x, y, days, weights)
 
     def _over_time(

@@ -36,7 +36,9 @@ class Changed(Clusters):
 
     def described(self, circle: Circle) -> str:
         assert circle.start and circle.end
-        return f"{seen(circle, 'point', f' in {wording.dates(circle.start, circle.end)}')} ({_evidence(circle)})"
+        days = wording.dates(circle.start, circle.end)
+        when = f" from {days}" if " to " in days else f" in {days}"
+        return f"{seen(circle, 'point', when)} ({_evidence(circle)})"
 
 
 class Uneven(Clusters):

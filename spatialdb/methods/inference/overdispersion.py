@@ -14,6 +14,8 @@ from spatialdb.geo.arrays import Floats
 
 LEAST_DISPERSION = 0.5  # reports that are as regular as a clock must not make every difference significant
 
+_MOST_CORRELATED = 0.5  # as blocks can be through their neighbours alone
+
 
 def block_variance(block_sum: Any, whole_sum: Any, share: Any) -> Any:
     """Each block's term of the variance, for arrays that broadcast. Kernels call it compiled, on numbers."""
@@ -23,15 +25,30 @@ def block_variance(block_sum: Any, whole_sum: Any, share: Any) -> Any:
 compiled_block_variance = kernel(block_variance)
 
 
-def count_variance(by_block: Floats, squares: Floats, points: int) -> Floats:
+def count_variance(by_block: Floats, squares: Floats, points: int, *, are_days: bool = False) -> Floats:
     """The variance of each area's count, given the total of all areas, as (areas,).
 
     `by_block` is Σ w as (areas, blocks), and `squares` is Σ w² as (areas,). With one block the `points` are taken as
-    independent, which gives Σ w² - S² / n.
+    independent, which gives Σ w² - S² / n. If the blocks `are_days`, it allows for bursts that run on into the next.
     """
     counts, shares = by_block.sum(axis=1), by_block.sum(axis=0) / by_block.sum()
     independent = np.maximum(squares - counts**2 / points, 0)
     if np.count_nonzero(shares) < 2:
         return independent
     between_blocks = block_variance(by_block, counts[:, None], shares).sum(axis=1)
+    if are_days:
+        between_blocks *= _serial_factor(by_block - counts[:, None] * shares)
     return np.maximum(between_blocks, LEAST_DISPERSION * independent)
+
+
+def _serial_factor(residuals: Floats) -> float:
+    """By how much the variance of a sum is underestimated, from the lag-1 correlation of (areas, blocks) residuals.
+
+    Residuals from their own mean have a correlation of about (ρ (n - 3) - 1) / n, for n blocks.
+    """
+    n, squares = residuals.shape[1], np.square(residuals).sum()
+    if n < 5 or not squares:
+        return 1.0
+    seen = (residuals[:, 1:] * residuals[:, :-1]).sum() / squares
+    rho = float(np.clip((n * seen + 1) / (n - 3), 0, _MOST_CORRELATED))
+    return (1 + 2 * rho * (n - 1) / n) / (1 - 2 * rho / n)

@@ -39,12 +39,12 @@ def ladder(places: Places, totals: Floats, widest: float) -> Circles:
             continue
         _, cell = np.unique(cell_keys(places.x, places.y, radius / 2), return_inverse=True)
         weights = totals + 1e-9
-        centres = np.column_stack([np.bincount(cell, weights * axis) for axis in (places.x, places.y)])
-        centres = (centres / np.bincount(cell, weights)[:, None]).round(2)
+        sums = np.column_stack([np.bincount(cell, weights * axis) for axis in (places.x, places.y)])
+        centres = (sums / np.bincount(cell, weights)[:, None]).round(2)
         pairs = cKDTree(centres).sparse_distance_matrix(tree, radius, output_type="ndarray")
         members = csr_array((np.ones(len(pairs), np.float32), (pairs["i"], pairs["j"])), (len(centres), len(places)))
         held, identities = members @ totals, list(zip(np.diff(members.indptr), members @ marks, strict=True))
-        kept = []
+        kept: list[int] = []
         for index in np.argsort(-held, kind="stable"):
             if held[index] < _FEWEST_POINTS or len(kept) == _MOST_OF_A_SIZE:
                 break

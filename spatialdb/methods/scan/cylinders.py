@@ -16,7 +16,7 @@ from spatialdb.methods.inference.monte_carlo import p_values
 LARGEST_SHARE = 0.5  # of the points in one circle. Beyond it, the cluster would be the rest of the map
 _FEWEST_REPORTED, _MOST_REPORTED = 3, 30
 _SHUFFLES_A_UNIT = 32
-_TIE = 1e-5  # relative; scores are summed in single precision
+_TIE = 1e-3  # scores are summed in single precision
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Shuffling:
     advance: Advance  # its calls add up to 1
 
     def maxima(self, work: Callable[..., Floats], *shared: Any) -> Floats:
-        """The highest score of each shuffle. `work(generators, *shared)` gives those of some, on any thread or worker."""
+        """Each shuffle's highest score. `work(generators, *shared)` gives those of some, on any thread or worker."""
         streams = np.random.default_rng(self.seed).spawn(self.simulations)
         units = [streams[start : start + _SHUFFLES_A_UNIT] for start in range(0, len(streams), _SHUFFLES_A_UNIT)]
         found = []
@@ -70,7 +70,7 @@ class Shuffling:
 
 def ranked(scores: Floats, maxima: Floats) -> Floats:
     """The p-value of each of the scores, of any shape, among the shuffles' `maxima`."""
-    return p_values(scores * (1 + _TIE), maxima)
+    return p_values(scores, maxima, _TIE)
 
 
 def overlapping(x: Floats, y: Floats, radius: Floats, which: int) -> Flags:

@@ -52,14 +52,15 @@ def places_of(x: Floats, y: Floats) -> Places:
 def _joined(x: Floats, y: Floats) -> Places:
     """Into the finest round squares of which few enough are occupied."""
     width = max(np.ptp(np.quantile(axis, [0.01, 0.99])) for axis in (x, y)) or max(np.ptp(x), np.ptp(y))
-    size, step = round_length(_FINEST * width), len(x) // (20 * MOST_PLACES) + 1
+    size, step = round_length(_FINEST * float(width)), len(x) // (20 * MOST_PLACES) + 1
     for some in (slice(None, None, step), slice(None)):  # a sample rules most sizes out quickly
         while len(keys := np.unique(cell_keys(x[some], y[some], size))) > MOST_PLACES:
             size = round_length(1.01 * size, up=True)
     of_point = np.searchsorted(keys, cell_keys(x, y, size))
     counts = np.bincount(of_point)
     # To the centimetre, so that the order in which the points were added up does not show.
-    return Places(*((np.bincount(of_point, axis) / counts).round(2) for axis in (x, y)), of_point, size)
+    mean_x, mean_y = ((np.bincount(of_point, axis) / counts).round(2) for axis in (x, y))
+    return Places(mean_x, mean_y, of_point, size)
 
 
 def cell_keys(x: Floats, y: Floats, size: float) -> Ints:

@@ -37,7 +37,7 @@ _LANES = 32  # stretches are padded to a multiple of this, for the vector instru
 _MOST_VALUES = 1 << 24  # in the table of recent counts, at once
 _MARGIN = 0.999  # on the bound, which is in single precision
 _PARTS = 64  # of the map, between which the weekdays are compared
-_WEEKDAYS_DIFFER = 0.1  # the level of that test; it is high, since to overlook a difference costs more
+_WEEKDAYS_DIFFER = 0.04  # the level of each of those tests
 
 
 @dataclass(frozen=True)
@@ -58,11 +58,11 @@ class Baseline:
 
     @property
     def by_place(self) -> Floats:
-        return np.bincount(self.place, self.weight, len(self.places))
+        return np.bincount(self.place, self.weight, len(self.places)).astype(float)
 
     @property
     def by_age(self) -> Floats:
-        return np.bincount(self.age, self.weight, self.days)
+        return np.bincount(self.age, self.weight, self.days).astype(float)
 
     def recent_share(self, max_days: int) -> float:
         """Roughly the share of the places that have a point in so many days."""
@@ -98,28 +98,31 @@ def usual_radius(baseline: Baseline, max_days: int) -> float:
 
 
 def weekdays_differ(baseline: Baseline) -> bool:
-    """Whether parts of the map have their own weekly rhythm: an F test of their daily residuals by weekday."""
-    places, by_place, by_age = baseline.places, baseline.by_place, baseline.by_age
+    """Whether parts of the map have their own weekly rhythm. It is halved again and again, and tested at each size."""
+    places, by_place = baseline.places, baseline.by_place
     part = np.zeros(len(places), np.int64)
-    for level in range(int(np.log2(np.clip(by_place.sum() / baseline.days * 4, 2, _PARTS)))):
-        order = np.lexsort(((places.x, places.y)[level % 2], part))  # each part is halved by weight
+    for level in range(int(np.log2(np.clip(4 * by_place.sum() / baseline.days, 2, _PARTS)))):
+        order = np.lexsort(((places.x, places.y)[level % 2], part))
         before = np.cumsum(by_place[order]) - by_place[order] / 2
         edges = np.r_[0, np.cumsum(np.bincount(part, by_place))]
         part[order] = 2 * part[order] + (before > (edges[:-1] + edges[1:])[part[order]] / 2)
-    parts, part = np.unique(part, return_inverse=True)
-    counts = np.bincount(
-        part[baseline.place] * baseline.days + baseline.age, baseline.weight, len(parts) * baseline.days
-    )
-    counts = counts.reshape(len(parts), baseline.days)[:, by_age > 0]
+        if _weekday_p_value(baseline, np.unique(part, return_inverse=True)[1]) < _WEEKDAYS_DIFFER:
+            return True
+    return False
+
+
+def _weekday_p_value(baseline: Baseline, part: Ints) -> float:
+    """An F test of the parts' daily residuals by weekday. `part` is (places,)."""
+    by_age, parts = baseline.by_age, part.max() + 1
+    counts = np.bincount(part[baseline.place] * baseline.days + baseline.age, baseline.weight, parts * baseline.days)
+    counts = counts.reshape(parts, baseline.days)[:, by_age > 0]
     expected = np.outer(counts.sum(axis=1) + 1e-9, by_age[by_age > 0]) / by_age.sum()
     residuals, weekday = (counts - expected) / np.sqrt(expected), np.flatnonzero(by_age) % 7
     groups = [residuals[:, weekday == day] for day in np.unique(weekday)]
     between = sum(each.shape[1] * np.square(each.mean(axis=1)).sum() for each in groups)
-    rest = np.square(residuals).sum() - between
-    freedom = (len(parts) - 1) * np.array([len(groups) - 1, len(weekday) - len(groups)])
-    if not (freedom.all() and between > 0):
-        return False
-    return bool(rest <= 0 or fdtrc(*freedom, between / freedom[0] / (rest / freedom[1])) < _WEEKDAYS_DIFFER)
+    rest = max(np.square(residuals).sum() - between, 1e-12)
+    freedom = (parts - 1) * np.array([len(groups) - 1, len(weekday) - len(groups)])
+    return float(fdtrc(*freedom, between / freedom[0] / (rest / freedom[1]))) if freedom.all() else 1.0
 
 
 def find_alerts(
@@ -235,7 +238,7 @@ def _shuffled_points(
 
 
 def _search(orders: list[_Recent], neighbours: _Neighbours, max_days: int, total: float, by_centre: Floats) -> Floats:
-    """The highest statistic in each order. For a single order, `by_centre` may be (places, 3), and is then filled in."""
+    """The highest statistic in each order. For one order, `by_centre` may be (places, 3), to be filled in."""
     width, places = -(-max_days // _LANES) * _LANES, len(neighbours.starts) - 1
     which = np.repeat(np.arange(len(orders)), [len(each.place) for each in orders])
     place, age, weight = (

@@ -5,17 +5,20 @@ The null is that steps are exchangeable within their season. So whole steps are 
 
 Kulldorff's statistic would then be ruled by the largest burst, which is as strange in every order. The test uses a
 tempered score instead: each step's residual is clipped, and the sum over a stretch is set against the circle's own
-variance.
+variance. Small circles and short stretches are many, and so have the highest scores by chance. So the cylinders are put
+into families by size and length, and a score counts from its family's usual highest (after Walther 2010).
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from spatialdb._errors import TooFewPoints
 from spatialdb.compute.jit import kernel
-from spatialdb.geo.arrays import Floats, Ints
+from spatialdb.geo.arrays import Flags, Floats, Ints
+from spatialdb.methods.inference.overdispersion import LEAST_DISPERSION
 from spatialdb.methods.scan.circles import Circles, ladder, typical_weight, within
 from spatialdb.methods.scan.cylinders import Cluster, History, Shuffling, log_likelihood_ratio, overlapping, ranked
 from spatialdb.methods.scan.places import DatedPoints
@@ -24,10 +27,13 @@ from spatialdb.methods.time.steps import LENGTHS, Steps, cut_into_steps
 
 FEWEST_STEPS, _ENOUGH_STEPS = 8, 24
 _CLIP = 3.0  # standard deviations
-_PRIOR_FREEDOM = 30  # the say that circles of its size have in a circle's variance, in steps
+_LEAST_OWN_SAY = 0.15  # of a circle in its variance; the others of its size have the rest
+_RUNGS_A_FAMILY, _LENGTHS_A_FAMILY = 4, 3  # the latter is a factor
+_FEWEST_CANDIDATES = 50_000  # cylinders to choose the clusters from, however weak
 _NEAR_LAGS, _FAR_LAGS = (1, 2, 3), (4, 5, 6)
-_DEPENDENT = 1.12  # a factor on the variance of a sum, above which the steps are too short
-_ORDERS = 40  # shuffles, by which the dependence is judged
+_DEPENDENT = 1.08  # a factor on the variance of a sum, above which the steps are too short
+_BEYOND_CHANCE = 1.1  # the factor by which the spread between the circles itself varies from one shuffle to the next
+_ORDERS = 16  # shuffles, by which the dependence is judged
 _TILE = 256  # circles whose running sums stay in the cache
 
 
@@ -42,6 +48,43 @@ class _Residuals:
     inflation: Floats  # (circles,): the factor that dependence between steps puts on the variance of a sum
 
 
+@dataclass(frozen=True)
+class _Stretches:
+    """Each array is (stretches,), in the order of their families."""
+
+    ends: Ints  # (stretches, 2): the first step, and the one after the last
+    family: Ints
+    spread: Floats  # the variance of a sum of the residuals under shuffling
+    skew: Floats  # a third of the skew of one point's part in that sum, for Bernstein's bound
+
+    @classmethod
+    def of(cls, steps: Steps) -> "_Stretches":
+        ends = steps.stretches()
+        family = (np.log(len(steps) / np.diff(ends)[:, 0]) / np.log(_LENGTHS_A_FAMILY)).astype(int)
+        if steps.window.any():
+            family[:] = 0
+        elif len(years := steps.calendar_years()):  # rules and budgets change with the year, so these count more
+            ends, family = np.vstack([years, ends]), np.r_[np.full(len(years), -1), family]
+        taken, sizes = _sums(steps.strata.T, ends), steps.strata.sum(axis=0)[:, None]  # by stratum
+        spread = (taken * (sizes - taken) / sizes).sum(axis=0)
+        if not spread.any():
+            raise TooFewPoints("too few dates: no two steps of time can be exchanged")
+        kept = np.flatnonzero(spread)[np.argsort(family[spread > 0], kind="stable")]
+        skew = (2 * spread / taken.sum(axis=0) - 1) / 3
+        _, family = np.unique(family[kept], return_inverse=True)
+        return cls(ends[kept], family, spread[kept].astype(np.float32), skew[kept].astype(np.float32))
+
+
+class _Candidates(NamedTuple):
+    """Each is (cylinders,)."""
+
+    circle: Ints
+    start: Ints
+    stop: Ints
+    score: Floats
+    p_value: Floats
+
+
 def find_changes(
     points: DatedPoints, widest: float, windows: Sequence[tuple[int, int]], shuffling: Shuffling
 ) -> tuple[list[Cluster], Steps]:
@@ -49,20 +92,22 @@ def find_changes(
     unit = typical_weight(points.weights)
     circles = ladder(points.places, points.places.totals(points.weights) / unit, widest)
     found = _with_independent_steps(points, circles, unit, windows)
-    steps, stretches = found.steps, found.steps.stretches()
-    spread, skew = _moments(steps, stretches)
-    if not spread.any():
-        raise TooFewPoints("too few dates: no two steps of time can be exchanged")
-    stretches, spread, skew = stretches[spread > 0], spread[spread > 0], skew[spread > 0]
+    steps, stretches = found.steps, _Stretches.of(found.steps)
+    _, size = np.unique(circles.rung // _RUNGS_A_FAMILY, return_inverse=True)
+    tiles = [_tiles(found, size == each) for each in range(size.max() + 1)]
+    maxima = shuffling.maxima(_maxima, steps, stretches, tiles)  # (shuffles, sizes, lengths)
+    usual = maxima.mean(axis=0)
 
-    padding = -len(circles) % _TILE
-    by_step = np.ascontiguousarray(np.pad(found.tempered, ((0, padding), (0, 0))).T, np.float32)
-    point = np.pad(found.point, (0, padding)).astype(np.float32)
-    maxima = shuffling.maxima(_maxima, steps, by_step, point, stretches, np.float32(spread), np.float32(skew))
-
-    scores = _scores(_sums(found.tempered, stretches), spread, skew, found.point[:, None])
-    p_values = ranked(scores / found.inflation[:, None], maxima)
-    chosen = _strongest_apart(circles, found, stretches, p_values, scores, shuffling)
+    sums = _sums(found.tempered.astype(np.float32), stretches.ends)
+    point, inflation = (each[:, None].astype(np.float32) for each in (found.point, found.inflation))
+    scores = sums**2 / inflation / (stretches.spread + np.maximum(sums * stretches.skew * point, 0))
+    scores -= usual.astype(np.float32)[:, stretches.family][size]
+    highest = (maxima - usual).max(axis=(1, 2))
+    least = min(highest.min(), np.quantile(scores.ravel()[::37], max(1 - _FEWEST_CANDIDATES / scores.size, 0)))
+    circle, stretch = np.nonzero(scores >= least)
+    (start, stop), kept = stretches.ends[stretch].T, scores[circle, stretch]
+    candidates = _Candidates(circle, start, stop, kept, ranked(kept, highest))
+    chosen = _strongest_apart(circles, found, candidates, shuffling)
     return [_counted_exactly(points, circles, steps, *each) for each in chosen], steps
 
 
@@ -77,7 +122,7 @@ def _with_independent_steps(
         raise TooFewPoints(f"too few dates; the points must be spread over at least {FEWEST_STEPS} days")
     found = _residuals(points, circles, unit, cuts[shortest])
     for length, steps in cuts.items():
-        if found.inflation.max() <= _DEPENDENT:
+        if found.inflation.mean() <= _DEPENDENT:
             break
         if length > shortest and 2 * FEWEST_STEPS <= len(steps) <= 0.75 * len(found.steps):
             found = _residuals(points, circles, unit, steps)
@@ -100,11 +145,11 @@ def _residuals(points: DatedPoints, circles: Circles, unit: float, steps: Steps)
 
     freedom = max(len(steps) - strata.shape[1], 1)
     own, if_independent = np.square(tempered).sum(axis=1) / freedom, (poisson / size**2).mean(axis=1) + 1e-9
-    usual = np.empty(len(circles))
+    variance = np.empty(len(circles))
     for rung in np.unique(circles.rung):
         alike = circles.rung == rung
-        usual[alike] = if_independent[alike] * max(np.median(own[alike] / if_independent[alike]), 0.5)
-    deviation = np.sqrt((freedom * own + _PRIOR_FREEDOM * usual) / (freedom + _PRIOR_FREEDOM))
+        variance[alike] = _moderated(own[alike], if_independent[alike], freedom)
+    deviation = np.sqrt(variance)
     tempered /= deviation[:, None]
 
     inflation = np.ones(len(circles))
@@ -115,98 +160,129 @@ def _residuals(points: DatedPoints, circles: Circles, unit: float, steps: Steps)
     return _Residuals(steps, counts, tempered, 1 / deviation, inflation)
 
 
-def _inflation(tempered: Floats, steps: Steps) -> float:
-    """1 + 2 Σ ρ over the first lags, less its standard error, from (circles, steps) residuals.
+def _moderated(own: Floats, if_independent: Floats, freedom: int) -> Floats:
+    """The variances of (circles,) of one size, drawn towards their usual overdispersion (Smyth 2004).
+
+    A change swells its circle's own variance, which would hide it. So that counts only as far as the circles differ
+    by more than chance.
+    """
+    dispersion = own / if_independent
+    usual = max(float(np.median(dispersion)), LEAST_DISPERSION)
+    differences = np.mean(np.square(np.clip(dispersion / usual - 1, -1, 3)))
+    by_chance = np.mean(2 + 1 / np.maximum(if_independent, 0.05)) / freedom
+    say = max(1 - by_chance / max(differences, 1e-9), _LEAST_OWN_SAY)
+    return say * own + (1 - say) * usual * if_independent
+
+
+def _inflation(tempered: Floats, steps: Steps) -> Floats:
+    """Each circle's 1 + 2 Σ ρ over the first lags, from (circles, steps) residuals.
 
     A lasting change makes far steps alike too, so each ρ counts only as far as it exceeds those of the next few lags.
+    A circle's own estimate is noisy, so it counts only as far as the circles differ by more than they do in shuffles.
     """
-    gram = tempered.T @ tempered
-    if len(steps) < 2 * FEWEST_STEPS or not gram.any():
-        return 1.0
+    if len(steps) < 2 * FEWEST_STEPS:
+        return np.ones(len(tempered))
+    rows, random = tempered.astype(np.float32), np.random.default_rng(0)
+    apart = np.abs(np.subtract.outer(np.arange(len(steps)), np.arange(len(steps))))
+    signs = 1.0 * np.isin(apart, _NEAR_LAGS) - np.isin(apart, _FAR_LAGS)
+    weights, squares = (
+        (signs * len(steps) / (len(steps) - apart)).astype(np.float32),
+        np.square(rows).sum(axis=1) + 1e-9,
+    )
 
-    def excess(order: Ints) -> float:
-        near, far = ([gram[order[:-lag], order[lag:]].mean() for lag in lags] for lags in (_NEAR_LAGS, _FAR_LAGS))
-        return float(2 * (sum(near) - sum(far)) / gram.diagonal().mean())
+    def excess(order: Ints) -> Floats:
+        ordered = rows.take(order, axis=1)
+        return (ordered @ weights * ordered).sum(axis=1) / squares
 
-    random = np.random.default_rng(0)
-    by_chance = [excess(steps.shuffled(random)) for _ in range(_ORDERS)]
-    return 1 + max(excess(np.arange(len(steps))) - float(np.mean(by_chance) + np.std(by_chance)), 0)
-
-
-def _moments(steps: Steps, stretches: Ints) -> tuple[Floats, Floats]:
-    """For each stretch, the variance of a sum over it under shuffling, and a third of the skew of one point's part."""
-    taken, sizes = _sums(steps.strata.T, stretches), steps.strata.sum(axis=0)[:, None]  # by stratum
-    spread = (taken * (sizes - taken) / sizes).sum(axis=0)
-    return spread, (2 * spread / taken.sum(axis=0) - 1) / 3
+    by_chance = np.array([excess(steps.shuffled(random)) for _ in range(_ORDERS)])
+    own = excess(np.arange(len(steps))) - by_chance.mean(axis=0)
+    shared = max(own.mean() - by_chance.mean(axis=1).std() / 2, 0)
+    say = max(1 - _BEYOND_CHANCE * by_chance.var(axis=0, ddof=1).mean() / max(own.var(), 1e-9), 0)
+    return 1 + np.maximum(shared + say * (own - own.mean()), 0)
 
 
 def _sums(values: Floats, stretches: Ints) -> Floats:
     """From (rows, steps) to (rows, stretches)."""
     running = np.pad(np.cumsum(values, axis=1), ((0, 0), (1, 0)))
-    return running[:, stretches[:, 1]] - running[:, stretches[:, 0]]
+    return running.take(stretches[:, 1], axis=1) - running.take(stretches[:, 0], axis=1)
 
 
-def _scores(sums: Floats, spread: Floats, skew: Floats, point: Floats) -> Floats:
-    """A squared z, with Bernstein's allowance for the long tail of a count of a few points."""
-    return sums**2 / (spread + np.maximum(sums * skew * point, 0))
+def _tiles(found: _Residuals, which: Flags) -> tuple[Floats, Floats]:
+    """Some circles' residuals as (tiles, steps, _TILE), and their `point` as (tiles, _TILE). Zeros fill the last."""
+    padding = -int(which.sum()) % _TILE
+    by_tile = np.pad(found.tempered[which], ((0, padding), (0, 0))).reshape(-1, _TILE, len(found.steps))
+    point = np.pad(found.point[which], (0, padding)).reshape(-1, _TILE)
+    return np.ascontiguousarray(by_tile.transpose(0, 2, 1), np.float32), point.astype(np.float32)
 
 
-def _maxima(streams: list[np.random.Generator], steps: Steps, by_step: Floats, *search: np.ndarray) -> Floats:
-    running, best = np.zeros((len(steps) + 1, _TILE), np.float32), np.empty(_TILE, np.float32)
-    return np.array([_highest(steps.shuffled(random), by_step, *search, running, best) for random in streams])
+def _maxima(
+    streams: list[np.random.Generator], steps: Steps, stretches: _Stretches, tiles: list[tuple[Floats, Floats]]
+) -> Floats:
+    """The highest score of each family, as (shuffles, sizes, lengths)."""
+    running = np.zeros((len(steps) + 1, _TILE), np.float32)
+    best = np.zeros((len(streams), len(tiles), stretches.family.max() + 1, _TILE), np.float32)
+    for by_size, random in zip(best, streams, strict=True):
+        order = steps.shuffled(random)
+        for own, (residuals, point) in zip(by_size, tiles, strict=True):
+            _raise_best(
+                own,
+                order,
+                residuals,
+                point,
+                stretches.ends,
+                stretches.family,
+                stretches.spread,
+                stretches.skew,
+                running,
+            )
+    return best.max(axis=-1).astype(float)
 
 
 @kernel
-def _highest(
-    order: Ints, by_step: Floats, point: Floats, stretches: Ints, spread: Floats, skew: Floats,
-    running: Floats, best: Floats,
-) -> float:  # fmt: skip
-    """The highest of `_scores` with the steps in this order. `by_step` is (steps, circles), and the last two are scratch."""
+def _raise_best(
+    best: Floats, order: Ints, residuals: Floats, point: Floats,
+    ends: Ints, family: Ints, spread: Floats, skew: Floats, running: Floats,
+) -> None:  # fmt: skip
+    """Raise `best`, which is (lengths, _TILE), to the scores that the steps have in this order. `running` is scratch.
+
+    A score is a squared z, with Bernstein's allowance for the long tail of a count of a few points.
+    """
     zero = np.float32(0)
-    for k in range(_TILE):
-        best[k] = zero
-    for tile in range(0, by_step.shape[1], _TILE):
-        sizes = point[tile : tile + _TILE]
+    for tile in range(len(residuals)):
         for t in range(len(order)):
-            so_far, values, after = running[t], by_step[order[t], tile : tile + _TILE], running[t + 1]
+            step = order[t]
             for k in range(_TILE):
-                after[k] = so_far[k] + values[k]
-        for j in range(len(stretches)):
-            start, stop, variance, lean = running[stretches[j, 0]], running[stretches[j, 1]], spread[j], skew[j]
+                running[t + 1, k] = running[t, k] + residuals[tile, step, k]
+        for j in range(len(ends)):
+            start, stop, own, variance, lean = ends[j, 0], ends[j, 1], family[j], spread[j], skew[j]
             for k in range(_TILE):
-                total = stop[k] - start[k]
-                best[k] = max(best[k], total * total / (variance + max(total * lean * sizes[k], zero)))
-    highest = 0.0
-    for k in range(_TILE):
-        highest = max(highest, best[k])
-    return highest
+                total = running[stop, k] - running[start, k]
+                best[own, k] = max(best[own, k], total * total / (variance + max(total * lean * point[tile, k], zero)))
 
 
 def _strongest_apart(
-    circles: Circles, found: _Residuals, stretches: Ints, p_values: Floats, scores: Floats, shuffling: Shuffling
+    circles: Circles, found: _Residuals, left: _Candidates, shuffling: Shuffling
 ) -> list[tuple[int, int, int, float]]:
     """The circle, first step, step after the last, and p-value of clusters of which no two overlap in space and time.
 
-    `p_values` and `scores` are (circles, stretches). A strong change leaves many with the least p-value there is. Of
-    those, the likelihood picks the one that fits it best.
+    A strong change leaves many with the least p-value there is. Of those, the likelihood picks the one that fits best.
     """
     steps, total = found.steps, found.steps.weight.sum()
-    expected, chosen = steps.expected(found.counts), []
+    expected = steps.expected(found.counts)
+    running = np.pad(np.cumsum([found.counts, expected], axis=2), ((0, 0), (0, 0), (1, 0)))
+    observed, steady = running[:, left.circle, left.stop] - running[:, left.circle, left.start]
+    merit = np.where(left.p_value <= shuffling.alpha, log_likelihood_ratio(observed, steady, total), left.score)
+    order = np.lexsort((-merit, left.p_value))
     taken = np.zeros((len(circles), len(steps)), bool)
-    while np.isfinite(p_value := float(p_values.min())) and not shuffling.is_enough(len(chosen), p_value):
-        rows, columns = np.nonzero(p_values == p_value)
-        merit = scores[rows, columns]
-        if p_value <= shuffling.alpha:
-            some, row = np.unique(rows, return_inverse=True)
-            counted = (_sums(each[some], stretches)[row, columns] for each in (found.counts, expected))
-            merit = log_likelihood_ratio(*counted, total)
-        circle, (start, stop) = int(rows[merit.argmax()]), stretches[columns[merit.argmax()]]
+    chosen: list[tuple[int, int, int, float]] = []
+    while len(order) and not shuffling.is_enough(len(chosen), p_value := float(left.p_value[order[0]])):
+        circle, start, stop = (int(each[order[0]]) for each in left[:3])
         if p_value <= shuffling.alpha and not steps.window.any():
             start, stop = _best_ends(found.counts[circle], expected[circle], total, start, stop, taken[circle])
-        chosen.append((circle, int(start), int(stop), p_value))
+        chosen.append((circle, start, stop, p_value))
         near = overlapping(circles.x, circles.y, circles.radius, circle)
         taken[near, start:stop] = True
-        p_values[np.ix_(near, (stretches[:, 0] < stop) & (stretches[:, 1] > start))] = np.inf
+        order = order[~(near[left.circle[order]] & (left.start[order] < stop) & (left.stop[order] > start))]
     return chosen
 
 

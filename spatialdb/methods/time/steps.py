@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spatialdb.geo.arrays import Floats, Ints
-from spatialdb.methods.time.calendar import DAYS_A_YEAR, FIRST_MONDAY
+from spatialdb.methods.time.calendar import DAYS_A_YEAR, FIRST_MONDAY, interval_numbers
 
 LENGTHS = (1, 2, 7, 14, 28, 56, 91, 182)  # days
 _MOST_STEPS = 200
@@ -71,6 +71,13 @@ class Steps:
             starts = {*range(0, len(self) - length, max(length // _STARTS, 1)), len(self) - length}
             found |= {(start, start + length) for start in starts}
         return np.array(sorted(found))
+
+    def calendar_years(self) -> Ints:
+        """(years, 2) like `stretches`, for the years that have several steps. One year alone has none."""
+        year = interval_numbers((self.first + self.last) / 2, "year")
+        edges = np.r_[np.flatnonzero(np.diff(year, prepend=year[0] - 1)), len(self)]
+        years = np.column_stack([edges[:-1], edges[1:]])
+        return years[(np.diff(edges) > 3) & (np.diff(edges) < len(self))]
 
 
 def cut_into_steps(first_day: int, by_day: Floats, length: int, windows: Sequence[tuple[int, int]] = ()) -> Steps:
