@@ -33,7 +33,10 @@ def find_clusters(points: DatedPoints, is_case: Flags, widest: float, shuffling:
     sizes, cases = np.bincount(clump, weights) / unit, np.bincount(clump, weights * is_case) / unit
     limit = 1 + _CLIP * np.sqrt(sizes * share * (1 - share))
     residuals = (cases - share * sizes).clip(-limit, limit)
-    kind = _kinds(np.bincount(clump))
+    counts = np.bincount(clump)
+    octave = _octaves(counts)
+    residuals *= np.sqrt(np.minimum((2 ** (octave + 1) - 1) / counts, 1))  # as if no larger than the rest of its class
+    kind = np.unique(octave, return_inverse=True)[1]
     order = np.lexsort((sizes, residuals, place, kind))  # which does not depend on that of the points
     kind, place, residuals = kind[order], place[order], residuals[order]
     residuals -= (np.bincount(kind, residuals) / np.bincount(kind))[kind]
@@ -75,13 +78,13 @@ def _clumps(points: DatedPoints, width: float) -> tuple[Ints, Ints]:
     return clump, place
 
 
-def _kinds(sizes: Ints) -> Ints:
-    """Number the classes of 1, 2 to 3, 4 to 7 points and so on. A class with few clumps joins the next smaller."""
+def _octaves(sizes: Ints) -> Ints:
+    """0 for 1 point, 1 for 2 to 3, 2 for 4 to 7 and so on. A class with few clumps joins the next smaller."""
     kind = np.log2(sizes).astype(int)
     for each in range(kind.max(), 0, -1):
         if np.count_nonzero(kind == each) < _FEWEST_ALIKE:
             kind[kind == each] -= 1
-    return np.unique(kind, return_inverse=True)[1]
+    return kind
 
 
 def _scores(labellings: Iterable[Floats], place: Ints, members: csr_array, variance: Floats, skew: float) -> Floats:
