@@ -36,6 +36,7 @@ LONG = (
     "lgcp_roads",
     "calibration",
     "periods",
+    "power",
     "tiles",
     "large",
     "areas",
@@ -44,7 +45,7 @@ LONG = (
     "gpu",
     "streaming",
 )
-ON_ANY_POINTS = ("scripts", "risk", "periods")
+ON_ANY_POINTS = ("scripts", "risk", "periods", "power")
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"default: {', '.join(USUAL)}; also {', '.join(LONG)}")

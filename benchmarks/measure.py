@@ -114,13 +114,29 @@ class Bench:
     def record(self, case: str, ours: float, notes: object = "") -> None:
         self._row(case, f"{ours:.3g} s", "", "", "", notes)
 
-    def rate(self, case: str, found: int, trials: int, notes: object = "", most: float | None = None) -> None:
-        """How often something was found. `most` is the target, which chance may exceed by two standard errors."""
-        target = ""
+    def rate(
+        self,
+        case: str,
+        found: int,
+        trials: int,
+        notes: object = "",
+        most: float | None = None,
+        plain: int | None = None,
+    ) -> None:
+        """How often something was found, and how often a `plain` valid test found it.
+
+        The target for false alarms is `most`, which chance may exceed by two standard errors. That for power is four
+        fifths of the plain test's.
+        """
+        target = peer = ratio = ""
+        if plain is not None:
+            peer = f"plain {plain / trials:.1%}"
         if most is not None:
             met = found <= trials * most + 2 * (trials * most * (1 - most)) ** 0.5
             target = f"{most:.0%}, {'met' if met else 'MISSED'}"
-        self._row(case, f"{found / trials:.1%} of {trials:,}", "", "", target, notes)
+        elif plain:
+            ratio, target = f"{found / plain:.2f}x", f"0.8x, {'met' if found >= 0.8 * plain else 'MISSED'}"
+        self._row(case, f"{found / trials:.1%} of {trials:,}", peer, ratio, target, notes)
 
     def skip(self, case: str, why: str) -> None:
         self._row(case, "", "", "", "skipped", why)

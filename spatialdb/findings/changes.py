@@ -127,10 +127,12 @@ class PatternChange(OfPair):
     rises: Sequence[Place] = ()  # the clearest few that are significant, the clearest first
     falls: Sequence[Place] = ()
     noun: str | None = None  # area, hexagon or square, if the amounts count those and are not km²
+    thin: int = 0  # areas that have points, but too few to test
+    detectable: float | None = None  # the factor that would mostly have been found, round a typical point
 
     # The sentence for each outcome, which a subclass may replace.
     untested = "No place has enough points to test for a change; a wider --bandwidth would pool more."
-    unchanged = "The pattern did not change by more than chance would explain, anywhere in {searched}."
+    unchanged = "No change was detected in the pattern, anywhere in {searched}."
     changed = "The pattern changed. The share of the points {moves}, of {searched}."
     searched = "the {tested} with enough points to test"
 
@@ -144,21 +146,24 @@ class PatternChange(OfPair):
         tested = counted(int(self.tested), self.noun) if self.noun else wording.km2(self.tested)
         moves = wording.moves(self.rose, self.fell, lambda n: f"in {n:,}" if self.noun else f"on {wording.km2(n)}")
         sentence = self.changed if self.is_significant else self.unchanged
-        return sentence.format(moves=moves, searched=self.searched.format(tested=tested))
+        text = sentence.format(moves=moves, searched=self.searched.format(tested=tested))
+        if self.thin:
+            text += f" {self.thin:,} more had too few."
+        return text if self.is_significant else f"{text} {wording.would_show(self.detectable)}".strip()
 
 
 class AreaChange(PatternChange):
     """Of each area's share of the points."""
 
     untested = "No {noun} has enough points to test for a change; larger ones would pool more."
-    unchanged = "No share of the points changed by more than chance would explain, in {searched}."
+    unchanged = "No change was detected in any share of the points, in {searched}."
 
 
 class RiskChange(PatternChange):
     """Of the cases against their background."""
 
     untested = "No place has enough background in both periods to test; a wider --bandwidth would pool more."
-    unchanged = "The risk did not change by more than chance would explain, anywhere in {searched}."
+    unchanged = "No change was detected in the risk, anywhere in {searched}."
     changed = "The risk changed. Against its background it {moves}, of {searched}."
     searched = "the {tested} with enough background in both periods"
 
@@ -178,7 +183,11 @@ class DensityChange(PatternChange):
             return []
         between = f"Between {self.before.period} and {self.after.period}"
         if not self.is_significant:
-            return [Sentence(f"{between}, no place's share of the points clearly rose or fell.")]
+            return [
+                Sentence(
+                    f"{between}, no change was detected in any place's share.", wording.would_show(self.detectable)
+                )
+            ]
         rest = f"in all, of {wording.km2(self.tested, 2)} that could be tested."
         if partial := [run.period for run in (self.before, self.after) if run.year in coverage.partial_years]:
             rest += f" The record covers only part of {listed(partial)}, so this may be a season."

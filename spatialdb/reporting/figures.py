@@ -27,7 +27,7 @@ _CAPTIONS = {
     "kde": "The darker, the more points per km².",
     "change": "Left or above, the plain difference, much of which is chance. Beside it, the only places where the "
     "share of the points clearly rose or fell.",
-    "emerging": "Outlined places steadily gained or lost their share of the points, beyond what chance would explain.",
+    "emerging": "Outlined places gained or lost their share of the points, beyond what chance would explain.",
     "trend": "All the points, wherever they are.",
 }
 

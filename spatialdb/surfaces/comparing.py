@@ -11,6 +11,7 @@ from spatialdb.geo.arrays import Floats
 from spatialdb.geo.crs import PLANE
 from spatialdb.geo.tiles import TILE
 from spatialdb.methods.density.change import Change, strongest_apart
+from spatialdb.methods.inference.thresholds import detectable
 from spatialdb.pipeline.gazetteer import Gazetteer
 from spatialdb.surfaces.stored import Surface
 
@@ -24,6 +25,10 @@ Rankings = Callable[[Change], Sequence[Floats]]  # gives scores of a strip's cel
 class ChangedCells:
     km2: tuple[float, float, float]  # that could be tested, that rose significantly, and that fell significantly
     table: pa.Table  # the listed rises, and then the falls
+    error: float | None  # of the log ratio, round a typical point
+
+    def detectable(self, threshold: float | None) -> float | None:
+        return detectable(self.error, threshold) if self.error and threshold else None
 
     @property
     def summary(self) -> dict[str, float]:
@@ -44,7 +49,10 @@ def changed_cells(
     """
     cells = np.zeros(3, int)
     candidates: list[Floats] = [np.empty((0, 7))]
+    precision = np.zeros(2)  # Σ 1 / error², which goes with a cell's points, and the sum of that times log error
     for strip in strips:
+        errors = strip.error[np.isfinite(strip.z) & (strip.error > 0)]
+        precision += (errors**-2).sum(), errors**-2 @ np.log(errors)
         kinds = np.isfinite(strip.z), strip.significant & (strip.z > 0), strip.significant & (strip.z < 0)
         cells += [np.count_nonzero(kind) for kind in kinds]
         candidates += _extremes(strip, rankings(strip), surface.resolution)
@@ -61,7 +69,8 @@ def changed_cells(
     table = pa.table(columns | {"is_significant": significant[shown] > 0})
     if any(names := gazetteer.names(x, y, surface.bandwidth)):
         table = table.append_column("place", pa.array(names))
-    return ChangedCells(tuple((cells * surface.resolution**2 / 1e6).tolist()), table)
+    error = float(np.exp(precision[1] / precision[0])) if precision[0] else None
+    return ChangedCells(tuple((cells * surface.resolution**2 / 1e6).tolist()), table, error)
 
 
 def _extremes(strip: Change, scores: Sequence[Floats], resolution: float) -> Iterator[Floats]:

@@ -20,7 +20,7 @@ from spatialdb.methods.bandwidth.rules import Groups, groups_of
 from spatialdb.methods.density import surface
 from spatialdb.methods.density.change import testable
 from spatialdb.methods.density.chart import to_chart
-from spatialdb.methods.density.dispersion import dispersion
+from spatialdb.methods.density.dispersion import moderated_dispersion
 from spatialdb.methods.density.edge import chart_edges, corrected
 from spatialdb.methods.density.kernels import KERNELS
 from spatialdb.methods.density.overviews import with_overviews
@@ -98,6 +98,7 @@ class DensityEstimator:
         self._mask = study.inputs.get(options.mask_outline)
         self.points: dict[Sample, Sources] = {}
         self._blocks: dict[Sample, TimeBlocks | None] = {}
+        self._freedom: dict[Sample, float] = {}  # of the variances that `tiles` last gave
         self.window: Window | None = None
         self._window_reach = -1.0
         has_edge = study.shape is not None and options.edge_correction
@@ -192,7 +193,7 @@ class DensityEstimator:
         total, for_change = float(len(sample) if sample.weights is None else sample.weights.sum()), {}
         if sample in self._blocks:
             for_change = {
-                "freedom": degrees_of_freedom(self._blocks[sample], len(sample)),
+                "freedom": self._freedom.pop(sample, None) or degrees_of_freedom(None, len(sample)),
                 "z_threshold": self.threshold(choice, tested[0], tested[1] * len(sample) / total, ALPHA / levels),
             }
         run.add(tables.surfaces, level=level, kernel=self.kernel, bandwidth_method=choice.method, alpha=choice.alpha,
@@ -236,7 +237,8 @@ class DensityEstimator:
             sources = self.corrected(sample, choice)
             factors = None
             if (blocks := self._blocks.get(sample)) and sample.days is not None:
-                factors = dispersion(self.sources(sample, choice), as_array(sample.days), blocks)
+                points = self.sources(sample, choice)
+                factors, self._freedom[sample] = moderated_dispersion(points, as_array(sample.days), blocks)
             compared = sample in self._blocks
             yield from surface.intensity(
                 sources, choice.resolution, self.window, with_variance=compared, dispersion=factors, advance=advance

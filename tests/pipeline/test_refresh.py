@@ -104,7 +104,8 @@ def test_a_new_period_pairs_with_the_old(duck, analysis, options, view):
     load_years(duck, "p", {2019: clustered(300, 1)})
     getattr(duck, analysis)("p", **options)
     load_years(duck, "p", {2020: np.r_[clustered(600, 1), 1.7 * clustered(300, 2)]})
-    assert [(each.year, each.version) for each in duck.refresh().runs] == [(2020, 1)]
+    # The record now covers more of 2019, which is computed again for that.
+    assert [(each.year, each.version) for each in duck.refresh().runs] == [(2019, 2), (2020, 1)]
     assert (paired := value(duck, f"select count(*) from sdb.{view}")) > 5
     duck.rerun(1)
     assert value(duck, f"select count(*) from sdb.{view}") >= paired

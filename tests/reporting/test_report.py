@@ -77,7 +77,7 @@ def test_the_survey_counts_repeats_and_passes_over_an_import_of_old_records(duck
     sizes = {1980: 2, 1986: 60, 1990: 3, 2018: 50, 2019: 70, 2020: 100}
     years = {year: clustered(size, year) for year, size in sizes.items()}
     years[2020][:20] = years[2020][0]
-    load_years(duck, "p", years)
+    load_years(duck, "p", years, date=np.repeat([f"{year}-06-02" for year in sizes], list(sizes.values())))
     found = survey(duck._store, "p", None, None)
     assert (found.years, found.busy_years, found.busiest) == (sizes, [2018, 2019, 2020], 20)
     assert (found.repeated, found.in_bursts, found.is_partial(2020)) == (20 / 285, 19 / 285, False)

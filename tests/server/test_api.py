@@ -60,7 +60,8 @@ def test_every_result_is_served_as_its_view_has_it(client, tour_db):
                 ours, theirs = sorted(ours), sorted(theirs)
                 assert ours == theirs or ours == pytest.approx(theirs), (view, name)  # approx is slow
         assert get(client, f"/api/runs/{found['run_id']}/figure.png").startswith(b"\x89PNG")
-        assert get(client, f"/api/compare/{analysis}/sightings/2023/2024", name=found["name"])["text"]
+        if analysis != "alerts":  # whose periods are days
+            assert get(client, f"/api/compare/{analysis}/sightings/2023/2024", name=found["name"])["text"]
 
 
 @pytest.mark.parametrize(("analysis", "view"), [("hotspots", "density_cells"), ("point-density", "point_density")])

@@ -207,7 +207,7 @@ def test_windows_and_cycles_are_compared_in_their_own_order_and_part_of_a_year_i
         expect(page.locator("#title")).to_contain_text("before (2023-01-01 to 2023-12-31) to after")
         painted(page)
         page.goto(f"{address}/#run={wednesday.run_id}&mode=change")
-        expect(page.locator("#since")).to_have_text("MonTue")
+        expect(page.get_by_role("group", name="since")).to_have_text("MonTue")
 
 
 def test_clusters_are_numbered_and_a_click_shows_their_counts_against_expectation(page, address, duckdb_tour):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from spatialdb._errors import SpatialdbError
 from spatialdb._records import Run
@@ -13,10 +14,10 @@ from spatialdb.analyses.areas import tables
 from spatialdb.analyses.areas.options import Areas
 from spatialdb.analyses.areas.summary import AreasSummary
 from spatialdb.geo.arrays import Floats, Ints
-from spatialdb.methods.areas.getis_ord import find_spots
+from spatialdb.methods.areas.getis_ord import tested_spots
+from spatialdb.methods.areas.rings import Evidence, evidence, rings_of
 from spatialdb.methods.areas.tally import Entry, Tally, tally
-from spatialdb.methods.inference.overdispersion import count_variance
-from spatialdb.methods.inference.thresholds import count_threshold
+from spatialdb.methods.inference.thresholds import FEWEST_EXPECTED
 from spatialdb.methods.time.blocks import TimeBlocks, degrees_of_freedom
 from spatialdb.pipeline.interfaces import Computation
 from spatialdb.pipeline.study import Sample, Samples, Study
@@ -25,7 +26,7 @@ from spatialdb.store.results.drafts import Draft
 from spatialdb.zones import choice
 from spatialdb.zones.choice import ZoneSettings
 from spatialdb.zones.counting import describe, lightest, require_weight
-from spatialdb.zones.zoning import Budget, Zones, Zoning
+from spatialdb.zones.zoning import Budget, CellZoning, Zones, Zoning
 
 MOST_ROWS = 5_000_000
 _MOST_BYTES = 2_000_000_000  # of the shapes, which every run stores
@@ -35,9 +36,9 @@ _STATUSES = np.array(["none", "hot", "cold"], object)
 
 @dataclass(frozen=True)
 class _Counted:
-    tally: Tally  # each area's count, its variance, and Σ w²
+    tally: Tally  # each area's Σ w in each block, and its Σ w²
+    surplus: Floats  # what overlaps counted again, in each of those columns
     blocks: TimeBlocks | None
-    total: float  # of the weights, with each point once
 
 
 class AreasComputation(Computation[Areas, ZoneSettings]):
@@ -66,14 +67,17 @@ class AreasComputation(Computation[Areas, ZoneSettings]):
                 f"Too many areas times periods: their outlines would take {size / 1e9:.1f} GB, and the limit is "
                 f"{_MOST_BYTES / 1e9:.0f}. Simplify the polygons, or take a longer --by."
             )
+        # A user's polygons are each a question of their own, such as a ring round an intervention.
+        is_pooled = isinstance(zoning, CellZoning) and any(sample.period.name != "all" for sample in samples.wanted)
+        rings = rings_of(zones.neighbours) if is_pooled else []
         for sample in samples.wanted:
             with samples.run(sample) as run:
-                _record(study, run, zoning, zones, places, counted.pop(sample), lightest(sample))
+                _record(study, run, zoning, zones, rings, places, counted.pop(sample), lightest(sample))
         return ZoneSettings(**zoning.settings)
 
 
 def _count(sample: Sample, zoning: Zoning, budget: Budget, advance: Advance) -> _Counted:
-    """Count the points by area and block of time, and keep only what the tests need."""
+    """Count the points by area and block of time."""
     days, weights, blocks = sample.days, sample.weights, sample.time_blocks()
     last = len(blocks.shares) if blocks else 1  # the column of Σ w², after one for each block
 
@@ -84,31 +88,38 @@ def _count(sample: Sample, zoning: Zoning, budget: Budget, advance: Advance) -> 
         return zoning.keys(x, sample.y[chunk]), [(block, weight), (last, weight**2)]
 
     found, overlaps = tally(len(sample), last + 1, read, budget.check, advance).shared_out(zoning.overlaps)
-    # A last row takes back what overlaps counted again, so that each block has its true share of the total.
-    sums = np.vstack([found.sums, -overlaps.surplus(found.keys)])
-    by_block, squares = sums[:, :last], sums[:, last]
-    counts = by_block.sum(axis=1)
-    variance = count_variance(by_block, squares, len(sample), are_days=bool(blocks and blocks.length == 1))
-    columns = np.column_stack([counts, variance, squares])
-    return _Counted(Tally(found.keys, columns[:-1]), blocks, float(counts.sum()))
+    return _Counted(found, overlaps.surplus(found.keys), blocks)
+
+
+def _evidence(found: _Counted, zones: Zones, rings: list[csr_array], points: int) -> Evidence:
+    sums, blocks = np.vstack([found.tally.on(zones.keys), -found.surplus]), found.blocks
+    are_days = bool(blocks and blocks.length == 1)
+    return evidence(sums, rings, points, degrees_of_freedom(blocks, points), are_days=are_days)
 
 
 def _record(
-    study: Study, run: Draft, zoning: Zoning, zones: Zones, places: dict[str, Any], found: _Counted, unit: float
-) -> None:
+    study: Study, run: Draft, zoning: Zoning, zones: Zones, rings: list[csr_array], places: dict[str, Any],
+    found: _Counted, unit: float,
+) -> None:  # fmt: skip
     """Find the hot and cold spots of one period, and record its areas. `unit` is the weight that counts as a point."""
-    count, variance, squares = np.ascontiguousarray(found.tally.on(zones.keys).T)
-    spots = find_spots(count[:, None] / unit, zones.exposure, zones.whole, zones.neighbours, every_q=True)
-    z, side = spots.z[:, 0], spots.side[:, 0]
-    measures = {"count": count, "variance": variance, "gi_z": z, "q_value": spots.q[:, 0], "status": _STATUSES[side]}
+    test = _evidence(found, zones, rings, run.row["n_points"])
+    count = test.counts[0]
+    spots = tested_spots(count / unit, zones.exposure, zones.whole, zones.neighbours)
+    z, side = spots.z, spots.side
+    measures = {"gi_z": z, "q_value": spots.q, "status": _STATUSES[side]}
+    for prefix, sums, variance in zip(("", "near_", "wide_"), test.counts, test.variances, strict=False):
+        measures |= {f"{prefix}count": sums, f"{prefix}variance": variance}
+    if rings:
+        measures["wide_areas"] = np.diff(rings[-1].indptr).astype(float)
     run.add(tables.area_counts, **places, **measures, area_km2=zones.km2, population=zones.population)
     layout = zoning.description + (f" in the region {study.region.digest}" if study.region else "")
     run.add(
         tables.area_totals,
         layout=layout,
-        total_weight=found.total,
-        freedom=degrees_of_freedom(found.blocks, run.row["n_points"]),
-        z_threshold=count_threshold(count, squares),
+        total_weight=float(count.sum() - found.surplus[:-1].sum()),
+        freedom=test.freedom,
+        z_threshold=test.threshold,
+        fewest_points=float(FEWEST_EXPECTED),
     )
     values = count / zones.exposure * (1 if zones.population is None else _RATE_PER)
     top = int(np.nanargmax(values))
@@ -123,5 +134,7 @@ def _record(
         place=zones.place(study, top),
     )
     if run.row["period"] != "all":
-        summary = summary.model_copy(update={"block_days": found.blocks.length if found.blocks else None})
+        summary = summary.model_copy(
+            update={"block_days": found.blocks.length if found.blocks else None, "error": test.error}
+        )
     run.summary.update(summary.as_stored())

@@ -1,17 +1,20 @@
 """What runs of `areas` found."""
 
+import math
+
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from spatialdb._errors import counted
 from spatialdb._records import Run
+from spatialdb.analyses.areas import tables
 from spatialdb.analyses.areas.summary import AreasSummary
 from spatialdb.findings import wording
 from spatialdb.findings.changes import AreaChange, BurstCaveat, TotalChange, TryScan
 from spatialdb.findings.finding import Finding, OfRun
 from spatialdb.findings.report import Changes, Report
 from spatialdb.geo.crs import LONLAT, PLANE
-from spatialdb.methods.inference.thresholds import ALPHA
+from spatialdb.methods.inference.thresholds import ALPHA, detectable
 from spatialdb.pipeline.gazetteer import Gazetteer
 from spatialdb.pipeline.reading.pairing import cannot_pair
 from spatialdb.store.database import Session
@@ -46,7 +49,9 @@ class AreasReport(Report):
         rows = changes(session, before, after)
         significant, tested = rows.filter(rows["is_significant"]), len(rows) - rows["z"].null_count
         rises, falls = significant.filter(pc.field("z") > 0), significant.filter(pc.field("z") < 0)
-        change = AreaChange(before, after, tested, len(rises), len(falls), noun=AreasSummary.of(after).noun)
+        thin = len(rows.filter(pc.field("z").is_null() & (pc.field("count_from") + pc.field("count_to") > 0)))
+        noun, factor = AreasSummary.of(after).noun, _detectable(session, before, after)
+        change = AreaChange(before, after, tested, len(rises), len(falls), noun=noun, thin=thin, detectable=factor)
         if not change.is_significant:
             rises = rows.filter(pc.field("difference") > 0).sort_by([("difference", "descending")])
             falls = rows.filter(pc.field("difference") < 0).sort_by("difference")
@@ -54,6 +59,7 @@ class AreasReport(Report):
         findings = [change, BurstCaveat(before, after), TotalChange(before, after)]
         findings += [] if change.is_significant else [TryScan(before, after)]
         summary = {"tested": tested, "rose": change.rose, "fell": change.fell, "is_significant": len(significant) > 0}
+        summary["too_thin"] = thin
         caption = f"The {'clearest' if change.is_significant else 'largest'} rises and falls:"
         return Changes(findings, summary, table, caption if len(table) else "")
 
@@ -80,6 +86,14 @@ class HotAndCold(OfRun[AreasSummary]):
         place = f"{attribute} {summary.highest_area}" if attribute else wording.position(summary.place)
         highest = f"The highest has {wording.number(summary.highest)} {unit}: {place}."
         return f"{wording.period(self.run, [self.run])}: {found}. {highest}"
+
+
+def _detectable(session: Session, *runs: Run) -> float | None:
+    first, second = (AreasSummary.of(run).error for run in runs)
+    if first is None or second is None:
+        return None
+    threshold = max(stored.results(session, tables.area_totals, run)[0].z_threshold for run in runs)
+    return detectable(math.hypot(first, second), threshold)
 
 
 def _with_places(session: Session, run: Run, rows: pa.Table) -> pa.Table:

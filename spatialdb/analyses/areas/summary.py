@@ -12,3 +12,4 @@ class AreasSummary(ZonedSummary, BlockedSummary, Located):
     cold: int
     highest: float  # the largest value of the `measure`
     highest_area: str  # its name
+    error: float | None = None  # relative, of the count that is tested round a typical point

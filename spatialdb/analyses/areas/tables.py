@@ -15,6 +15,11 @@ area_counts = result_table(
     gi_z=sa.Double,
     q_value=sa.Double,
     status=sa.Text,
+    near_count=sa.Double,  # with the cells that touch it; null for polygons and in runs of format 0010
+    near_variance=sa.Double,
+    wide_count=sa.Double,  # with the next ring too
+    wide_variance=sa.Double,
+    wide_areas=sa.Double,  # how many cells that is
 )
 area_totals = result_table(
     "area_totals",
@@ -22,4 +27,5 @@ area_totals = result_table(
     total_weight=sa.Double,
     freedom=sa.Double,
     z_threshold=sa.Double,
+    fewest_points=sa.Double,  # in two periods together, for a test. Null in runs of format 0010, which ask for more
 )

@@ -17,11 +17,11 @@ from spatialdb.analyses.emerging.summary import EmergingSummary
 from spatialdb.compute.threads import slices
 from spatialdb.findings.trends import Outline
 from spatialdb.geo.arrays import Floats, Ints
-from spatialdb.methods.areas.getis_ord import find_spots
+from spatialdb.methods.areas.getis_ord import apparent_spots
 from spatialdb.methods.areas.tally import Entry, Overlaps, Tally, tally
 from spatialdb.methods.emerging.outlines import Trends, find_trends
 from spatialdb.methods.emerging.patterns import FEWEST_INTERVALS, PATTERNS, choose_intervals, classify
-from spatialdb.methods.emerging.shares import change_per_year
+from spatialdb.methods.emerging.shares import change_per_year, shape_of
 from spatialdb.methods.time.blocks import StratifiedBlocks, stratified_blocks
 from spatialdb.methods.time.coverage import Intervals
 from spatialdb.pipeline.interfaces import Computation
@@ -174,7 +174,7 @@ def _record_areas(
     calendar = timeline.intervals
     full = np.flatnonzero(calendar.full)
     some = (counts.by_interval[:, full[chunk]] / unit for chunk in slices(len(full), _COUNTS_AT_ONCE // len(zones)))
-    spots = [find_spots(each, zones.exposure, zones.whole, zones.neighbours, every_q=False).side for each in some]
+    spots = [apparent_spots(each, zones.exposure, zones.whole, zones.neighbours).side for each in some]
     pattern = classify(np.hstack(spots), np.r_[trends.direction, 0][trends.outline])
     run.add(
         tables.emerging,
@@ -217,7 +217,11 @@ def _record_outlines(
         run.add(tables.emerging_outlines, **facts, lon=lon, lat=lat, geom=outline.wkb, counts=series.astype(np.float32))
         if (trends.direction[:number] == side).sum() < _LEADING:
             place = zones.place(study, int(heart))
-            leading.append(Outline(**facts, place=place, area=zones.names[heart], areas=len(own)))
+            step, overall = shape_of(by_block[0], timeline.blocks, side)
+            day = None if step is None else str(np.datetime64(round(step * 365.25), "D"))
+            leading.append(
+                Outline(**facts, place=place, area=zones.names[heart], areas=len(own), step=day, change=overall)
+            )
     return leading
 
 
@@ -237,6 +241,7 @@ def _summary(
         heating=int((trends.direction > 0).sum()),
         cooling=int((trends.direction < 0).sum()),
         leading=leading,
+        detectable=trends.detectable,
     )
 
 

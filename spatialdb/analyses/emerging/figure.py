@@ -96,7 +96,10 @@ def _draw_counts(session: Session, figure: Figure, place: Any, run: Run, *, stac
             steady = found.totals * counts.sum() / found.totals.sum()
             axis.plot(starts, steady[shown], color=FAINT, linewidth=1, linestyle="--", label="at a steady share")
             _draw_series(axis, starts, counts[shown], OF_DIRECTION[outline.direction])
-            title = f"{outline.outline_id} · {pace(outline.change_per_year)}, p = {outline.p_value:.2g}"
+            size = pace(outline.change_per_year) if summary.seasonal else outline.direction
+            if outline.change is not None and (outline.step or not summary.seasonal):
+                size = f"{outline.change:+.0%} {'in a step' if outline.step else 'between halves'}"
+            title = f"{outline.outline_id} · {size}, p = {outline.p_value:.2g}"
             label(axis, title, y="" if column else unit)
             if row == column == 0:
                 axis.legend(fontsize=8, frameon=False)

@@ -60,7 +60,8 @@ class EmergingReport(Report):
 
 def _share_trends(run: Run) -> ShareTrends:
     own = EmergingSummary.of(run)
-    return ShareTrends(run, own.span, own.noun, own.tested, own.seasonal, own.heating, own.cooling, own.leading)
+    found = own.heating, own.cooling, own.leading, own.detectable
+    return ShareTrends(run, own.span, own.noun, own.tested, own.seasonal, *found)
 
 
 class Histories(OfRun[EmergingSummary]):
@@ -76,4 +77,5 @@ class Histories(OfRun[EmergingSummary]):
                 areas = counted(sum(counts.values()), noun)
                 lines.append(f"{subject}, cover {areas}: {kinds.format(side=side, interval=interval)}.")
         none = f"No {noun} is a hot or a cold spot in the last {interval}, or was one nearly throughout."
-        return "\n".join(lines) or none
+        caveat = "These patterns are descriptions, not tests of change: they also appear where nothing changes."
+        return "\n".join([*lines, caveat]) if lines else none

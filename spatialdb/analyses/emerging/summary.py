@@ -15,6 +15,7 @@ class EmergingSummary(ZonedSummary):
     heating: int  # outlines
     cooling: int
     leading: list[Outline]  # the clearest few of each direction
+    detectable: float | None = None  # the factor of a step that would mostly have been found
 
     @property
     def span(self) -> Span:

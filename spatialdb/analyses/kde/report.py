@@ -42,9 +42,10 @@ class KdeReport(Report):
         pair = surfaces.paired_surfaces(session, before, after, level)
         strips = surfaces.changes(session, before, after, pair)
         cells = changed_cells(strips, _rankings, pair[0], Gazetteer.of_run(session, after), "intensity")
-        change = DensityChange(before, after, *cells.km2, cells.places(1), cells.places(-1))
-        findings: list[Finding] = [change, BurstCaveat(before, after), TotalChange(before, after)]
         table, threshold = cells.table, threshold_of(surfaces.periods_of((before, after), pair))
+        places = cells.places(1), cells.places(-1)
+        change = DensityChange(before, after, *cells.km2, *places, detectable=cells.detectable(threshold))
+        findings: list[Finding] = [change, BurstCaveat(before, after), TotalChange(before, after)]
         summary = cells.summary | {"is_significant": bool(change.is_significant), "z_threshold": threshold}
         if cannot_say(before, after):
             unknown = pa.nulls(len(table), pa.bool_())

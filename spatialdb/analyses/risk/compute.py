@@ -4,19 +4,23 @@ import itertools
 import math
 from typing import Any
 
+import numpy as np
+
 from spatialdb._errors import TooFewPoints
-from spatialdb._report import Advance
+from spatialdb._report import Advance, ignore_progress
 from spatialdb.analyses.risk import tables
 from spatialdb.analyses.risk.options import Risk
 from spatialdb.analyses.risk.scoreboard import Scoreboard
 from spatialdb.analyses.risk.summary import RiskSummary
 from spatialdb.compute.scratch import concatenated
+from spatialdb.geo.tiles import Tiles
 from spatialdb.methods.bandwidth.rules import rule_of_thumb, thumb_factor
 from spatialdb.methods.density.overviews import with_overviews
 from spatialdb.methods.density.sources import Sources, as_array
+from spatialdb.methods.risk.circle import Circle, find_circle, sides_of
 from spatialdb.methods.risk.contrast import Contrast
 from spatialdb.methods.risk.overdispersion import estimate_overdispersion
-from spatialdb.methods.risk.scores import Cells
+from spatialdb.methods.risk.scores import Cells, Scales
 from spatialdb.methods.risk.surface import risk_tiles
 from spatialdb.pipeline.interfaces import Computation
 from spatialdb.pipeline.study import Sample, Samples
@@ -94,12 +98,20 @@ class RiskComputation(Computation[Risk, SurfaceSettings]):
         threshold = estimator.threshold(choice, scores.tested)
         facts: dict[str, Any] = {"bandwidth": choice.bandwidth, "resolution": choice.resolution}
         facts["p_value"] = dispersion.p_value
+        (high, low), km2, circle = scores.beyond(threshold), choice.resolution**2 / 1e6, None
+        if scores.tested and not (high or low or is_population):
+            sides = [estimator.sources(each, choice) for each in (sample, other)]
+            circle = find_circle(sides, dates, options.simulations, options.seed)
+        if circle:
+            pairs = risk_tiles(contrast, corrected, dispersion, choice.resolution, estimator.window, ignore_progress)
+            marked = sum(_marked(circle, *pair, scales, choice.resolution) for pair in pairs)
+            high, low = (marked, 0) if circle.side > 0 else (0, marked)
         run.add(
             tables.risks, kernel=options.kernel, bandwidth_method=choice.method, smoothing=estimator.smoothing(choice),
             case_scale=scales.cases, background_scale=scales.background, case_share=scales.share,
             thinnest=scales.thinnest, z_threshold=threshold, simulations=options.simulations, **facts,
+            **{f"circle_{name}": value for name, value in (circle._asdict() if circle else {}).items()},
         )  # fmt: skip
-        (high, low), km2 = scores.beyond(threshold), choice.resolution**2 / 1e6
         summary = RiskSummary(
             **facts, z_threshold=threshold, cells=scores.tested, area_tested_km2=scores.tested * km2,
             area_high_km2=high * km2, area_low_km2=low * km2, n_background=len(other), dispersion=dispersion.typical,
@@ -108,11 +120,21 @@ class RiskComputation(Computation[Risk, SurfaceSettings]):
         if (peak := scores.peak) and peak.z >= threshold:
             excess = {"place": estimator.place_of(peak.cell, choice), "peak_risk": math.exp(peak.log_risk)}
             summary = summary.model_copy(update=excess)
+        if circle:
+            place = estimator.gazetteer.place(circle.x, circle.y, circle.radius)
+            summary = summary.model_copy(update={"place": place, "circle_radius": circle.radius})
         run.summary.update(estimator.shared_summary(sample).as_stored() | summary.as_stored())
         if not scores.tested:
             estimator.study.report.warn(
                 f"In {sample.period} the background is everywhere too thin to give a risk. Try a wider --bandwidth."
             )
+
+
+def _marked(circle: Circle, cases: Tiles, others: Tiles, scales: Scales, resolution: float) -> int:
+    """How many of the cells are in the circle, and lean its way."""
+    assert others.variances is not None
+    z = Cells(cases.values, others.values, others.variances, others.variances, scales).z
+    return int(np.count_nonzero(z * sides_of(circle, cases, resolution) > 0))
 
 
 def _own_bandwidth(estimator: DensityEstimator, sample: Sample, method: str) -> float:

@@ -10,6 +10,7 @@ from spatialdb.analyses.risk import stored, tables
 from spatialdb.drawing.grids import Span
 from spatialdb.drawing.web_map import EMPTY, Map, MapChoice, Measure, Picture
 from spatialdb.geo.arrays import Box, Floats
+from spatialdb.geo.tiles import TILE
 from spatialdb.pipeline.interfaces import Maps
 from spatialdb.pipeline.strays import box_without_strays
 from spatialdb.store.results.cache import ResultCache
@@ -33,15 +34,20 @@ class RiskMaps(Maps):
 class _BothGrids(StoredGrid):
     """With the channels that `stored.cells_of` takes."""
 
-    def __init__(self, cache: ResultCache, run: Run, resolution: float) -> None:
-        super().__init__(cache, run, tables.BACKGROUND, resolution, True)
-        self._cases = StoredGrid(cache, run, tables.CASES, resolution, True)
+    def __init__(self, cache: ResultCache, run: Run, setting: stored.Setting) -> None:
+        super().__init__(cache, run, tables.BACKGROUND, setting.resolution, True)
+        self._cases = StoredGrid(cache, run, tables.CASES, setting.resolution, True)
+        self._circle = stored.circle_of(setting)
 
     def cells(self, shift: int, span: Span) -> Floats | None:
         background, cases = super().cells(shift, span), self._cases.cells(shift, span)
         if background is None or cases is None:
             return None
-        return np.concatenate([background, cases, np.zeros_like(cases)])[:4]
+        rows, columns = np.ogrid[: cases.shape[1], : cases.shape[2]]
+        size = self.resolution * 2**shift
+        sides = self._circle.sides((span[0] * TILE + columns + 0.5) * size, (span[1] * TILE + rows + 0.5) * size)
+        channels = np.concatenate([background, cases, np.zeros_like(cases)])[:4]
+        return np.concatenate([channels, sides[None].astype(channels.dtype)])
 
 
 class RiskMap(Map):
@@ -51,7 +57,7 @@ class RiskMap(Map):
         self._cache, self._runs, self.measure = cache, runs, measure
         self._settings = [cache.keep(run, "risk", partial(stored.setting_of, run=run)) for run in runs]
         surfaces.check_alike(runs[0], runs[-1], [(self._settings[0], self._settings[-1])])
-        self._grids = [_BothGrids(cache, run, self._settings[0].resolution) for run in runs]
+        self._grids = [_BothGrids(cache, *both) for both in zip(runs, self._settings, strict=True)]
 
     def limits(self, zoom: int) -> tuple[float, float]:
         return -stored.WIDEST, stored.WIDEST
@@ -63,15 +69,17 @@ class RiskMap(Map):
         return [stored.cells_of(channels, setting) for channels, setting in zip(found, self._settings, strict=True)]
 
     def picture(self, zoom: int, column: int, row: int) -> Picture:
-        if not (cells := self._cells([grid.sample(zoom, column, row) for grid in self._grids])):
+        found: list[Any] = [grid.sample(zoom, column, row) for grid in self._grids]
+        if not (cells := self._cells(found)):
             return EMPTY
-        _, z, significant = stored.scored(cells, self._settings)
+        _, z, significant = stored.scored(cells, self._settings, found[0][-1])
         return Picture(np.where(np.isfinite(z), stored.shown(cells), np.nan), significant)
 
     def at(self, x: float, y: float, zoom: float | None) -> dict[str, Any]:
-        if not (cells := self._cells([grid.at(x, y) for grid in self._grids])):
+        found: list[Any] = [grid.at(x, y) for grid in self._grids]
+        if not (cells := self._cells(found)):
             return dict.fromkeys(("log_risk" if len(self._runs) == 1 else "difference", "z", "is_significant"))
-        value, z, significant = stored.scored(cells, self._settings)
+        value, z, significant = stored.scored(cells, self._settings, found[0][-1])
         if len(cells) == 1:
             own = {"intensity": cells[0].cases, "intensity_background": cells[0].background, "log_risk": value}
         else:

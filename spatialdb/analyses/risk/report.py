@@ -38,16 +38,19 @@ class RiskReport(Report):
 
     def changes(self, session: Session, before: Run, after: Run, level: int | None) -> Changes:
         pair, gazetteer = stored.paired_settings(session, before, after), Gazetteer.of_run(session, after)
-        strips = (
-            Change(each.tile_x, each.tile_y, each.cells[0].log_risk, each.cells[1].log_risk, each.z, each.significant)
-            for each in stored.strips(session, (before, after), pair)
-        )
+        strips = map(_as_change, stored.strips(session, (before, after), pair))
         cells = changed_cells(strips, lambda strip: [np.nan_to_num(strip.z)], pair[0], gazetteer, "log_risk")
-        change = RiskChange(before, after, *cells.km2, cells.places(1), cells.places(-1))
-        threshold = min(each.z_threshold for each in pair)
+        threshold, places = min(each.z_threshold for each in pair), (cells.places(1), cells.places(-1))
+        change = RiskChange(before, after, *cells.km2, *places, detectable=cells.detectable(threshold))
         summary = cells.summary | {"is_significant": bool(change.is_significant), "z_threshold": threshold}
         caption = f"The clearest rises and falls ({surfaces.describe(pair[:1])}):"
         return Changes([change, CaseTotals(before, after)], summary, cells.table, caption)
+
+
+def _as_change(strip: stored.Strip) -> Change:
+    before, after = (cells.log_risk for cells in strip.cells)
+    error = np.abs(strip.values / np.where(np.abs(strip.z) > 0.5, strip.z, np.nan))  # unsteady for a smaller z
+    return Change(strip.tile_x, strip.tile_y, before, after, strip.z, strip.significant, error)
 
 
 class UnevenRisk(OfRun[RiskSummary]):
@@ -69,6 +72,9 @@ class UnevenRisk(OfRun[RiskSummary]):
         sides = {"high": summary.area_high_km2, "low": summary.area_low_km2}
         areas = " and ".join(f"{side} on {wording.km2(area)}" for side, area in sides.items() if area)
         text = f"{subject} is significantly {areas}, of {searched}."
+        if summary.circle_radius is not None:
+            circle = f"{format_length(summary.circle_radius)} round {wording.position(summary.place)}"
+            text += f" No cell stands out alone, but the circle of {circle} does."
         if summary.peak_risk is not None:
             times = wording.number(summary.peak_risk, 2)
             text += f" The clearest excess, {times} times the average, is at {wording.position(summary.place)}."

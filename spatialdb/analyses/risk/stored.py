@@ -10,6 +10,7 @@ import numpy as np
 from spatialdb._records import Run
 from spatialdb.analyses.risk import tables
 from spatialdb.geo.arrays import Flags, Floats, Ints
+from spatialdb.methods.risk.circle import Circle, sides_of
 from spatialdb.methods.risk.scores import Cells, Scales, change_z
 from spatialdb.store.database import Session
 from spatialdb.store.results import runs
@@ -44,20 +45,29 @@ def paired_settings(session: Session, before: Run, after: Run) -> list[Setting]:
     return [first, second]
 
 
+def circle_of(setting: Setting) -> Circle:
+    """One that marks nothing if the run has none."""
+    parts = setting.circle_x, setting.circle_y, setting.circle_radius, setting.circle_side
+    return Circle(*(each or 0.0 for each in parts))
+
+
 def cells_of(channels: Floats, setting: Setting) -> Cells:
-    """`channels` is (4, ...): the background, its variance, the cases, and their variance, or 0 if they have none."""
-    background, variance, cases, case_variance = channels
+    """`channels` is (5, ...): the background, its variance, the cases, their variance or 0, and `Circle.sides`."""
+    background, variance, cases, case_variance, _ = channels
     scales = Scales(setting.case_scale, setting.background_scale, setting.case_share, setting.thinnest)
     return Cells(cases, background, variance, np.where(case_variance > 0, case_variance, variance), scales)
 
 
-def scored(cells: Sequence[Cells], settings: Sequence[Setting]) -> tuple[Floats, Floats, Flags]:
-    """The log risk of one period or the difference of two, its z, and where it is significant."""
+def scored(cells: Sequence[Cells], settings: Sequence[Setting], sides: Floats) -> tuple[Floats, Floats, Flags]:
+    """The log risk of one period or the difference of two, its z, and where it is significant.
+
+    `sides` are those of the first run's circle, which says nothing of a change.
+    """
     if len(cells) == 1:
-        values, z = cells[0].log_risk, cells[0].z
-    else:
-        values, z = cells[1].log_risk - cells[0].log_risk, change_z(*cells)
-    return values, z, np.abs(z) >= min(setting.z_threshold for setting in settings)
+        z = cells[0].z
+        return cells[0].log_risk, z, (np.abs(z) >= settings[0].z_threshold) | (z * np.round(sides) > 0)
+    z = change_z(*cells)
+    return cells[1].log_risk - cells[0].log_risk, z, np.abs(z) >= min(setting.z_threshold for setting in settings)
 
 
 def shown(cells: Sequence[Cells]) -> Floats:
@@ -71,22 +81,21 @@ def strips(
 ) -> Iterator[Strip]:
     """Of one run, or of the change between two, on the tiles that both have."""
     for rows in tiles.strips(session, [run.run_id for run in chosen], tables.BACKGROUND, tiles_each):
-        read = [_read(session, run, rows) for run in chosen]
+        read = [_read(session, run, setting, rows) for run, setting in zip(chosen, settings, strict=True)]
         common = np.intersect1d(read[0][0], read[-1][0])
-        cells = [
-            cells_of(channels[:, np.isin(keys, common)], setting)
-            for (keys, channels), setting in zip(read, settings, strict=True)
-        ]
+        shared = [channels[:, np.isin(keys, common)] for keys, channels in read]
+        cells = list(map(cells_of, shared, settings))
         tile_y, shifted_x = np.divmod(common, _KEYS_A_ROW)
-        yield Strip(shifted_x - _KEYS_A_ROW // 2, tile_y, cells, *scored(cells, settings))
+        yield Strip(shifted_x - _KEYS_A_ROW // 2, tile_y, cells, *scored(cells, settings, shared[0][-1]))
 
 
-def _read(session: Session, run: Run, rows: Any) -> tuple[Ints, Floats]:
-    """A key for each tile of the rows, which sorts by y and then x, and its channels as (4, tiles, TILE, TILE)."""
+def _read(session: Session, run: Run, setting: Setting, rows: Any) -> tuple[Ints, Floats]:
+    """A key for each tile of the rows, which sorts by y and then x, and its channels as (5, tiles, TILE, TILE)."""
     background, cases = (
         tiles.read_tiles(session, run.run_id, level, rows, with_variance=True)
         for level in (tables.BACKGROUND, tables.CASES)
     )
     keys = background.tile_y.astype(np.int64) * _KEYS_A_ROW + background.tile_x + _KEYS_A_ROW // 2
-    channels = background.values, background.variances, cases.values, cases.variances
+    sides = sides_of(circle_of(setting), background, setting.resolution).astype(background.values.dtype)
+    channels = background.values, background.variances, cases.values, cases.variances, sides
     return keys, np.stack([np.zeros_like(background.values) if each is None else each for each in channels])

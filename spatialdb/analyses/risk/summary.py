@@ -5,7 +5,7 @@ from spatialdb.surfaces.summary import SmoothedSummary
 
 
 class RiskSummary(SmoothedSummary, Located):
-    """Its `place` is that of the clearest excess, if one is significant."""
+    """Its `place` is that of the clearest excess, if one is significant, or the centre of the circle."""
 
     bandwidth: float  # metres
     resolution: float  # the side of a cell, in metres
@@ -18,3 +18,4 @@ class RiskSummary(SmoothedSummary, Located):
     n_background: int
     dispersion: float  # the typical factor by which bursts of reports swell the variance
     peak_risk: float | None = None  # at `place`, as a multiple of the average
+    circle_radius: float | None = None  # in metres, if no cell stands out alone, but a circle does

@@ -21,4 +21,8 @@ risks = result_table(
     z_threshold=sa.Double,
     p_value=sa.Double,
     simulations=sa.Integer,
+    circle_x=sa.Double,  # this and the next three are `methods.risk.circle.Circle`, if one was needed and found
+    circle_y=sa.Double,
+    circle_radius=sa.Double,
+    circle_side=sa.Double,
 )

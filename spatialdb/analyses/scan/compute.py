@@ -9,13 +9,11 @@ from spatialdb.analyses.scan.options import Scan
 from spatialdb.clusters.recording import SearchSettings, dated_points, record, with_places
 from spatialdb.methods.scan.cases import find_clusters
 from spatialdb.methods.scan.cylinders import Cluster, Shuffling
-from spatialdb.methods.scan.places import DatedPoints, radius_holding
+from spatialdb.methods.scan.places import USUAL_SHARE, DatedPoints, radius_holding
 from spatialdb.methods.scan.retrospective import find_changes
 from spatialdb.methods.time.calendar import as_date, day_number
 from spatialdb.pipeline.interfaces import Computation
 from spatialdb.pipeline.study import Sample, Samples
-
-_USUAL_SHARE = 0.25  # of the points, in a circle of the default radius
 
 
 class ScanComputation(Computation[Scan, SearchSettings]):
@@ -27,7 +25,7 @@ class ScanComputation(Computation[Scan, SearchSettings]):
         for sample in sorted(samples.wanted, key=len, reverse=True):  # the fullest period settles the radius
             with samples.run(sample) as run, study.report.progress(f"Shuffling {sample.period}", 1) as advance:
                 points = self._with_others(sample) if sample.other else dated_points(study, sample)
-                widest = widest or radius_holding(points.places, points.places.totals(points.weights), _USUAL_SHARE)
+                widest = widest or radius_holding(points.places, points.places.totals(points.weights), USUAL_SHARE)
                 shuffling = Shuffling(options.simulations, options.seed, options.alpha, advance)
                 facts: dict[str, Any] = {}
                 if sample.other:

@@ -38,7 +38,8 @@ class TrendReport(Report):
         summary = TrendSummary.of(run)
         span = wording.Span(run.parameters["interval"], summary.first, summary.last)
         figures = summary.mean_count, summary.slope_per_day, summary.p_value, summary.is_significant
-        total = TotalTrend(span, *figures, wording.during(run) if Period.of(run).kind in CYCLES else "")
+        during = wording.during(run) if Period.of(run).kind in CYCLES else ""
+        total = TotalTrend(span, *figures, during, summary.turn, summary.detectable)
         return [total, Untested(run, summary) if total.is_significant is None else AreaTrends(run, summary)]
 
     def changes(self, session: Session, before: Run, after: Run, level: int | None) -> Changes:
@@ -80,4 +81,4 @@ class Untested(OfRun[TrendSummary]):
             return f"An earlier release took seasons for trends. To test it: spatialdb rerun {self.run.run_id}"
         if self.run.parameters["plain"]:
             return "With --plain, seasons and slow swings pass for trends, so nothing is called significant."
-        return "In under two years a season cannot be told from a trend, so nothing is called significant."
+        return "In under three years, a season or an odd year passes for a trend, so nothing is called significant."

@@ -13,5 +13,6 @@ trends = result_table(
     p_value=sa.Double,
     n_intervals=sa.Integer,
     is_significant=sa.Boolean,
+    percent_per_year=sa.Double,
 )
 trend_counts = result_table("trend_counts", area=sa.Text, interval_start=sa.Date, count=sa.Double)

@@ -7,6 +7,7 @@ from scipy.special import gammainc, gammaincc, ndtr
 
 from spatialdb.geo.arrays import Flags, Floats, Ints
 from spatialdb.methods.areas.neighbours import Neighbours
+from spatialdb.methods.inference.saddlepoint import subset_scores
 from spatialdb.methods.inference.thresholds import ALPHA, bonferroni
 
 
@@ -36,7 +37,7 @@ def q_values(p: Floats, tests: int) -> Floats:
 
 @dataclass(frozen=True)
 class Spots:
-    """Each area's Gi*, and the lowest false discovery rate at which it is a spot. Both are (areas, periods)."""
+    """Each area's Gi*, and the lowest false discovery rate at which it is a spot. Both have the shape of the counts."""
 
     z: Floats
     q: Floats
@@ -47,26 +48,58 @@ class Spots:
         return np.where(self.q <= ALPHA, np.sign(self.z), 0).astype(np.int8)
 
 
-def find_spots(counts: Floats, exposure: Floats, whole: Flags, neighbours: Neighbours, *, every_q: bool) -> Spots:
-    """Test (areas, periods) counts against the null that points are spread like the (areas,) exposure.
+def tested_spots(counts: Floats, exposure: Floats, whole: Flags, neighbours: Neighbours) -> Spots:
+    """Test (areas,) counts against the null that their rates are dealt to the areas at random.
 
-    The statistic is Gi* of counts / exposure, and an area whose exposure is NaN takes no part. Its normal p-value would
-    make a hot spot of two points on a sparse map, so a neighbourhood takes the larger of that and the Poisson p-value
-    of its count. Only `whole` areas can fall short, since part of the others may lie where no point can. Without
-    `every_q`, q is found only where it may be significant.
+    Rates are skewed, so one large one lifts the Gi* of all its neighbours, and no low ones can sink it. The p-value is
+    therefore that of Gi* of the logs, under permutation. A spot must also have too many or too few points for a Poisson
+    count, and a hot one a high Gi* of the rates themselves. An area whose exposure is NaN takes no part.
+    """
+    z = gi_star((counts / exposure)[:, None], neighbours)[:, 0]
+    q = np.full(len(z), np.nan)
+    if len(at := np.flatnonzero(np.isfinite(z))):
+        known = ~np.isnan(exposure)
+        logs = np.log(counts / exposure + 0.5 / np.median(exposure[known]))
+        sums, sizes = neighbours.sums(np.column_stack([np.nan_to_num(logs), known]))[at].T
+        of_logs = ndtr(-np.sign(z[at]) * subset_scores(logs[known], sums, sizes))
+        count, shares = _pooled(counts[:, None], exposure, whole, neighbours)
+        poisson = _poisson_tails(count[at, 0], counts[known].sum() * shares[at], z[at] > 0)
+        p = np.max([of_logs, poisson, np.where(z[at] > 0, ndtr(-z[at]), 0)], axis=0)
+        q[at] = q_values(2 * p, len(at))
+    return Spots(z, q)
+
+
+def apparent_spots(counts: Floats, exposure: Floats, whole: Flags, neighbours: Neighbours) -> Spots:
+    """Describe (areas, periods) counts by the usual normal Gi*, which takes skewed values for spots.
+
+    That would make a hot spot of two points on a sparse map, so a neighbourhood takes the larger of its p-value and
+    the Poisson one. q is found only where it may be significant.
     """
     z = gi_star(counts / exposure[:, None], neighbours)
+    pooled, shares = _pooled(counts, exposure, whole, neighbours)
+    tests, totals = np.isfinite(z).sum(axis=0), counts[~np.isnan(exposure)].sum(axis=0)
+    q = np.full(z.shape, np.nan)
+    for period, (score, count) in enumerate(zip(z.T, pooled.T, strict=True)):
+        at = np.flatnonzero(np.abs(score) >= bonferroni(1))
+        poisson = _poisson_tails(count[at], totals[period] * shares[at], score[at] > 0)
+        q[at, period] = q_values(2 * np.maximum(ndtr(-np.abs(score[at])), poisson), tests[period])
+    return Spots(z, q)
+
+
+def _pooled(counts: Floats, exposure: Floats, whole: Flags, neighbours: Neighbours) -> tuple[Floats, Floats]:
+    """Each neighbourhood's counts, and as (areas, 2) its share of the exposure: in all its areas, and in whole ones."""
     known = ~np.isnan(exposure)
     counts, exposure = np.where(known[:, None], counts, 0), np.where(known, exposure, 0)
-    share, whole_share = neighbours.sums(np.column_stack([exposure, exposure * whole])).T / (exposure.sum() or 1)
-    tests, totals = np.isfinite(z).sum(axis=0), counts.sum(axis=0)
-    q = np.full(z.shape, np.nan)
-    for period, (score, count) in enumerate(zip(z.T, neighbours.sums(counts).T, strict=True)):
-        at = np.flatnonzero(np.abs(score) >= (0 if every_q else bonferroni(1)))
-        hot, cold = at[score[at] > 0], at[score[at] <= 0]
-        # The Poisson tails P(X ≥ count) and P(X ≤ count), as incomplete gamma functions, which take weighted counts.
-        too_many = gammainc(np.maximum(count[hot], 1e-300), totals[period] * share[hot])
-        too_few = gammaincc(count[cold] + 1, totals[period] * whole_share[cold])
-        at = np.r_[hot, cold]
-        q[at, period] = q_values(2 * np.maximum(ndtr(-np.abs(score[at])), np.r_[too_many, too_few]), tests[period])
-    return Spots(z, q)
+    shares = neighbours.sums(np.column_stack([exposure, exposure * whole])) / (exposure.sum() or 1)
+    return neighbours.sums(counts), shares
+
+
+def _poisson_tails(count: Floats, expected: Floats, is_hot: Flags) -> Floats:
+    """P(X ≥ count) or P(X ≤ count), as incomplete gamma functions, which take weighted counts.
+
+    `expected` is (n, 2). Only whole areas can fall short, since part of the others may lie where no point can.
+    """
+    p = np.empty(len(count))
+    p[is_hot] = gammainc(np.maximum(count[is_hot], 1e-300), expected[is_hot, 0])
+    p[~is_hot] = gammaincc(count[~is_hot] + 1, expected[~is_hot, 1])
+    return p

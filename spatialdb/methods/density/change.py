@@ -10,7 +10,7 @@ import numpy as np
 
 from spatialdb.geo.arrays import Flags, Floats, Ints
 from spatialdb.geo.tiles import TILE, Tiles
-from spatialdb.methods.inference.thresholds import FEWEST_EXPECTED
+from spatialdb.methods.inference.thresholds import FEWEST_EXPECTED, tail_share
 
 _NEARLY = 0.7  # of the points needed for a test: with another period's, some such cells will have enough
 
@@ -35,6 +35,7 @@ class Change:
     after: Floats
     z: Floats  # NaN where too few points are expected
     significant: Flags
+    error: Floats  # the standard error of the log ratio
 
 
 def change(tiles: Sequence[Tiles], periods: Sequence[Period]) -> Change:
@@ -46,7 +47,10 @@ def change(tiles: Sequence[Tiles], periods: Sequence[Period]) -> Change:
         intensities[side, at], variances[side, at] = own.values, own.variances
     z = z_scores(intensities, variances, periods)
     significant = np.abs(z) >= (threshold_of(periods) or np.inf)
-    return Change(union[:, 0], union[:, 1], intensities[0], intensities[1], z, significant)
+    totals = np.reshape([period.total_weight for period in periods], (2, 1, 1, 1))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        error = np.sqrt((variances / totals**2).sum(axis=0)) / (intensities / totals).mean(axis=0)
+    return Change(union[:, 0], union[:, 1], intensities[0], intensities[1], z, significant, error)
 
 
 def threshold_of(periods: Sequence[Period]) -> float | None:
@@ -81,11 +85,17 @@ def z_scores(intensities: Floats, variances: Floats, periods: Sequence[Period]) 
 
 
 def testable(tiles: Tiles) -> tuple[float, float]:
-    """Roughly how many cells a comparison with a similar surface would test, and their sum of variance / intensity."""
+    """Roughly how many cells a comparison with a similar surface would test, and their sum of variance / intensity.
+
+    A cell with few points counts for less, since it can hardly reach a threshold by chance. A Gaussian kernel's
+    unequal weights make its tails as light as those of half as many points.
+    """
     assert tiles.variances is not None
     values, variances = tiles.values[:, 1::2, 1::2], tiles.variances[:, 1::2, 1::2]  # one cell in four
     chosen = values * values > FEWEST_EXPECTED * _NEARLY * variances
-    return 4.0 * np.count_nonzero(chosen), 4 * float((variances[chosen] / values[chosen]).sum(dtype=float))
+    ratios = (variances[chosen] / values[chosen]).astype(float)
+    shares = 4 * tail_share(values[chosen] / np.maximum(ratios, 1e-300) / 2)
+    return float(shares.sum()), float(shares @ ratios)
 
 
 def strongest_apart(x: Floats, y: Floats, strength: Floats, distance: float, most: int) -> list[int]:

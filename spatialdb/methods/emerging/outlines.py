@@ -2,7 +2,9 @@
 
 An outline is a set of touching areas whose scores are all beyond a threshold on one side. The statistic is its mass,
 the sum of what they exceed that by. The null is that the blocks of time within a stratum are exchangeable. A mass is
-ranked among the heaviest on the whole map in shuffled orders of time, which holds the family-wise error.
+ranked among the heaviest on the whole map in shuffled orders of time, which holds the family-wise error. Cells are
+also searched after more smoothing, for changes that are wide and slight. The best rank of any search is then itself
+ranked among the shuffles (Westfall and Young 1993).
 """
 
 from dataclasses import dataclass
@@ -16,7 +18,7 @@ from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.methods.areas.neighbours import Neighbours
 from spatialdb.methods.emerging import shares
 from spatialdb.methods.inference.monte_carlo import p_values
-from spatialdb.methods.inference.thresholds import ALPHA, bonferroni
+from spatialdb.methods.inference.thresholds import ALPHA, bonferroni, detectable
 from spatialdb.methods.time.blocks import StratifiedBlocks
 
 PERMUTATIONS = 999
@@ -24,17 +26,20 @@ _FORMING_Z = 3.0  # the score from which an area may be part of an outline
 _FORMING_LEVEL = 0.1  # among a few areas a lower score will do: Bonferroni's at this level. Neither sets the error rate
 _TIE = 1e-3  # between masses in single precision
 _SCORES_A_UNIT = 1 << 21
+_SMOOTHINGS = (3, 9)  # times that the neighbourhoods are summed, for each wider search
+_MOST_SMOOTHED = 50_000  # areas
 
 
 @dataclass(frozen=True)
 class Trends:
-    """The trend of each area, and the significant outlines, the heaviest first."""
+    """The trend of each area, and the significant outlines, the clearest first."""
 
     z: Floats  # (areas,), NaN where there is nothing to test
     change_per_year: Floats  # (areas,)
     outline: Ints  # (areas,): the index of its outline, or -1
     direction: Ints  # (outlines,): 1 or -1
     p_value: Floats  # (outlines,)
+    detectable: float | None  # the step, halfway through and round a typical point, that would mostly be found
 
 
 def find_trends(
@@ -43,35 +48,64 @@ def find_trends(
 ) -> Trends:  # fmt: skip
     """Test (areas, blocks) counts. With `pool`, an area takes its neighbourhood's score if that is further from 0."""
     areas = len(counts)
-    series = [counts, neighbours.sums(counts)] if pool else [counts]
-    residuals = np.vstack([shares.standardised_residuals(each, blocks) for each in series])
-    untested = np.isnan(residuals[:, 0]).reshape(-1, areas).all(axis=0)
-    residuals = np.nan_to_num(residuals, copy=False).astype(np.float32)
+    searches = _searches(counts, neighbours) if pool else [[counts]]
+    residuals = [np.vstack([shares.standardised_residuals(each, blocks) for each in series]) for series in searches]
+    untested = np.isnan(residuals[0][:, 0]).reshape(-1, areas).all(axis=0)
+    residuals = [np.nan_to_num(each, copy=False).astype(np.float32) for each in residuals]
     contrasts = shares.trend_contrasts(blocks, PERMUTATIONS, np.random.default_rng(seed)).astype(np.float32)
     real, shuffled = contrasts[0], contrasts[1:]
     threshold = min(_FORMING_Z, bonferroni(max(areas - untested.sum(), 2), _FORMING_LEVEL))
 
     def heaviest(chunk: slice) -> Floats:
-        return _heaviest(shuffled[chunk] @ residuals.T, *neighbours, threshold)
+        return np.array([_heaviest(shuffled[chunk] @ each.T, *neighbours, threshold) for each in residuals])
 
-    by_chance = []
-    for found in in_parallel(heaviest, slices(PERMUTATIONS, max(_SCORES_A_UNIT // len(residuals), 16))):
-        by_chance.append(found)
-        advance(len(found) / PERMUTATIONS)
+    by_chance = np.empty((len(searches), 0))
+    for found in in_parallel(heaviest, slices(PERMUTATIONS, max(_SCORES_A_UNIT // len(residuals[0]), 16))):
+        by_chance = np.hstack([by_chance, found])
+        advance(found.shape[1] / PERMUTATIONS)
+    # A shuffle is among those that it is ranked against, and `p_values` counts it once more.
+    best_ranks = np.min([p_values(each, each, _TIE) for each in by_chance], axis=0) - 1 / (PERMUTATIONS + 1)
 
-    scores = residuals @ real / np.float32(shares.autocorrelation_factor(residuals, real.astype(float), blocks))
-    z, label = _strongest(scores, areas), np.empty(areas, np.int64)
-    mass = _masses(z, *neighbours, threshold, label)
-    p_value = p_values(np.abs(mass), np.concatenate(by_chance), _TIE)
-    kept = np.argsort(-np.abs(mass), kind="stable")[: (p_value <= alpha).sum()]
-    number = np.full(len(mass) + 1, -1)  # the last is for the label -1
-    number[kept] = np.arange(len(kept))
-    outline, direction = number[label], np.sign(mass[kept]).astype(np.int64)
+    widening = np.float32(shares.autocorrelation_factor(residuals[0], real.astype(float), blocks))
+    scores = [each @ real / widening for each in residuals]
+    own_z, z = scores[0][:areas], _strongest(scores[0], areas)
+    source = np.where(((z == own_z) & counts.any(axis=1))[:, None], counts, searches[0][-1])  # of each area's z
+    outline, directions, p_value = np.full(areas, -1), list[int](), list[float]()
+    for series, score, maxima in zip(searches, scores, by_chance, strict=True):
+        strongest, label = _strongest(score, areas), np.empty(areas, np.int64)
+        mass = _masses(strongest, *neighbours, threshold, label)
+        adjusted = p_values(-p_values(np.abs(mass), maxima, _TIE), -best_ranks, 1e-9)
+        for number in np.argsort(-np.abs(mass), kind="stable")[: (adjusted <= alpha).sum()]:
+            inside = label == number
+            if series is not searches[0]:
+                if (outline[neighbours.sums(inside[:, None])[:, 0] > 0] >= 0).any():
+                    continue  # a finer search has drawn it more sharply
+                z[inside], source[inside], untested[inside] = strongest[inside], series[-1][inside], False
+            outline[inside] = len(directions)
+            directions.append(int(np.sign(mass[number])))
+            p_value.append(adjusted[number])
+    order = np.argsort(p_value, kind="stable")
+    outline, direction = np.r_[np.argsort(order), -1][outline], np.array(directions, np.int64)[order]
     if pool:
-        _widen(outline, direction, scores[:areas], neighbours, threshold)
-    has_own_score = (z == scores[:areas]) & counts.any(axis=1)
-    rates = shares.change_per_year(np.where(has_own_score[:, None], counts, series[-1]), blocks)
-    return Trends(np.where(untested, np.nan, z.astype(float)), rates, outline, direction, p_value[kept])
+        _widen(outline, direction, own_z, neighbours, threshold)
+    error = shares.typical_error(searches[min(len(searches) - 1, 1)][-1], counts.sum(axis=1), blocks)
+    # A straight line has √3 / 2 of the score of the step itself.
+    factor = error and detectable(float(error * widening * 2 / 3**0.5), bonferroni(areas - untested.sum()))
+    rates = shares.change_per_year(source, blocks)
+    return Trends(
+        np.where(untested, np.nan, z.astype(float)), rates, outline, direction, np.array(p_value)[order], factor
+    )
+
+
+def _searches(counts: Floats, neighbours: Neighbours) -> list[list[Floats]]:
+    """The (areas, blocks) series of each search: the counts with their neighbourhoods', then ever smoother ones."""
+    smooth = neighbours.sums(counts)
+    searches = [[counts, smooth]]
+    for times in range(2, max(_SMOOTHINGS) + 1 if len(counts) <= _MOST_SMOOTHED else 0):
+        smooth = neighbours.sums(smooth) / neighbours.sizes.max()
+        if times in _SMOOTHINGS:
+            searches.append([smooth / neighbours.sizes.max()])
+    return searches
 
 
 def _widen(outline: Ints, direction: Ints, own_z: Floats, neighbours: Neighbours, threshold: float) -> None:

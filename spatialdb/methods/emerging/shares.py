@@ -10,6 +10,7 @@ from spatialdb.methods.time.blocks import StratifiedBlocks
 
 _PRIOR_BLOCKS = 10  # how much the other places have to say about one place's variance
 _MOST_STEPS = 60
+_CLEARLY = 4  # in squared scores
 _STEEPEST = 100.0  # log of the largest factor a year
 
 
@@ -40,6 +41,41 @@ def standardised_residuals(counts: Floats, blocks: StratifiedBlocks) -> Floats:
     variance = (freedom * own + _PRIOR_BLOCKS * usual) / (freedom + _PRIOR_BLOCKS)
     rounding = 1e-18 * counts.sum(axis=1)
     return excess / np.sqrt(np.where(varies & (variance > rounding), variance, np.nan))[:, None]
+
+
+def typical_error(counts: Floats, weights: Floats, blocks: StratifiedBlocks) -> float | None:
+    """The standard error of the log ratio of a share in the record's two halves: its median by (places,) weights."""
+    excess = (counts - _expected(counts, blocks)) / np.sqrt(blocks.weight)
+    variance = np.square(excess).sum(axis=1) / max(len(blocks.weight) - len(blocks.stratum_starts), 1)
+    errors = 2 * np.sqrt(variance * blocks.weight.sum()) / np.maximum(counts.sum(axis=1), 1e-300)
+    return float(np.quantile(errors, 0.5, weights=weights, method="inverted_cdf")) or None
+
+
+def _expected(counts: Floats, blocks: StratifiedBlocks) -> Floats:
+    """At the same share throughout each stratum."""
+    return _stratum_sums(counts, blocks) / _stratum_sums(blocks.weight, blocks) * blocks.weight
+
+
+def shape_of(counts: Floats, blocks: StratifiedBlocks, side: int) -> tuple[float | None, float | None]:
+    """Describe how one place's (blocks,) counts rose or fell.
+
+    Returns the time of a step in years since 1970, or None unless it fits clearly better than a line. With it comes
+    the relative change of the share at that step, or else between the record's halves; None if it starts from nothing.
+    """
+    expected, times = _expected(counts, blocks), np.unique(blocks.years)
+    cuts = (times[1:] + times[:-1]) / 2
+    rows = _centred(np.vstack([blocks.rank, blocks.years > cuts[:, None]]), blocks) * np.sqrt(blocks.weight)
+    excess = (counts - expected) / np.sqrt(blocks.weight)
+    line, *steps = side * rows @ excess / np.maximum(np.linalg.norm(rows, axis=1), 1e-9)
+    best = int(np.argmax(steps))
+    noise = (excess @ excess - steps[best] ** 2) / max(len(excess) - len(blocks.stratum_starts) - 1, 1)
+    is_step = steps[best] ** 2 - line**2 > _CLEARLY * noise
+    later = blocks.years > cuts[best] if is_step else blocks.rank > 0.5
+    # Mantel and Haenszel's ratio, over the strata.
+    scale = _stratum_sums(blocks.weight, blocks)
+    after = (counts * later) @ (_stratum_sums(blocks.weight * ~later, blocks) / scale)
+    before = (counts * ~later) @ (_stratum_sums(blocks.weight * later, blocks) / scale)
+    return float(cuts[best]) if is_step else None, float(after / before - 1) if before > 0 else None
 
 
 def trend_contrasts(blocks: StratifiedBlocks, permutations: int, random: np.random.Generator) -> Floats:

@@ -25,14 +25,19 @@ def block_variance(block_sum: Any, whole_sum: Any, share: Any) -> Any:
 compiled_block_variance = kernel(block_variance)
 
 
-def count_variance(by_block: Floats, squares: Floats, points: int, *, are_days: bool = False) -> Floats:
-    """The variance of each area's count, given the total of all areas, as (areas,).
+def independent_variance(counts: Floats, squares: Floats, points: int) -> Floats:
+    """Σ w² - S² / n: the variance of each count S, given the total, if the `points` are independent."""
+    return np.maximum(squares - counts**2 / points, 0)
 
-    `by_block` is Σ w as (areas, blocks), and `squares` is Σ w² as (areas,). With one block the `points` are taken as
-    independent, which gives Σ w² - S² / n. If the blocks `are_days`, it allows for bursts that run on into the next.
+
+def count_variance(by_block: Floats, squares: Floats, points: int, shares: Floats, *, are_days: bool = False) -> Floats:
+    """The variance of each area's count, given the total of all the points, as (areas,).
+
+    `by_block` is Σ w as (areas, blocks), `squares` is Σ w² as (areas,), and `shares` are the blocks' of the total. With
+    one block the points are taken as independent. If the blocks `are_days`, it allows for bursts that run on.
     """
-    counts, shares = by_block.sum(axis=1), by_block.sum(axis=0) / by_block.sum()
-    independent = np.maximum(squares - counts**2 / points, 0)
+    counts = by_block.sum(axis=1)
+    independent = independent_variance(counts, squares, points)
     if np.count_nonzero(shares) < 2:
         return independent
     between_blocks = block_variance(by_block, counts[:, None], shares).sum(axis=1)

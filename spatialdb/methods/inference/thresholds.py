@@ -13,7 +13,7 @@ import numpy as np
 from spatialdb.geo.arrays import Flags, Floats
 
 ALPHA = 0.05
-FEWEST_EXPECTED = 5  # Cochran's rule: a smaller count is too far from normal to be tested. The change views repeat it
+FEWEST_EXPECTED = 5  # Cochran's rule: a smaller count is too far from normal to be tested. density_change repeats it
 
 
 def bonferroni(tests: float, alpha: float = ALPHA) -> float:
@@ -21,10 +21,20 @@ def bonferroni(tests: float, alpha: float = ALPHA) -> float:
     return NormalDist().inv_cdf(1 - alpha / 2 / max(tests, 1))
 
 
-def count_threshold(counts: Floats, squares: Floats, alpha: float = ALPHA) -> float:
-    """Bonferroni's |z| over the areas that have enough points to test, given each one's Σ w and Σ w² as (areas,)."""
-    testable = (counts > 0) & (counts**2 >= FEWEST_EXPECTED * squares)
-    return bonferroni(int(testable.sum()), alpha)
+def tail_share(points: Floats) -> Floats:
+    """How often a difference of two counts of about so many `points` passes a threshold, against a normal score.
+
+    It is a sum of 2n signs, whose tail at z is lighter by about exp(-z⁴ / 24n). Thresholds are near 3.6.
+    """
+    return np.exp(-(3.6**4) / 24 / np.maximum(points, 1e-9))
+
+
+def detectable(error: float, threshold: float) -> float:
+    """The factor that passes the threshold four times in five, given the standard error of an unchanged log ratio.
+
+    The root of a count has the same variance whatever its mean.
+    """
+    return (1 + (threshold + NormalDist().inv_cdf(0.8)) * error / 2) ** 2
 
 
 def holm(p_values: Floats, alpha: float = ALPHA) -> Flags:

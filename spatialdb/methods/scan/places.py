@@ -8,6 +8,7 @@ from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.geo.lengths import round_length
 
 MOST_PLACES = 20_000
+USUAL_SHARE = 0.25  # of the points, in a circle of the default radius
 _SAMPLE = 1500  # points, between which all distances are taken
 _FINEST = 2.0**-14  # the first cells that are tried, as a share of the width of most of the points
 

@@ -48,7 +48,7 @@ class Period:
             return cls(run.period, LAST, run.period_start, run.period_end, until=date.fromisoformat(until))
         if run.period_end and run.period == str(run.period_end):
             return cls.of_day(run.period_end)
-        if given["by"] in CYCLES:
+        if given.get("by") in CYCLES:
             return cls.from_key(CYCLES[given["by"]].index(run.period), given["by"])
         return cls.named(run.period)
 

@@ -3,16 +3,18 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import fdtrc, stdtr
+from scipy.special import fdtrc, stdtr, stdtrit
 
 from spatialdb._errors import TooFewPoints
 from spatialdb.geo.arrays import Flags, Floats, Ints
+from spatialdb.methods.inference.thresholds import ALPHA
 from spatialdb.methods.time.calendar import DAYS_A_YEAR, in_cycle, interval_numbers, whole_interval_edges
 from spatialdb.methods.time.periods import Period
 
 _FEWEST_INTERVALS = 3
 _SEASONS_FROM = 1.8 * DAYS_A_YEAR  # two years, less the partial intervals at the ends
-_YEARS_AS_UNITS_FROM = 5.8 * DAYS_A_YEAR  # six, likewise
+_TRENDS_FROM = 2.7 * DAYS_A_YEAR  # three, likewise. Two years are a difference
+_YEARS_AS_UNITS_FROM = 5.8 * DAYS_A_YEAR  # six
 _YEARS_DIFFER = 0.02  # the level of the F test that makes fewer years the units
 _MOST_OF_A_SEASON = 0.7  # three weeks of four will do, but not two months of three
 _HARMONICS = 4
@@ -52,6 +54,11 @@ class Lines:
     std_error: Floats
     t: Floats  # NaN, like p, where the counts lie exactly on the line
     p_value: Floats
+    detectable: Floats  # the slope that the test would find about four times in five
+
+    def times(self, factor: float) -> "Lines":
+        """The lines of counts that are so many times as large."""
+        return Lines(factor * self.slope, factor * self.std_error, self.t, self.p_value, factor * self.detectable)
 
 
 def fit_lines(starts: Ints | Floats, counts: Floats) -> Lines:
@@ -86,12 +93,18 @@ def fit_yearly_means(starts: Ints, counts: Floats, years: Ints) -> Lines:
 
 def _t_test(slope: Floats, error: Floats, freedom: Floats | int) -> Lines:
     t = slope / np.where(error > 1e-9 * np.abs(slope), error, np.nan)
-    return Lines(slope, error, t, 2 * stdtr(freedom, -np.abs(t)))
+    detectable = error * (stdtrit(freedom, 1 - ALPHA / 2) + stdtrit(freedom, 0.8))
+    return Lines(slope, error, t, 2 * stdtr(freedom, -np.abs(t)), detectable)
 
 
 def tells_seasons(edges: Ints) -> bool:
     """Whether the intervals span long enough to tell a season from a trend."""
     return bool(edges[-1] - edges[0] >= _SEASONS_FROM)
+
+
+def tells_trends(edges: Ints) -> bool:
+    """Whether the intervals span long enough to tell a trend from one odd year."""
+    return bool(edges[-1] - edges[0] >= _TRENDS_FROM)
 
 
 def fit_trends(edges: Ints, counts: Floats) -> Lines:

@@ -88,7 +88,7 @@ def test_a_failed_export_names_its_cause_and_leaves_no_file(duck, tmp_path):
         (lambda: duck.export(1, "out.csv", view="runs"), "no view runs"),
         (lambda: duck.export(1, "out.csv", level=4), "no level 4"),
         (lambda: duck.plot(1, "out.bmp"), r"\.png"),
-        (lambda: duck.plot(1, "out.png", change=True), "two years"),
+        (lambda: duck.plot(1, "out.png", change=True), "two periods"),
         (lambda: duck.compare("kde", "p", 2019, 1999), "no kde run for 1999"),
     ]:
         with pytest.raises(SpatialdbError, match=message):

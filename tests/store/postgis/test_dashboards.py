@@ -80,7 +80,7 @@ def test_ogrinfo_opens_the_hot_spots(postgis_tour):
 
 def test_the_dashboards_map_has_a_ring_for_each_area(postgis_tour):
     db = spatialdb.connect(postgis_tour)
-    shapes = dict(rows(db, "select area, geom from sdb.area_counts"))
+    shapes = dict(rows(db, "select area, geom from sdb.area_counts where period = '2024'"))
     rings = rows(db, with_rings(QUERIES["areas_map"], ["area", "geom"]))
     assert len(rings) == 2 * len(shapes)
     for area, ring in rings:
