@@ -1,15 +1,17 @@
 """How often each claim is made when nothing is there, and when something is, on simulated points."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import rasterio
 import shapely
+from scipy.stats import linregress
 
 import spatialdb
-from benchmarks import periods, risk_calibration
+from benchmarks import periods, plain, power, risk_calibration, scan_calibration
 from benchmarks.measure import Bench
 from benchmarks.trials import FIRST_YEAR, SIDE, WITHIN_A_TRIAL, Draw, Random, load_trials, streams
 from spatialdb.geo.arrays import Floats
@@ -35,10 +37,25 @@ def _uniform(random: Random, points: int) -> Floats:
     return random.uniform(-SIDE / 2, SIDE / 2, (points, 2))
 
 
+def _plainly(trials: Iterable[Any], pools: Callable[[Floats], plain.Pools], *, is_null: bool) -> int:
+    """In how many trials of two years the plain test finds any change, or else the rise."""
+    hits = 0
+    for trial in trials:
+        kept = (np.abs(trial.xy) < SIDE / 2).all(axis=1)
+        xy, days = trial.xy[kept], trial.days[kept]
+        centres, signs = plain.over_time(pools(xy), days // 14, 1.0 * (days >= 365.25))
+        hits += bool(
+            len(signs) if is_null else (signs[(np.abs(centres - CHANGED * SIDE) < 1500).all(axis=1)] > 0).any()
+        )
+    return hits
+
+
 def _density(bench: Bench, db: spatialdb.Database, trials: int) -> None:
-    def pairs(name: str, draw: Draw, number: int) -> None:
-        load_trials(db, name, map(draw, streams(0, number)), 2)
+    def pairs(name: str, draw: Draw, number: int) -> int:
+        """Returns how many the plain test finds."""
+        load_trials(db, name, drawn := list(map(draw, streams(0, number))), 2)
         db.kde(name, bandwidth=700, resolution=350, region="square")
+        return _plainly(drawn, lambda xy: plain.Pools.kernels(xy, 700), is_null=name != "doubled")
 
     def independent(random: Random) -> Pattern:
         return Pattern(_uniform(random, 10_000), random.uniform(0, 730, 10_000))
@@ -49,17 +66,16 @@ def _density(bench: Bench, db: spatialdb.Database, trials: int) -> None:
         "independent": independent,
     }
     for name, draw in nothing.items():
-        pairs(name, draw, trials)
+        plainly = pairs(name, draw, trials)
         share = (
             f"select avg((abs(z) > 1.96)::int) from sdb.density_change where dataset = '{name}' and {WITHIN_A_TRIAL}"
         )
         notes = f"{db.sql(share)[0][0].as_py():.1%} of the area has a z beyond 1.96"
-        bench.rate(
-            f"kde: a change, when there is none; {name}", changes(db, "density_change", name), trials, notes, ALPHA
-        )
+        case = f"kde: a change, when there is none; {name}"
+        bench.rate(case, changes(db, "density_change", name), trials, notes, ALPHA, plainly)
     near = f"z > 0 and abs(x - {CHANGED[0] * SIDE}) < 1500 and abs(y - {CHANGED[1] * SIDE}) < 1500"
-    pairs("doubled", lambda random: realistic(random, 20_000, SIDE, 2), trials // 2)
-    bench.rate("kde: the doubling is found", changes(db, "density_change", "doubled", near), trials // 2)
+    plainly = pairs("doubled", lambda random: realistic(random, 20_000, SIDE, 2), trials // 2)
+    bench.rate("kde: the doubling is found", changes(db, "density_change", "doubled", near), trials // 2, plain=plainly)
     for name in ("realistic", "doubled"):
         db.hotspots(name, levels=[1, 2, 3], region="square")
     bench.rate("hotspots: a change, when there is none", changes(db, "hotspot_change", "realistic"), trials, most=ALPHA)
@@ -88,10 +104,13 @@ def _trend(bench: Bench, db: spatialdb.Database, trials: int) -> None:
         columns = {"x": np.concatenate(x), "date": np.datetime64("2017-01-01") + np.concatenate(days)}
         db.load("counts", columns | {"y": np.full(len(columns["x"]), 0.5)}, crs="none", replace=True)
         found = []
-        for plain in (False, True):
-            db.trend("counts", region="boxes", per_feature="feature_id", plain=plain)
+        for is_plain in (False, True):
+            db.trend("counts", region="boxes", per_feature="feature_id", plain=is_plain)
             found.append(count(db, f"select 1 from sdb.trends where area <> 'all' and p_value < {ALPHA}"))
-        bench.rate(f"trend: {case}", found[0], trials, f"--plain: {found[1] / trials:.0%}", None if growth else ALPHA)
+        yearly = [np.bincount((each / 365.25).astype(int), minlength=years)[:years] for each in days]
+        plainly = sum(linregress(np.arange(years), totals).pvalue < ALPHA for totals in yearly)
+        notes = f"--plain: {found[1] / trials:.0%}"
+        bench.rate(f"trend: {case}", found[0], trials, notes, None if growth else ALPHA, plainly)
 
 
 def _thomas(random: Random, parents: float, children: float, spread: float) -> Pattern:
@@ -115,8 +134,8 @@ def _access(bench: Bench, db: spatialdb.Database, trials: int) -> None:
     for number, (case, halving) in enumerate(cases.items()):
         load_trials(db, f"seen{number}", (seen(each, halving) for each in streams(3, trials)), 1)
         runs = db.access(f"seen{number}", region="square", access="roads", by="year")
-        ours, plain = (sum(run.summary[key] < ALPHA for run in runs) for key in ("p_value", "ks_p_value"))
-        bench.rate(f"access: {case}", ours, trials, f"ks_p_value: {plain / trials:.0%}", None if number else ALPHA)
+        ours, classic = (sum(run.summary[key] < ALPHA for run in runs) for key in ("p_value", "ks_p_value"))
+        bench.rate(f"access: {case}", ours, trials, f"ks_p_value: {classic / trials:.0%}", None if number else ALPHA)
 
 
 def _ripley(bench: Bench, db: spatialdb.Database, trials: int) -> None:
@@ -235,15 +254,16 @@ def _area_change(bench: Bench, db: spatialdb.Database, trials: int) -> None:
         "the doubling is found": (20_000, 2, 0.15, 2500),
     }
     for number, (case, (points, change, growth, side)) in enumerate(cases.items()):
-        drawn = (realistic(each, points, SIDE, 2, change, growth) for each in streams(7, trials))
+        drawn = [realistic(each, points, SIDE, 2, change, growth) for each in streams(7, trials)]
+        plainly = _plainly(drawn, partial(plain.Pools.rings, side=side), is_null=change == 1)
         load_trials(db, name := f"pairs{number}", drawn, 2)
         for first in range(0, 2 * trials, 40):  # in short series, since the view pairs all the years of one
             years = range(FIRST_YEAR + first, FIRST_YEAR + min(first + 40, 2 * trials))
             db.areas(name, region="square", squares=side, year=years, name=str(first))
         if change == 1:
-            bench.rate(f"areas: {case}", changes(db, "area_change", name), trials, most=ALPHA)
+            bench.rate(f"areas: {case}", changes(db, "area_change", name), trials, most=ALPHA, plain=plainly)
         else:
-            bench.rate(f"areas: {case}", changes(db, "area_change", name, near), trials)
+            bench.rate(f"areas: {case}", changes(db, "area_change", name, near), trials, plain=plainly)
 
 
 def _emerging(bench: Bench, db: spatialdb.Database, trials: int) -> None:
@@ -284,12 +304,22 @@ def _emerging(bench: Bench, db: spatialdb.Database, trials: int) -> None:
         is_null = number < len(cases) - 1
         found = f"select distinct name from sdb.emerging where dataset = '{name}' and is_significant"
         hits = count(db, found if is_null else f"{found} and {at_the_rise}")
-        bench.rate(f"emerging: {case}", hits, trials, most=ALPHA if is_null else None)
+        plainly = 0
+        for xy, days in zip(places, dates, strict=True):
+            centres, signs = plain.over_time(plain.Pools.rings(xy, 1000), days // 28, days // 28)
+            plainly += bool(
+                len(signs) if is_null else (signs[np.hypot(*(centres - CHANGED * SIDE).T) < 1400] > 0).any()
+            )
+        bench.rate(f"emerging: {case}", hits, trials, most=ALPHA if is_null else None, plain=plainly)
     year_each = (Pattern(_uniform(each, 3000), each.uniform(0, 365, 3000)) for each in streams(9, trials))
     load_trials(db, "even", year_each, 1)
     runs = db.emerging("even", by="year", squares=1000)
     with_patterns = sum(len(run.summary["patterns"]) > 1 for run in runs)
     bench.rate("emerging: a pattern in uniform points", with_patterns, trials, most=ALPHA)
+
+
+def _power(bench: Bench, db: spatialdb.Database, trials: int) -> None:
+    power.calibrate(bench, db, trials // 2)
 
 
 CLAIMS = [
@@ -299,6 +329,8 @@ CLAIMS = [
     _hot_areas,
     _area_change,
     periods.calibrate,
+    _power,
+    scan_calibration.calibrate,
     _emerging,
     _access,
     _ripley,

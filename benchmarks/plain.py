@@ -27,6 +27,11 @@ class Pools:
         return cls(np.tile(centres, (len(radii), 1)), vstack(each, "csr"))
 
     @classmethod
+    def rings(cls, xy: Floats, side: float) -> "Pools":
+        """Circles as large as a square of this side, and as that with one and two rings of others."""
+        return cls.circles(xy, grid(xy, side), [side * width / np.pi**0.5 for width in (1, 3, 5)])
+
+    @classmethod
     def kernels(cls, xy: Floats, bandwidth: float) -> "Pools":
         centres = grid(xy, 0.7 * bandwidth)
         near = _distances(xy, centres, 3.5 * bandwidth)
@@ -51,7 +56,7 @@ def _beyond_the_shuffles(pools: Pools, scores: Floats) -> Found:
     return pools.centres[significant], np.sign(scores[significant, 0])
 
 
-def over_time(pools: Pools, block: Ints, time: Floats) -> Found:
+def over_time(pools: Pools, block: Ints, time: Floats | Ints) -> Found:
     """Score each pool's share against `time`, such as the period, and shuffle whole blocks. Both are (n,).
 
     A block that straddles two times is cut in two.
@@ -72,7 +77,7 @@ def kulldorff(pools: Pools, is_case: Flags) -> Found:
     cases, points = pools.weights @ labels, pools.weights.sum(axis=1)[:, None]
     all_cases, n = is_case.sum(), len(is_case)
 
-    def likelihood(some: Floats, among: Floats) -> Floats:
+    def likelihood(some: Floats, among: Floats | int) -> Floats:
         share = some / np.maximum(among, 1)
         return xlogy(some, share) + xlogy(among - some, 1 - share)
 

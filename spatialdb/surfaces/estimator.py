@@ -193,7 +193,7 @@ class DensityEstimator:
         total, for_change = float(len(sample) if sample.weights is None else sample.weights.sum()), {}
         if sample in self._blocks:
             for_change = {
-                "freedom": self._freedom.pop(sample, None) or degrees_of_freedom(None, len(sample)),
+                "freedom": self._freedom.get(sample, degrees_of_freedom(None, len(sample))),
                 "z_threshold": self.threshold(choice, tested[0], tested[1] * len(sample) / total, ALPHA / levels),
             }
         run.add(tables.surfaces, level=level, kernel=self.kernel, bandwidth_method=choice.method, alpha=choice.alpha,

@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 from libpysal.weights import lat2W
 from scipy.stats import false_discovery_control, norm
 
+from spatialdb.methods.areas import getis_ord
 from spatialdb.methods.areas import tally as tallies
-from spatialdb.methods.areas.getis_ord import find_spots, gi_star
+from spatialdb.methods.areas.getis_ord import apparent_spots, gi_star
 from spatialdb.methods.areas.neighbours import Neighbours
 from spatialdb.methods.areas.polygon_index import PolygonIndex
 from spatialdb.methods.inference.overdispersion import count_variance
@@ -35,18 +36,25 @@ def test_an_area_with_no_value_takes_no_part_and_an_island_has_no_score():
     assert z[:3] == pytest.approx(without[:3]) and np.isnan(z[3:]).all()
 
 
-def test_where_counts_are_large_q_is_benjamini_and_hochbergs():
+def test_where_counts_are_large_apparent_spots_are_benjamini_and_hochbergs():
     counts = np.random.default_rng(0).poisson(1000 * np.random.default_rng(1).lognormal(size=(400, 2)))
     counts[:40] *= 4
-    given = counts, np.ones(400), np.ones(400, bool), lattice(20)[1]
-    spots = find_spots(*given, every_q=True)
-    assert spots.q == pytest.approx(false_discovery_control(2 * norm.sf(np.abs(spots.z))), abs=0.01)
-    assert spots.side.any() and np.array_equal(spots.side, find_spots(*given, every_q=False).side)
+    spots = apparent_spots(counts, np.ones(400), np.ones(400, bool), lattice(20)[1])
+    q = false_discovery_control(2 * norm.sf(np.abs(spots.z)))
+    assert spots.side.any() and np.array_equal(spots.side != 0, q <= 0.05)
+
+
+def test_skewed_counts_seldom_have_a_spot_and_a_low_neighbourhood_is_cold():
+    random, given = np.random.default_rng(0), (np.ones(400), np.ones(400, bool), lattice(20)[1])
+    means = random.lognormal(3, 1, (100, 20, 20))
+    assert sum(getis_ord.tested_spots(random.poisson(each).ravel(), *given).side.any() for each in means) <= 8
+    means[:, 8:13, 8:13] /= 10
+    assert sum(getis_ord.tested_spots(random.poisson(each).ravel(), *given).side[210] < 0 for each in means) >= 90
 
 
 def test_a_sparse_uniform_map_seldom_has_a_hot_spot_though_its_scores_are_high():
     counts = np.random.default_rng(0).poisson(0.03, (900, 200))
-    spots = find_spots(counts, np.ones(900), np.ones(900, bool), lattice(30)[1], every_q=True)
+    spots = apparent_spots(counts, np.ones(900), np.ones(900, bool), lattice(30)[1])
     plain = false_discovery_control(2 * norm.sf(np.abs(spots.z))) <= 0.05
     assert spots.side.any(axis=0).mean() <= 0.05 < 0.5 < plain.any(axis=0).mean()
 
@@ -108,4 +116,6 @@ def test_a_tally_in_chunks_is_the_sum_by_key_and_column(monkeypatch, seed):
 def test_the_variance_of_a_count_grows_with_its_bursts(burst):
     by_block = burst * np.random.default_rng(0).poisson(np.linspace(1, 9, 26), (3000, 26))
     counts = by_block.sum(axis=1)
-    assert count_variance(by_block, counts, counts.sum()).mean() == pytest.approx(counts.var(), rel=0.06)
+    assert count_variance(
+        by_block, counts, counts.sum(), by_block.sum(axis=0) / by_block.sum()
+    ).mean() == pytest.approx(counts.var(), rel=0.06)

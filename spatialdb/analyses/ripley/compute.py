@@ -63,7 +63,17 @@ class RipleyComputation(Computation[Ripley, RipleySettings]):
                     points = weighing.points_of(sample)
                     self._analyse(exact, weighing, blocks, points, run, _part_of(advance, len(sample)))
         weighing.warn()
+        if self._cannot_test and options.replicates:
+            study.report.warn(
+                "There is no p-value. The hull runs through the loneliest points, which weigh the most against an "
+                "estimated --intensity, so independent points would fail the test. Give a --region."
+            )
         return RipleySettings(rmax=rmax)
+
+    @property
+    def _cannot_test(self) -> bool:
+        """Simulated points do not lie on the hull as the real ones do."""
+        return self.study.shape is None and isinstance(self.options.intensity, float) and self.options.test == "csr"
 
     @property
     def _why_every_pair(self) -> str | None:
@@ -133,6 +143,8 @@ class RipleyComputation(Computation[Ripley, RipleySettings]):
             tester = exact if is_cheap else replace(exact, effort=QUICK)
             outcome = testing.by_replicates(options, weighing.trend, tester, points, curve, advance)
             found["exact_simulations"] = is_cheap
+            if self._cannot_test:
+                outcome = testing.Outcome({name: outcome.columns[name] for name in ("l_lower", "l_upper")})
         if (verdicts := outcome.columns.get("verdict")) is not None:
             found |= {word: inference.stretches(r, verdicts == word) for word in ("clustered", "dispersed")}
         g = inference.pair_correlation(r, k, min(points.sizes) / area)

@@ -144,8 +144,9 @@ class Clustering(OfRun[RipleySummary]):
         at_every_distance = spans[-1][0] <= 0.1 * rmax and spans[-1][1] >= 0.999 * rmax
         if not at_every_distance:
             return ""
+        region = "" if self.run.parameters["region"] else "a --region and "
         return (
-            " An uneven density alone gives that. To ask whether they cluster beyond it, add --intensity "
+            f" An uneven density alone gives that. To ask whether they cluster beyond it, add {region}--intensity "
             f"{format_length(round_length(rmax / 4))}, or a raster such as population."
         )
 
@@ -162,7 +163,7 @@ class ClusteringChange(OfPair):
         if self.is_significant is None:
             return "Whether the clustering changed is not known. To test it, run both periods with --test blocks."
         if not self.is_significant:
-            return "The clustering did not change by more than chance would explain, at any distance."
+            return "No change was detected in the clustering, at any distance."
         found = " and ".join(f"{word} clustered {_distances(spans)}" for word, spans in self.moved.items() if spans)
         return f"The clustering changed: the points are {found}."
 

@@ -100,8 +100,8 @@ class RiskComputation(Computation[Risk, SurfaceSettings]):
         facts["p_value"] = dispersion.p_value
         (high, low), km2, circle = scores.beyond(threshold), choice.resolution**2 / 1e6, None
         if scores.tested and not (high or low or is_population):
-            sides = [estimator.sources(each, choice) for each in (sample, other)]
-            circle = find_circle(sides, dates, options.simulations, options.seed)
+            points = [estimator.sources(each, choice) for each in (sample, other)]
+            circle = find_circle(points, dates, options.simulations, options.seed)
         if circle:
             pairs = risk_tiles(contrast, corrected, dispersion, choice.resolution, estimator.window, ignore_progress)
             marked = sum(_marked(circle, *pair, scales, choice.resolution) for pair in pairs)

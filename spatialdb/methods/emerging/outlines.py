@@ -50,7 +50,7 @@ def find_trends(
     areas = len(counts)
     searches = _searches(counts, neighbours) if pool else [[counts]]
     residuals = [np.vstack([shares.standardised_residuals(each, blocks) for each in series]) for series in searches]
-    untested = np.isnan(residuals[0][:, 0]).reshape(-1, areas).all(axis=0)
+    untested = np.asarray(np.isnan(residuals[0][:, 0]).reshape(-1, areas).all(axis=0))
     residuals = [np.nan_to_num(each, copy=False).astype(np.float32) for each in residuals]
     contrasts = shares.trend_contrasts(blocks, PERMUTATIONS, np.random.default_rng(seed)).astype(np.float32)
     real, shuffled = contrasts[0], contrasts[1:]

@@ -2,13 +2,14 @@
 
 import re
 from calendar import monthrange
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import MAXYEAR, MINYEAR, date, timedelta
 from functools import total_ordering
+from typing import Any, Protocol
 
 from spatialdb._errors import SpatialdbError
-from spatialdb._records import Run
 
 _CALENDAR_NAME = re.compile(r"(?P<year>-?\d{3,})(?:-(?P<month>\d\d)|-W(?P<week>\d\d)|-Q(?P<quarter>\d))?")
 CALENDARS = ("year", "quarter", "month", "week")
@@ -23,6 +24,21 @@ NAMED, LAST = WINDOWS = ("named", "last")  # the kinds that --periods and --last
 
 
 @total_ordering
+class _Stored(Protocol):
+    """What a run says of its period."""
+
+    @property
+    def period(self) -> str: ...
+    @property
+    def period_start(self) -> date | None: ...
+    @property
+    def period_end(self) -> date | None: ...
+    @property
+    def parameters(self) -> Mapping[str, Any]: ...
+    @property
+    def summary(self) -> Mapping[str, Any]: ...
+
+
 @dataclass(frozen=True)
 class Period:
     """All time, a period of the calendar, a part of a cycle, or a window of the user's own.
@@ -39,7 +55,7 @@ class Period:
     until: date | None = None  # the day that the windows of --last were counted back from
 
     @classmethod
-    def of(cls, run: Run) -> "Period":
+    def of(cls, run: _Stored) -> "Period":
         """That of a stored run."""
         given = run.parameters
         if given.get("periods") and run.period_start:

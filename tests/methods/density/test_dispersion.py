@@ -21,7 +21,7 @@ def reports(each):
 def test_the_factors_give_the_variance_between_the_blocks_own_surfaces(each):
     sources, days = reports(each)
     blocks = choose_time_blocks(days, ONE)
-    factors, block = dispersion(sources, days, blocks), blocks.of(days, sources.u)
+    factors, block = dispersion(sources, days, blocks)[0], blocks.of(days, sources.u)
     at = np.random.default_rng(1).uniform(1000, 9000, (200, 2))
     kernels = np.exp(-((at[:, :1] - sources.u) ** 2 + (at[:, 1:] - sources.v) ** 2) / (2 * BANDWIDTH**2))
     sums = kernels @ (block[:, None] == np.arange(len(blocks.shares)))
@@ -36,7 +36,7 @@ def test_the_factors_are_the_same_in_parts_and_from_disk(monkeypatch):
     sources, days = reports(3)
     blocks = choose_time_blocks(days, ONE)
     narrow = Sources(sources.u, sources.v, ONE, as_array(60.0), sources.kernel, 0.0)
-    whole, scratch = dispersion(narrow, days, blocks), Scratch()
+    whole, scratch = dispersion(narrow, days, blocks)[0], Scratch()
     kept = [DiskArray(scratch) for _ in range(3)]
     for array, values in zip(kept, (sources.u, sources.v, days), strict=True):
         array.append(values)
@@ -44,4 +44,4 @@ def test_the_factors_are_the_same_in_parts_and_from_disk(monkeypatch):
     monkeypatch.setattr("spatialdb.methods.density.tents.CHUNK", 5000)
     monkeypatch.setattr(module, "CHUNK", 5000)
     streamed = Sources(kept[0], kept[1], ONE, narrow.bandwidths, sources.kernel, 0.0)
-    assert dispersion(streamed, kept[2], blocks)[:] == pytest.approx(whole)
+    assert dispersion(streamed, kept[2], blocks)[0][:] == pytest.approx(whole)

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter
-from scipy.stats import norm
+from scipy.stats import binom, norm, poisson
 
-from spatialdb.methods.inference.thresholds import bonferroni, count_threshold, holm, smooth_field
+from spatialdb.methods.inference.thresholds import bonferroni, holm, smooth_field, tail_share
 
 
 def test_smoothed_noise_passes_the_fields_threshold_in_about_one_map_of_twenty():
@@ -24,6 +24,9 @@ def test_holm_steps_down_until_a_test_fails(p_values, alpha):
     assert set(np.flatnonzero(holm(np.array(p_values), alpha))) == standing
 
 
-def test_only_areas_with_five_points_worth_of_weight_count_as_tests():
-    counts, squares = np.array([0, 4, 5, 50, 50.0]), np.array([0, 4, 5, 50, 2500.0])
-    assert count_threshold(counts, squares, 0.01) == pytest.approx(norm.isf(0.01 / 2 / 2))
+def test_a_difference_of_small_counts_has_a_lighter_tail_than_a_normal_score():
+    for points in (15, 40, 200):
+        totals = np.arange(1, 1000)
+        beyond = binom.sf(np.ceil((totals + 3.6 * np.sqrt(totals)) / 2) - 1, totals, 0.5)
+        exact = beyond @ poisson.pmf(totals, 2 * points) / norm.sf(3.6)
+        assert tail_share(np.array(points)) == pytest.approx(exact, rel=0.2)
