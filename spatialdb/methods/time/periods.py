@@ -23,7 +23,6 @@ CYCLES = {
 NAMED, LAST = WINDOWS = ("named", "last")  # the kinds that --periods and --last make
 
 
-@total_ordering
 class _Stored(Protocol):
     """What a run says of its period."""
 
@@ -39,6 +38,7 @@ class _Stored(Protocol):
     def summary(self) -> Mapping[str, Any]: ...
 
 
+@total_ordering
 @dataclass(frozen=True)
 class Period:
     """All time, a period of the calendar, a part of a cycle, or a window of the user's own.
