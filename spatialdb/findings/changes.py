@@ -129,6 +129,7 @@ class PatternChange(OfPair):
     noun: str | None = None  # area, hexagon or square, if the amounts count those and are not km²
     thin: int = 0  # areas that have points, but too few to test
     detectable: float | None = None  # the factor that would mostly have been found, round a typical point
+    extent: str = "in a typical place"  # of that rise
 
     # The sentence for each outcome, which a subclass may replace.
     untested = "No place has enough points to test for a change; a wider --bandwidth would pool more."
@@ -149,7 +150,7 @@ class PatternChange(OfPair):
         text = sentence.format(moves=moves, searched=self.searched.format(tested=tested))
         if self.thin:
             text += f" {self.thin:,} more had too few."
-        return text if self.is_significant else f"{text} {wording.would_show(self.detectable)}".strip()
+        return text if self.is_significant else f"{text} {wording.would_show(self.detectable, self.extent)}".strip()
 
 
 class AreaChange(PatternChange):

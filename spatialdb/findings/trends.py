@@ -162,13 +162,18 @@ class ShareTrends(Finding):
         if not self.tested:
             return f"{when}, no {self.noun}'s share of the points varies, so there is no trend to test."
         if not self.is_significant:
-            return f"{when}, no change was detected in any place's share. {wording.would_show(self.detectable)}".strip()
+            return f"{when}, no change was detected in any place's share. {self._would_show}".strip()
         moves = wording.moves(self.heating, self.cooling, lambda places: f"in {counted(places, 'place')}")
         lines = [f"{when}, the share of the points {moves}, allowing for a search of the whole map."]
         if not self.seasonal:
             lines[0] += " In under a year and a half, a place's own season cannot be told from a trend."
         heating_first = sorted(self.outlines, key=lambda outline: outline.direction == "cooling")
         return "\n".join(lines + [self._outline_in_words(outline) for outline in heating_first])
+
+    @property
+    def _would_show(self) -> str:
+        pooled = "" if self.run.parameters["per_feature"] else " and two rings round it"
+        return wording.would_show(self.detectable, f"halfway through, in a typical {self.noun}{pooled},")
 
     def _outline_in_words(self, outline: Outline) -> str:
         where = f"around {wording.position(outline.place)}"
@@ -186,7 +191,7 @@ class ShareTrends(Finding):
             return []
         if not self.is_significant:
             lead = f"{self.span.plainly()}, no lasting change was detected in any place's share."
-            return [Sentence(lead, wording.would_show(self.detectable))]
+            return [Sentence(lead, self._would_show)]
         sides = ("heating", "gained", self.heating), ("cooling", "lost", self.cooling)
         return [self._side_plainly(direction, verb, count) for direction, verb, count in sides if count]
 

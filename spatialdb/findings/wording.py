@@ -159,11 +159,11 @@ class Span:
         return f"{self.interval.capitalize()} by {self.interval} from {ends[0]} to {ends[1]}"
 
 
-def would_show(factor: float | None) -> str:
+def would_show(factor: float | None, where: str = "in a typical place") -> str:
     """How large a change a test that found none would have found."""
     if factor is None:
         return ""
     size = f"A rise of about {100 * float(f'{factor - 1:.2g}'):.0f}%" if factor < 2 else f"A {factor:.2g}-fold rise"
     if factor >= 20:
         return "With so few points, even a twentyfold rise could go unseen."
-    return f"{size} in a typical place would have been found four times in five."
+    return f"{size} {where} would have been found four times in five."

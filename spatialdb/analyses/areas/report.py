@@ -51,7 +51,9 @@ class AreasReport(Report):
         rises, falls = significant.filter(pc.field("z") > 0), significant.filter(pc.field("z") < 0)
         thin = len(rows.filter(pc.field("z").is_null() & (pc.field("count_from") + pc.field("count_to") > 0)))
         noun, factor = AreasSummary.of(after).noun, _detectable(session, before, after)
-        change = AreaChange(before, after, tested, len(rises), len(falls), noun=noun, thin=thin, detectable=factor)
+        extent = f"in a typical {noun}" + ("" if is_of_polygons(after) else " and two rings round it")
+        counts = tested, len(rises), len(falls)
+        change = AreaChange(before, after, *counts, noun=noun, thin=thin, detectable=factor, extent=extent)
         if not change.is_significant:
             rises = rows.filter(pc.field("difference") > 0).sort_by([("difference", "descending")])
             falls = rows.filter(pc.field("difference") < 0).sort_by("difference")

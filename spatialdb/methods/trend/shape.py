@@ -52,12 +52,14 @@ def find_turn(edges: Ints, rates: Floats) -> BrokenLine | None:
 def real_beginning(first_day: int, by_day: Floats) -> int:
     """The day on which a record gets going, given its (days,) counts from the first.
 
-    That is its first, unless it starts with ten years or more that are all nearly empty and are most of its length.
+    That is its first, unless it starts with ten years or more that are nearly empty and are most of its length. A lone
+    full year among them, such as an import of old records, is no beginning.
     """
     years = interval_numbers(first_day + np.arange(len(by_day)), "year")
     totals = np.bincount(years - years[0], by_day)
     typical = np.quantile(totals, 0.5, weights=totals, method="inverted_cdf")
-    empty = int((totals >= _NEARLY_EMPTY * typical).argmax())
+    lasting = np.array([min(totals[year], np.median(totals[year : year + _LONG])) for year in range(len(totals))])
+    empty = int((lasting >= _NEARLY_EMPTY * typical).argmax())
     if empty < max(_LONG, len(totals) / 2) or len(totals) - empty < 3:
         return first_day
     return int(first_days(years[:1] + empty, "year")[0])
