@@ -75,10 +75,10 @@ def test_a_named_peak_on_a_plane_keeps_both_its_coordinates():
 
 
 def test_the_total_has_a_trend_only_if_it_is_significant():
-    trend = TotalTrend(wording.Span("month", "2016-02-01", "2018-11-01"), 9.5, -0.02, 0.001, significant=True)
+    trend = TotalTrend(wording.Span("month", "2016-02-01", "2018-11-01"), 9.5, -0.002, 0.001, significant=True)
     detail = "That is from 2016 to 2018, allowing for seasons. There were 100 points in 2016 and 150 points in 2018."
-    assert trend.plainly(WHOLE) == [Sentence("The total is falling.", detail)]
-    assert replace(trend, significant=False).plainly(WHOLE)[0].lead == "The total shows no clear trend."
+    assert trend.plainly(WHOLE) == [Sentence("The total fell by 7.7% a year.", detail)]
+    assert replace(trend, significant=False).plainly(WHOLE)[0].lead == "No trend was detected in the total."
     assert replace(trend, significant=None).plainly(WHOLE)[0].lead == "There are about 9.5 a month."
 
 
@@ -88,8 +88,8 @@ def test_steady_changes_name_their_clearest_places():
     span = wording.Span("month", "2016-02-01", "2018-11-01")
     trends = ShareTrends(AFTER, span, "hexagon", tested=30, seasonal=True, heating=0, cooling=2, outlines=[outline])
     assert "Cooling around 59.910°N 10.750°E, near Oslo: the share fell by 25% a year" in trends.words()
-    lead = "Month by month from February 2016 to November 2018, 2 places steadily lost share, chiefly near Oslo."
-    detail = "The clearest has 40 points on 5 km², and its share changes by -25% a year."
+    lead = "Month by month from February 2016 to November 2018, 2 places lost share, chiefly near Oslo."
+    detail = "The clearest has 40 points on 5 km², and its share fell by 25% a year."
     assert trends.plainly(WHOLE) == [Sentence(lead, detail)]
     assert [pace(each) for each in (0.052, 12, -1)] == ["+5.2% a year", "tenfold a year or more", "-99% a year or more"]
 

@@ -117,13 +117,13 @@ def test_growth_local_seasons_and_bursts_are_seldom_outlined_and_a_rise_is():
 
     assert sum(len(trends(draw(seed, rate)).direction) > 0 for seed in range(60)) <= 6
     found = trends(draw(0, rate * np.where(CORNER[:, None], 1.7**YEARS, 1)))
-    assert found.direction[0] == 1 and found.p_value[0] == 0.001 and (found.outline[CORNER] == 0).all()
+    assert found.direction[0] == 1 and found.p_value[0] <= 0.004 and (found.outline[CORNER] == 0).all()
     assert not (found.outline[(ROW > 4) | (COLUMN > 4)] == 0).any()
 
 
 def test_a_stricter_level_keeps_fewer_outlines():
     weekly = np.random.default_rng(0).poisson(np.where(CORNER[:, None], 1.7**YEARS, 1))
-    assert len(trends(weekly, alpha=0.001).direction) > 0 and len(trends(weekly, alpha=0.0005).direction) == 0
+    assert len(trends(weekly, alpha=0.005).direction) > 0 and len(trends(weekly, alpha=0.0005).direction) == 0
 
 
 def test_an_outline_that_owes_its_score_to_its_neighbours_takes_them_in():

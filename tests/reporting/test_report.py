@@ -26,7 +26,7 @@ def test_a_download_becomes_findings_maps_caveats_and_sql(db):
     points = spatialdb.simulate("realistic", points=40_000)
     db.load("p", pa.concat_tables([points, pa.table({"lat": [60.0] * 3})], promote_options="default"))
     text = text_of(db)
-    order = ["The pattern has changed", "Between 2023 and 2025, the share of the points rose", "The total is rising"]
+    order = ["The pattern has changed", "Between 2023 and 2025, the share of the points rose", "The total rose by"]
     order += ["What changed from 2023 to 2025", "3 rows of the files were left out", "points lie far from the rest"]
     order += ["share their exact place", "repeat another's place and day", "Method", "from sdb.density_change"]
     places = [text.index(each) for each in order]

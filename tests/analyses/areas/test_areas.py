@@ -99,7 +99,7 @@ def test_a_change_of_share_is_significant_and_growth_or_a_burst_is_not(db):
     first, second, ratio = array(db, "select count_from, count_to, log_ratio from sdb.area_change").T
     assert ratio == pytest.approx(np.log(second / 4500 / (first / 2000)))
     compared = db.compare("areas", "p", 2020, 2021)
-    assert "rose in 1, of the 15 squares" in compared.text and compared.table["area"].to_pylist() == ["x0y0"]
+    assert "rose in 1, of the 16 squares" in compared.text and compared.table["area"].to_pylist() == ["x0y0"]
     db.export(runs, "areas.gpkg")
     assert pyogrio.read_info("areas.gpkg")["features"] == 32
 

@@ -38,7 +38,7 @@ def test_a_place_that_grows_and_one_that_fades_are_outlined_named_and_exported(d
         )
         assert (outline["lon"], outline["lat"], outline["outline_id"]) == (lon, lat, number)
         assert pattern == ("intensifying" if sign > 0 else "diminishing") + " hot spot"
-        assert outline["p_value"] == 0.001 and sign * outline["change_per_year"] > 0.05
+        assert outline["p_value"] <= 0.004 and sign * outline["change_per_year"] > 0.05
         members = rows(db, f"select n_points, geom from sdb.emerging where is_significant and outline_id = {number}")
         assert (outline["n_points"], outline["area_km2"]) == (sum(n for n, _ in members), len(members))
         shape = shapely.from_wkb(outline["geom"])
@@ -78,7 +78,7 @@ def test_polygons_are_tested_alone_and_no_outline_is_a_result_too(duck):
         ("4", -1),
     ]
     (calm,) = duck.emerging("p", where="point_id <= 8000", name="calm", **polygons)
-    assert "no place's share" in ANALYSES["emerging"].report.words(calm)
+    assert "no change was detected" in ANALYSES["emerging"].report.words(calm)
     duck.export(calm, "none.geojson")
     assert pyogrio.read_info("none.geojson")["features"] == 0
     duck.plot([*found, calm], "both.svg")

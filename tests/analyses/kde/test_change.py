@@ -35,7 +35,7 @@ def test_bursts_and_growing_effort_are_no_change(duck):
     duck.kde("p", bandwidth=700, resolution=700)
     assert 0.02 < value(duck, "select avg((abs(z) > 1.96)::int) from sdb.density_change") < 0.06
     assert value(duck, "select count(distinct (year_from, year_to)) from sdb.density_change where is_significant") <= 3
-    assert duck.compare("kde", "p", 2020, 2021).text.startswith("The pattern did not change")
+    assert duck.compare("kde", "p", 2020, 2021).text.startswith("No change was detected")
 
 
 def test_one_date_a_year_is_taken_as_independent_points_and_said_to_be(duck, caplog):

@@ -124,7 +124,7 @@ def test_blocks_tell_a_change_in_clustering_from_another_draw(db):
     db.ripley("p", region="island", rmax=150, steps=10, test="blocks")
     changed = "select year_to, bool_or(is_significant) from sdb.k_change where year_from = 2019 group by 1 order by 1"
     assert rows(db, changed) == [(2020, False), (2021, True)]
-    assert db.compare("ripley", "p", 2019, 2020).text.startswith("The clustering did not change")
+    assert db.compare("ripley", "p", 2019, 2020).text.startswith("No change was detected in the clustering")
     assert db.compare("ripley", "p", 2019, 2021).text.startswith(
         "The clustering changed: the points are more clustered"
     )

@@ -47,10 +47,10 @@ def test_mistakes_name_their_cause(duck, method, options, message):
 @pytest.mark.parametrize(
     ("years", "growth", "plain", "verdict", "words"),
     [
-        (3, 0.0, False, False, "shows no clear trend, allowing for seasons"),
+        (3, 0.0, False, False, "no trend was detected in the count"),
         (3, 0.3, False, True, "rose by"),
         (3, 0.3, True, None, "With --plain"),
-        (1, 0.3, False, None, "a season cannot be told from a trend"),
+        (1, 0.3, False, None, "In under three years"),
     ],
 )
 def test_only_what_seasons_cannot_explain_is_significant(db, years, growth, plain, verdict, words):
