@@ -18,7 +18,7 @@ from spatialdb.geo.region import check_crs, edges_of, union_of
 from spatialdb.geo.tiles import TILE, Tiles
 from spatialdb.methods.bandwidth.rules import Groups, groups_of
 from spatialdb.methods.density import surface
-from spatialdb.methods.density.change import testable
+from spatialdb.methods.density.change import roughness, testable
 from spatialdb.methods.density.chart import to_chart
 from spatialdb.methods.density.dispersion import moderated_dispersion
 from spatialdb.methods.density.edge import chart_edges, corrected
@@ -172,13 +172,15 @@ class DensityEstimator:
 
     def draw(self, sample: Sample, run: Draft, choice: Choice, level: int = 0, levels: int = 1) -> Surface:
         """Compute and record a surface, and return its summary. All `levels` of a run share one chance of error."""
-        tested = np.zeros(2)
+        tested, rough = np.zeros(2), np.zeros(2)
         peak, cells, place = 0.0, 0, (math.nan, math.nan)
         for shift, tiles in with_overviews(self.tiles(sample, choice, level)):
             record_tiles(run, tiles, level, shift)
             if shift:
                 continue
             tested += 0 if tiles.variances is None else testable(tiles)
+            if tiles.variances is not None and self.kernel == "gaussian" and choice.each is None:
+                rough += roughness(tiles, choice.bandwidth / choice.resolution)
             cells += int(np.count_nonzero(tiles.values.view(np.int32)))
             tile, row, column = np.unravel_index(tiles.values.argmax(), tiles.values.shape)
             if tiles.values[tile, row, column] > peak:
@@ -192,6 +194,7 @@ class DensityEstimator:
         facts: dict[str, Any] = {"bandwidth": choice.bandwidth, "resolution": choice.resolution, "peak": peak}
         total, for_change = float(len(sample) if sample.weights is None else sample.weights.sum()), {}
         if sample in self._blocks:
+            tested *= min(rough[0] / rough[1], 1) if rough[1] else 1
             for_change = {
                 "freedom": self._freedom.get(sample, degrees_of_freedom(None, len(sample))),
                 "z_threshold": self.threshold(choice, tested[0], tested[1] * len(sample) / total, ALPHA / levels),

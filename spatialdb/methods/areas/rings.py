@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array
 
 from spatialdb.geo.arrays import Floats
 from spatialdb.methods.areas.neighbours import Neighbours
@@ -11,6 +11,7 @@ from spatialdb.methods.inference.moderation import FEWEST_POINTS, moderation
 from spatialdb.methods.inference.overdispersion import count_variance, independent_variance
 from spatialdb.methods.inference.thresholds import bonferroni, tail_share
 
+_NEAR, _WIDE = 0.4, 0.3  # the weight of the outer ring, which a change mostly covers in part
 _NEW_TESTS = (1.0, 0.6, 0.3)  # that a cell, one ring and two rings amount to, as they overlap those of the next cells
 
 
@@ -26,28 +27,30 @@ class Evidence:
 
 
 def rings_of(neighbours: Neighbours) -> list[csr_array]:
-    """Which cells are within one step of each, and within two: (areas, areas) each."""
+    """The weights of the cells within one step of each, and within two: (areas, areas) each."""
     one = csr_array((np.ones(len(neighbours.members)), neighbours.members, neighbours.starts))
     two = one @ one
     two.data[:] = 1
-    return [one, two]
+    return [_NEAR * one + (1 - _NEAR) * eye_array(one.shape[0], format="csr"), _WIDE * two + (1 - _WIDE) * one]
 
 
 def evidence(sums: Floats, rings: list[csr_array], points: int, freedom: float, *, are_days: bool) -> Evidence:
     """`sums` is (areas + 1, blocks + 1): Σ w in each block, then Σ w². Its last row makes the columns add up truly."""
     totals, has_blocks = sums[:, :-1].sum(axis=0), sums.shape[1] > 2
-    counts, variances, own, tests = [], [], 0.0, 0.0
+    counts, variances, gains, tests = [], [], [], 0.0
     for ring, new_tests in zip([None, *rings], _NEW_TESTS, strict=False):
-        pooled = sums[:-1] if ring is None else ring @ sums[:-1]
-        count, squares = pooled[:, :-1].sum(axis=1), pooled[:, -1]
-        variance = count_variance(pooled[:, :-1], squares, points, totals / totals.sum(), are_days=are_days)
+        by_block, squares = sums[:-1, :-1], sums[:-1, -1]
+        if ring is not None:
+            by_block, squares = ring @ by_block, ring.power(2) @ squares
+        count = by_block.sum(axis=1)
+        variance = count_variance(by_block, squares, points, totals / totals.sum(), are_days=are_days)
         independent = independent_variance(count, squares, points)
         telling = (count**2 >= FEWEST_POINTS * squares) & (independent > 0) & has_blocks
         pull = moderation(variance[telling] / independent[telling], freedom)
         counts.append(count)
         variances.append(pull.of(variance, independent))
-        own = max(own, pull.own)
+        gains.append(pull.gain)
         effective = count**2 / np.maximum(variances[-1], 1e-300)
         tests += new_tests * float(tail_share(effective).sum())
     typical = float(np.quantile(effective, 0.5, weights=counts[0], method="inverted_cdf"))
-    return Evidence(counts, variances, freedom / own, bonferroni(tests), typical**-0.5 if typical else None)
+    return Evidence(counts, variances, freedom * min(gains), bonferroni(tests), typical**-0.5 if typical else None)

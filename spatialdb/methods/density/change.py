@@ -98,6 +98,27 @@ def testable(tiles: Tiles) -> tuple[float, float]:
     return float(shares.sum()), float(shares @ ratios)
 
 
+def roughness(tiles: Tiles, spread: float) -> tuple[float, float]:
+    """The sum, over a sample of the testable cells, of how rough the scores are against those of even points, and of 1.
+
+    Round a tight cluster, and beyond the last points, the same few points make all the scores, so there are fewer
+    chances of a peak. For a Gaussian of `spread` cells and the variance V, it is √det(I + spread² ∇² log V / 2).
+    """
+    assert tiles.variances is not None
+    step = int(np.clip(spread / 2, 1, 4))
+    values, variances = tiles.values[:, ::step, ::step], tiles.variances[:, ::step, ::step]
+    tile, row, column = np.nonzero((values * values > FEWEST_EXPECTED * _NEARLY * variances)[:, 1:-1:2, 1:-1:2])
+    rows, columns = 2 * row[:, None, None] + np.arange(3)[:, None], 2 * column[:, None, None] + np.arange(3)
+    around = variances[tile[:, None, None], rows, columns].astype(float)  # (cells, 3, 3)
+    is_whole = around.min(axis=(1, 2), initial=np.inf) > 0
+    centres = values[tile, 2 * row + 1, 2 * column + 1][is_whole].astype(float)
+    weights = tail_share(centres**2 / around[is_whole, 1, 1] / 2)
+    logs = np.log(around[is_whole]) * (spread / step) ** 2 / 2
+    across, along = (np.maximum(1 + each @ [1, -2, 1], 0) for each in (logs[:, 1], logs[:, :, 1]))
+    twist = (logs[:, 0, 0] + logs[:, 2, 2] - logs[:, 0, 2] - logs[:, 2, 0]) / 4
+    return float(weights @ np.sqrt(np.maximum(across * along - twist**2, 0))), float(weights.sum())
+
+
 def strongest_apart(x: Floats, y: Floats, strength: Floats, distance: float, most: int) -> list[int]:
     """The indices of up to `most` of n places, strongest first, without any within `distance` of one before it."""
     chosen: list[int] = []

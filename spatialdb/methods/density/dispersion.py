@@ -28,7 +28,7 @@ def moderated_dispersion(sources: Sources, days: Floats, blocks: TimeBlocks) -> 
     factors, of_nodes = dispersion(sources, days, blocks)
     freedom = degrees_of_freedom(blocks, len(sources))
     pull = moderation(of_nodes, freedom)
-    return mapped(lambda some: pull.of(some, 1.0), factors), freedom / pull.own
+    return mapped(lambda some: pull.of(some, 1.0), factors), freedom * pull.gain
 
 
 def dispersion(sources: Sources, days: Floats, blocks: TimeBlocks) -> tuple[Floats, Floats]:

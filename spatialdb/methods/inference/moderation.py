@@ -19,8 +19,9 @@ _OUTLYING = 6  # sampling errors, beyond which one place does not speak for the 
 
 @dataclass(frozen=True)
 class Moderation:
-    own: float = 1.0  # the weight of a place's own variance. Its degrees of freedom are divided by this
+    own: float = 1.0  # the weight of a place's own variance
     usual: float = 1.0  # the dispersion that has the rest of the weight
+    gain: float = 1.0  # the factor on the degrees of freedom, by Satterthwaite's rule
 
     def of(self, variance: Floats, independent: Floats | float) -> Floats:
         """`independent` is what the variance would be for independent points."""
@@ -36,4 +37,7 @@ def moderation(dispersions: Floats, freedom: float) -> Moderation:
     tamed = np.minimum(dispersions, most)
     usual = max(float(tamed.mean()), LEAST_DISPERSION)
     seen = max(float(tamed.var()) / usual**2, sampling)
-    return Moderation(max(1 - sampling / seen, _LEAST_OWN), usual)
+    own = max(1 - sampling / seen, _LEAST_OWN)
+    # What is left of a place's sampling error, the true differences that are lost, and the error of `usual`.
+    error = own**2 * sampling + (1 - own) ** 2 * (seen - sampling + seen / len(dispersions))
+    return Moderation(own, usual, sampling / error)
