@@ -58,6 +58,7 @@ class Choice:
 _CELL_BYTES = 4.3  # with the overviews
 _MASK_MARGIN = 1.3  # kernel reaches round the points, beyond which a mask is not needed
 _DEFAULT_CELLS = 50_000_000
+_PEAKS_SEEN = 0.6  # of those that random field theory expects, measured on shuffled points; see docs/methods.md
 _FEWEST_TESTED = 10  # two periods together may have enough points where neither has alone
 Plan = dict[Sample, Choice]
 
@@ -194,7 +195,7 @@ class DensityEstimator:
         facts: dict[str, Any] = {"bandwidth": choice.bandwidth, "resolution": choice.resolution, "peak": peak}
         total, for_change = float(len(sample) if sample.weights is None else sample.weights.sum()), {}
         if sample in self._blocks:
-            tested *= min(rough[0] / rough[1], 1) if rough[1] else 1
+            tested *= _PEAKS_SEEN * min(rough[0] / rough[1], 1) if rough[1] else 1
             for_change = {
                 "freedom": self._freedom.get(sample, degrees_of_freedom(None, len(sample))),
                 "z_threshold": self.threshold(choice, tested[0], tested[1] * len(sample) / total, ALPHA / levels),

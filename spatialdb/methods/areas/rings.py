@@ -11,7 +11,7 @@ from spatialdb.methods.inference.moderation import FEWEST_POINTS, moderation
 from spatialdb.methods.inference.overdispersion import count_variance, independent_variance
 from spatialdb.methods.inference.thresholds import bonferroni, tail_share
 
-_NEAR, _WIDE = 0.4, 0.3  # the weight of the outer ring, which a change mostly covers in part
+_NEAR, _WIDE = 0.33, 0.3  # the weight of the outer ring, which a change mostly covers in part
 _NEW_TESTS = (1.0, 0.6, 0.3)  # that a cell, one ring and two rings amount to, as they overlap those of the next cells
 
 
