@@ -17,6 +17,7 @@ from spatialdb.geo.tiles import Tiles
 from spatialdb.methods.bandwidth.rules import rule_of_thumb, thumb_factor
 from spatialdb.methods.density.overviews import with_overviews
 from spatialdb.methods.density.sources import Sources, as_array
+from spatialdb.methods.inference.thresholds import ALPHA
 from spatialdb.methods.risk.circle import Circle, find_circle, sides_of
 from spatialdb.methods.risk.contrast import Contrast
 from spatialdb.methods.risk.overdispersion import estimate_overdispersion
@@ -99,7 +100,9 @@ class RiskComputation(Computation[Risk, SurfaceSettings]):
         facts: dict[str, Any] = {"bandwidth": choice.bandwidth, "resolution": choice.resolution}
         facts["p_value"] = dispersion.p_value
         (high, low), km2, circle = scores.beyond(threshold), choice.resolution**2 / 1e6, None
-        if scores.tested and not (high or low or is_population):
+        # The scan only places a variation that the test of the whole map has found: alone, bursts would fool it.
+        varies = dispersion.p_value is not None and dispersion.p_value <= ALPHA
+        if varies and scores.tested and not (high or low or is_population):
             points = [estimator.sources(each, choice) for each in (sample, other)]
             circle = find_circle(points, dates, options.simulations, options.seed)
         if circle:

@@ -8,12 +8,12 @@ from spatialdb._report import ignore_progress
 from spatialdb.geo.arrays import Floats
 from spatialdb.geo.tiles import TILE, Tiles
 from spatialdb.methods.density.sources import Sources
+from spatialdb.methods.inference.thresholds import ALPHA
 from spatialdb.methods.scan.cases import find_clusters
 from spatialdb.methods.scan.cylinders import Shuffling
 from spatialdb.methods.scan.places import USUAL_SHARE, DatedPoints, places_of, radius_holding
 
 MOST_POINTS = 200_000
-_LEVEL = 0.04  # with the cells' own test, which is cautious and mostly agrees, that makes about 5%
 _MOST_SHUFFLES = 199
 
 
@@ -32,16 +32,16 @@ class Circle(NamedTuple):
 
 def find_circle(sides: list[Sources], days: list[Floats | None], simulations: int, seed: int) -> Circle | None:
     """The strongest cluster by Kulldorff's scan, if it is significant. Both lists have the cases, then the rest."""
-    if sides[0].radius or sum(map(len, sides)) > MOST_POINTS or (simulations + 1) * _LEVEL < 1:
+    if sides[0].radius or sum(map(len, sides)) > MOST_POINTS or (simulations + 1) * ALPHA < 1:
         return None
     x, y = np.concatenate([each.u[:] for each in sides]), np.concatenate([each.v[:] for each in sides])
     weights = np.concatenate([np.broadcast_to(each.weights[:], len(each)) for each in sides])
     dated = [np.full(len(each), np.nan) if own is None else own[:] for each, own in zip(sides, days, strict=True)]
     points = DatedPoints(x, y, np.concatenate(dated), weights if np.ptp(weights) else None, places_of(x, y))
     widest = radius_holding(points.places, points.places.totals(points.weights), USUAL_SHARE)
-    shuffling = Shuffling(min(simulations, _MOST_SHUFFLES), seed, _LEVEL, ignore_progress)
+    shuffling = Shuffling(min(simulations, _MOST_SHUFFLES), seed, ALPHA, ignore_progress)
     found = find_clusters(points, np.arange(len(x)) < len(sides[0]), widest, shuffling)
-    if not found or (best := found[0]).p_value > _LEVEL:
+    if not found or (best := found[0]).p_value > ALPHA:
         return None
     return Circle(best.x, best.y, best.radius, float(np.sign(best.observed - best.expected)))
 
