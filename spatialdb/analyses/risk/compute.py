@@ -30,6 +30,7 @@ from spatialdb.surfaces.bandwidths import mean_without_thin, tidy
 from spatialdb.surfaces.estimator import Choice, DensityEstimator, Plan, SurfaceSettings, record_tiles
 
 _FEWEST_POINTS = 5
+_NO_BURSTS = 1.15  # the dispersion up to which the labels are taken as independent
 
 
 class RiskComputation(Computation[Risk, SurfaceSettings]):
@@ -100,9 +101,10 @@ class RiskComputation(Computation[Risk, SurfaceSettings]):
         facts: dict[str, Any] = {"bandwidth": choice.bandwidth, "resolution": choice.resolution}
         facts["p_value"] = dispersion.p_value
         (high, low), km2, circle = scores.beyond(threshold), choice.resolution**2 / 1e6, None
-        # The scan only places a variation that the test of the whole map has found: alone, bursts would fool it.
+        # Bursts of cases fool the scan, so with those it only places a variation that the whole map's test has found.
         varies = dispersion.p_value is not None and dispersion.p_value <= ALPHA
-        if varies and scores.tested and not (high or low or is_population):
+        may_scan = varies or dispersion.typical <= _NO_BURSTS
+        if may_scan and scores.tested and not (high or low or is_population):
             points = [estimator.sources(each, choice) for each in (sample, other)]
             circle = find_circle(points, dates, options.simulations, options.seed)
         if circle:
