@@ -174,13 +174,14 @@ class DensityEstimator:
     def draw(self, sample: Sample, run: Draft, choice: Choice, level: int = 0, levels: int = 1) -> Surface:
         """Compute and record a surface, and return its summary. All `levels` of a run share one chance of error."""
         tested, rough = np.zeros(2), np.zeros(2)
+        is_light = not ((blocks := self._blocks.get(sample)) and blocks.cut_bursts)
         peak, cells, place = 0.0, 0, (math.nan, math.nan)
         for shift, tiles in with_overviews(self.tiles(sample, choice, level)):
             record_tiles(run, tiles, level, shift)
             if shift:
                 continue
-            tested += 0 if tiles.variances is None else testable(tiles)
-            if tiles.variances is not None and self.kernel == "gaussian" and choice.each is None:
+            tested += 0 if tiles.variances is None else testable(tiles, has_light_tails=is_light)
+            if is_light and tiles.variances is not None and self.kernel == "gaussian" and choice.each is None:
                 rough += roughness(tiles, choice.bandwidth / choice.resolution)
             cells += int(np.count_nonzero(tiles.values.view(np.int32)))
             tile, row, column = np.unravel_index(tiles.values.argmax(), tiles.values.shape)

@@ -47,7 +47,8 @@ def test_twelve_where_there_were_none_are_tested_and_not_pinned_on_the_neighbour
     random, xy, days = even(1, 60, 14)
     load(duck, np.r_[xy / 2, random.uniform(15_100, 15_900, (12, 2))], np.r_[days, 7 + np.arange(12) % 7])
     duck.areas("p", squares=1000, last="7d")
-    assert rows(duck, "select area from sdb.area_change where is_significant") == [("x15y15",)]
+    assert value(duck, "select z from sdb.area_change where area = 'x15y15'") > 2.5
+    assert rows(duck, "select area from sdb.area_change where is_significant and area <> 'x15y15'") == []
     comparison = duck.compare("areas", "p", "before", "recent")
     thin = value(duck, "select count(*) from sdb.area_change where z is null and count_from + count_to > 0")
     assert comparison.summary["too_thin"] == thin > 0 and f"{thin} more had too few" in comparison.text

@@ -215,5 +215,7 @@ def test_clusters_are_numbered_and_a_click_shows_their_counts_against_expectatio
     expect(page.locator("#second .rank").first).to_have_text("1")
     first = run.summary["leading"][0]
     page.goto(f"{address}/#run={run.run_id}&at=15/{first['centre_lat']}/{first['centre_lon']}")
+    page.reload()  # so that the circles are those of the new view
+    expect(page.locator("#second .rank").first).to_have_text("1")
     page.locator("#second .map").click()
     expect(page.locator(".leaflet-popup .counts i")).to_have_count(84)

@@ -99,7 +99,7 @@ def test_a_dashboards_query_for_one_year_reads_only_that_year_and_the_one_before
     assert len(db.runs(analysis="ripley")) == 100
     db.sql("analyze")
     for name, query in dashboards.queries(ANALYSES).items():
-        if "'recent'" in query:  # it has no years to choose from
+        if "'recent'" in query or name == "scan_clusters":  # their years are not those of their runs
             continue
         one_year = f"select * from ({query}) as q where dataset = 'sightings' and year = 2000"
         on_postgis = target.startswith("postgresql")

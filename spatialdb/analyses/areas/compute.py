@@ -15,10 +15,10 @@ from spatialdb.analyses.areas.options import Areas
 from spatialdb.analyses.areas.summary import AreasSummary
 from spatialdb.geo.arrays import Floats, Ints
 from spatialdb.methods.areas.getis_ord import tested_spots
-from spatialdb.methods.areas.rings import Evidence, evidence, rings_of
+from spatialdb.methods.areas.rings import evidence, rings_of
 from spatialdb.methods.areas.tally import Entry, Tally, tally
 from spatialdb.methods.inference.thresholds import FEWEST_EXPECTED
-from spatialdb.methods.time.blocks import TimeBlocks, degrees_of_freedom
+from spatialdb.methods.time.blocks import TimeBlocks
 from spatialdb.pipeline.interfaces import Computation
 from spatialdb.pipeline.study import Sample, Samples, Study
 from spatialdb.store.database import Session
@@ -91,18 +91,12 @@ def _count(sample: Sample, zoning: Zoning, budget: Budget, advance: Advance) -> 
     return _Counted(found, overlaps.surplus(found.keys), blocks)
 
 
-def _evidence(found: _Counted, zones: Zones, rings: list[csr_array], points: int) -> Evidence:
-    sums, blocks = np.vstack([found.tally.on(zones.keys), -found.surplus]), found.blocks
-    are_days = bool(blocks and blocks.length == 1)
-    return evidence(sums, rings, points, degrees_of_freedom(blocks, points), are_days=are_days)
-
-
 def _record(
     study: Study, run: Draft, zoning: Zoning, zones: Zones, rings: list[csr_array], places: dict[str, Any],
     found: _Counted, unit: float,
 ) -> None:  # fmt: skip
     """Find the hot and cold spots of one period, and record its areas. `unit` is the weight that counts as a point."""
-    test = _evidence(found, zones, rings, run.row["n_points"])
+    test = evidence(np.vstack([found.tally.on(zones.keys), -found.surplus]), rings, run.row["n_points"], found.blocks)
     count = test.counts[0]
     spots = tested_spots(count / unit, zones.exposure, zones.whole, zones.neighbours)
     z, side = spots.z, spots.side

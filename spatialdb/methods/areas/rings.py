@@ -10,6 +10,7 @@ from spatialdb.methods.areas.neighbours import Neighbours
 from spatialdb.methods.inference.moderation import FEWEST_POINTS, moderation
 from spatialdb.methods.inference.overdispersion import count_variance, independent_variance
 from spatialdb.methods.inference.thresholds import bonferroni, tail_share
+from spatialdb.methods.time.blocks import TimeBlocks, degrees_of_freedom
 
 _NEAR, _WIDE = 0.33, 0.3  # the weight of the outer ring, which a change mostly covers in part
 _NEW_TESTS = (1.0, 0.6, 0.3)  # that a cell, one ring and two rings amount to, as they overlap those of the next cells
@@ -34,9 +35,10 @@ def rings_of(neighbours: Neighbours) -> list[csr_array]:
     return [_NEAR * one + (1 - _NEAR) * eye_array(one.shape[0], format="csr"), _WIDE * two + (1 - _WIDE) * one]
 
 
-def evidence(sums: Floats, rings: list[csr_array], points: int, freedom: float, *, are_days: bool) -> Evidence:
+def evidence(sums: Floats, rings: list[csr_array], points: int, blocks: TimeBlocks | None) -> Evidence:
     """`sums` is (areas + 1, blocks + 1): Σ w in each block, then Σ w². Its last row makes the columns add up truly."""
-    totals, has_blocks = sums[:, :-1].sum(axis=0), sums.shape[1] > 2
+    totals, freedom = sums[:, :-1].sum(axis=0), degrees_of_freedom(blocks, points)
+    are_days, may_moderate = bool(blocks and blocks.cut_bursts), bool(blocks and blocks.hold_bursts)
     counts, variances, gains, tests = [], [], [], 0.0
     for ring, new_tests in zip([None, *rings], _NEW_TESTS, strict=False):
         by_block, squares = sums[:-1, :-1], sums[:-1, -1]
@@ -45,12 +47,12 @@ def evidence(sums: Floats, rings: list[csr_array], points: int, freedom: float, 
         count = by_block.sum(axis=1)
         variance = count_variance(by_block, squares, points, totals / totals.sum(), are_days=are_days)
         independent = independent_variance(count, squares, points)
-        telling = (count**2 >= FEWEST_POINTS * squares) & (independent > 0) & has_blocks
+        telling = (count**2 >= FEWEST_POINTS * squares) & (independent > 0) & may_moderate
         pull = moderation(variance[telling] / independent[telling], freedom)
         counts.append(count)
         variances.append(pull.of(variance, independent))
         gains.append(pull.gain)
         effective = count**2 / np.maximum(variances[-1], 1e-300)
-        tests += new_tests * float(tail_share(effective).sum())
+        tests += np.count_nonzero(count) if are_days else new_tests * float(tail_share(effective).sum())
     typical = float(np.quantile(effective, 0.5, weights=counts[0], method="inverted_cdf"))
     return Evidence(counts, variances, freedom * min(gains), bonferroni(tests), typical**-0.5 if typical else None)

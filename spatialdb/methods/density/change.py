@@ -84,17 +84,18 @@ def z_scores(intensities: Floats, variances: Floats, periods: Sequence[Period]) 
     return np.sign(difference) * np.sqrt((freedom - 0.5) * np.log1p(t_squared / freedom))
 
 
-def testable(tiles: Tiles) -> tuple[float, float]:
+def testable(tiles: Tiles, *, has_light_tails: bool) -> tuple[float, float]:
     """Roughly how many cells a comparison with a similar surface would test, and their sum of variance / intensity.
 
-    A cell with few points counts for less, since it can hardly reach a threshold by chance. A Gaussian kernel's
-    unequal weights make its tails as light as those of half as many points.
+    With light tails, a cell with few points counts for less, since it can hardly reach a threshold by chance. A
+    Gaussian kernel's unequal weights make its tails as light as those of half as many points.
     """
     assert tiles.variances is not None
     values, variances = tiles.values[:, 1::2, 1::2], tiles.variances[:, 1::2, 1::2]  # one cell in four
     chosen = values * values > FEWEST_EXPECTED * _NEARLY * variances
     ratios = (variances[chosen] / values[chosen]).astype(float)
-    shares = 4 * tail_share(values[chosen] / np.maximum(ratios, 1e-300) / 2)
+    points = values[chosen] / np.maximum(ratios, 1e-300)
+    shares = 4 * (tail_share(points / 2) if has_light_tails else np.ones(len(points)))
     return float(shares.sum()), float(shares @ ratios)
 
 

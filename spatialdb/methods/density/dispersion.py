@@ -27,6 +27,8 @@ def moderated_dispersion(sources: Sources, days: Floats, blocks: TimeBlocks) -> 
     """The factors of `dispersion`, drawn towards the usual one, and the degrees of freedom of their variances."""
     factors, of_nodes = dispersion(sources, days, blocks)
     freedom = degrees_of_freedom(blocks, len(sources))
+    if not blocks.hold_bursts:
+        return factors, freedom
     pull = moderation(of_nodes, freedom)
     return mapped(lambda some: pull.of(some, 1.0), factors), freedom * pull.gain
 

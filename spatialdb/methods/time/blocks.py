@@ -17,7 +17,7 @@ from spatialdb.methods.time.precision import DAY, from_moments, middle_days, to_
 # A thousand times the golden ratio. Its multiples have evenly spread fractions, so they hash coordinates in metres.
 GOLDEN_HASH = 1618.033988749895
 _LENGTHS = (14, 7, 2, 1)  # days. The longer a block, the fewer bursts its ends cut in two
-_FEWEST, _ENOUGH = 3, 8  # effective numbers of blocks
+_FEWEST, _ENOUGH, _MANY = 3, 8, 12  # effective numbers of blocks
 _MOST, _JOINED = 64, 32  # blocks that have points, and how many are made of more than that
 _YEAR, _DECEMBER = 365, 31  # days
 _CHUNK = 1 << 19
@@ -40,6 +40,16 @@ class TimeBlocks:
     def effective_number(self) -> float:
         """Kish's 1 / Σ share², in which unequal blocks count for fewer."""
         return float(1 / np.square(self.shares).sum())
+
+    @property
+    def cut_bursts(self) -> bool:
+        """Whether a burst of a few days spans several of them. The scores then have heavy tails, not light ones."""
+        return self.length < 7
+
+    @property
+    def hold_bursts(self) -> bool:
+        """Whether they are long enough to show how places differ in their bursts. Shorter ones make all look alike."""
+        return self.length >= max(_LENGTHS) and self.effective_number >= _MANY
 
     def of(self, days: Floats, x: Floats) -> Ints:
         """The block of each of n points. One with no day is dealt out by its `x`, which keeps repeats together."""

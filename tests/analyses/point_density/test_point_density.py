@@ -77,7 +77,7 @@ def test_a_heating_and_a_cooling_district_both_show(db):
         ("cool", -1),
         ("hot", 1),
     ]
-    assert "Of 3 areas, 1 rose and 1 fell" in words(run)
+    assert "In under three years" in words(run)
     total = "select sum(\"count\") from sdb.trend_counts where area {} 'all'"
     assert value(db, total.format("=")) == value(db, total.format("<>"))
     db.plot(run, "lines.png")

@@ -129,7 +129,7 @@ def test_dates_that_will_not_do_are_refused(duck, dates, reason):
 
 
 def test_a_comparison_that_finds_nothing_points_to_scan(duck):
-    load(duck, *city(4, 2000, 2)[1:])
+    load(duck, *city(5, 2000, 2)[1:])
     for analysis in ("kde", "areas"):
         getattr(duck, analysis)("p")
         assert "`spatialdb scan p`" in duck.compare(analysis, "p", 2017, 2018).text
