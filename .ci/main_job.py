@@ -20,7 +20,8 @@ def main_job(target: str) -> None:
     with spatialdb.connect(target) as db:
         for analysis in ANALYSES:
             latest = tour.latest(db, analysis)
-            db.compare(analysis, "sightings", 2023, 2024, name=latest.name)
+            if analysis != "alerts":  # whose periods are days
+                db.compare(analysis, "sightings", 2023, 2024, name=latest.name)
             db.plot(latest.run_id, "plot.png")
             db.export(latest.run_id, "table.parquet")
         density, hot_spots = tour.latest(db, "kde").run_id, tour.latest(db, "hotspots").run_id
